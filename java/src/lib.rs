@@ -1,0 +1,1 @@
+//! The Java package zygote, compiled and embedded.

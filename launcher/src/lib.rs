@@ -1,0 +1,1 @@
+//! A Zygote-style launcher for OpenJDK.

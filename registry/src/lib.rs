@@ -1,0 +1,1 @@
+//! Registration tables, local frames, threads and plug-ins for JNI natives.
