@@ -1,1 +1,19 @@
-//! The Java package zygote, compiled and embedded.
+//! The Java package `zygote`, compiled and embedded.
+
+/// One compiled class.
+pub struct Class {
+    /// The internal name, such as `zygote/SystemClock`.
+    pub name: &'static str,
+    pub bytes: &'static [u8],
+}
+
+include!(concat!(env!("OUT_DIR"), "/classes.rs"));
+
+/// Package `zygote`, which applications call.
+pub const API: &[Class] = API_CLASSES;
+
+/// Package `zygote.fork`, which prepares a VM for forking and repairs each copy.
+pub const FORK: &[Class] = FORK_CLASSES;
+
+/// Package `zygote.loader`, which ties `--natives` libraries to the application's class loader.
+pub const LOADER: &[Class] = LOADER_CLASSES;

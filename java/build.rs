@@ -1,0 +1,54 @@
+//! Compiles the Java sources and writes the tables that embed the classes.
+
+use std::error::Error;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+const PACKAGES: [(&str, &str); 3] = [("API", "zygote"), ("FORK", "zygote/fork"), ("LOADER", "zygote/loader")];
+
+fn main() -> Result<()> {
+    println!("cargo::rerun-if-changed=src/zygote");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    let classes = out.join("classes");
+    if classes.exists() {
+        fs::remove_dir_all(&classes)?;
+    }
+    compile(&classes)?;
+
+    let mut tables = String::new();
+    for (table, package) in PACKAGES {
+        writeln!(tables, "const {table}_CLASSES: &[Class] = &[")?;
+        for file in files(&classes.join(package), "class")? {
+            let name = file.strip_prefix(&classes)?.with_extension("");
+            writeln!(tables, "Class {{ name: {name:?}, bytes: include_bytes!({file:?}) }},")?;
+        }
+        writeln!(tables, "];")?;
+    }
+    Ok(fs::write(out.join("classes.rs"), tables)?)
+}
+
+fn compile(classes: &Path) -> Result<()> {
+    let in_java_home = env::var_os("JAVA_HOME").map(|home| Path::new(&home).join("bin/javac"));
+    let javac = in_java_home.filter(|javac| javac.exists()).unwrap_or_else(|| "javac".into());
+    let mut command = Command::new(&javac);
+    // Inline concatenation keeps the method-handle machinery out of start-up.
+    command.args(["--release", "11", "-encoding", "UTF-8", "-XDstringConcat=inline", "-d"]).arg(classes);
+    for (_, package) in PACKAGES {
+        command.args(files(&Path::new("src").join(package), "java")?);
+    }
+    let status = command
+        .status()
+        .map_err(|error| format!("cannot run {}: {error}; install JDK 11 or later", javac.display()))?;
+    if status.success() { Ok(()) } else { Err(format!("{} failed", javac.display()).into()) }
+}
+
+fn files(directory: &Path, extension: &str) -> Result<Vec<PathBuf>> {
+    let mut files = fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    files.retain(|file| file.extension().is_some_and(|found| found == extension));
+    files.sort();
+    Ok(files)
+}

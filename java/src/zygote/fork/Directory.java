@@ -1,0 +1,80 @@
+package zygote.fork;
+
+import java.io.File;
+import java.io.FilePermission;
+import java.lang.reflect.Field;
+import java.lang.reflect.Method;
+import java.nio.file.FileSystem;
+import java.nio.file.FileSystems;
+import java.util.List;
+
+/**
+ * The JDK's copies of {@code user.dir}. They change only in a zygote that ran no application code,
+ * where nothing has compiled them in.
+ */
+final class Directory {
+  private static final Object IO;
+  private static final Field IO_DIRECTORY;
+  private static final FileSystem NIO = FileSystems.getDefault();
+  private static final List<Field> NIO_DIRECTORY;
+  private static final Method NEW_FILE_SYSTEM;
+  private static final Field AT_STARTUP;
+  private static final Field PERMISSION_BASE;
+
+  static {
+    try {
+      IO = fileSystemOfFile();
+      IO_DIRECTORY = Internals.field(IO.getClass(), "userDir");
+      Class<?> nio = Internals.type("sun.nio.fs.UnixFileSystem");
+      NIO_DIRECTORY =
+          List.of(
+              Internals.field(nio, "defaultDirectory"),
+              Internals.field(nio, "needToResolveAgainstDefaultDirectory"));
+      NEW_FILE_SYSTEM = Internals.method(NIO.provider().getClass(), "newFileSystem", String.class);
+      AT_STARTUP = Internals.field(Internals.type("jdk.internal.util.StaticProperty"), "USER_DIR");
+      PERMISSION_BASE = Internals.field(FilePermission.class, "here");
+    } catch (ReflectiveOperationException failure) {
+      throw new ExceptionInInitializerError(failure);
+    }
+  }
+
+  private Directory() {}
+
+  static void moveTo(String directory) throws ReflectiveOperationException {
+    System.setProperty("user.dir", directory);
+    repoint(directory);
+  }
+
+  static void rehearse() throws ReflectiveOperationException {
+    repoint((String) IO_DIRECTORY.get(IO));
+  }
+
+  /** Older JDKs remember where links led for half a minute. */
+  static void forgetCanonicalPaths() throws ReflectiveOperationException {
+    for (Field field : Internals.fields(IO.getClass(), false)) {
+      Object cache = field.get(IO);
+      if (cache != null && cache.getClass().getName().equals("java.io.ExpiringCache")) {
+        Internals.method(cache.getClass(), "clear").invoke(cache);
+      }
+    }
+  }
+
+  private static void repoint(String directory) throws ReflectiveOperationException {
+    Internals.overwrite(AT_STARTUP, directory);
+    IO_DIRECTORY.set(IO, directory);
+    Internals.copy(NIO_DIRECTORY, NEW_FILE_SYSTEM.invoke(NIO.provider(), directory), NIO);
+    if (Internals.isInitialized(FilePermission.class)) {
+      Internals.overwrite(PERMISSION_BASE, NIO.getPath(directory));
+    }
+  }
+
+  /** The field's name differs between releases. */
+  private static Object fileSystemOfFile() throws ReflectiveOperationException {
+    for (Field field : Internals.fields(File.class, true)) {
+      if (field.getType().getName().equals("java.io.FileSystem")) {
+        return field.get(null);
+      }
+    }
+    throw new NoSuchFieldException("the file system of java.io.File");
+  }
+}

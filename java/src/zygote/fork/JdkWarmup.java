@@ -1,0 +1,106 @@
+package zygote.fork;
+
+import java.io.ByteArrayInputStream;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.PrintStream;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.MethodType;
+import java.lang.invoke.StringConcatException;
+import java.lang.invoke.StringConcatFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.BiFunction;
+import java.util.function.Supplier;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import java.util.zip.DeflaterOutputStream;
+import java.util.zip.InflaterInputStream;
+
+/**
+ * Exercises paths that most programs take. It stays clear of all that a program may configure in
+ * {@code main} before first use: locale data, time zones, logging, security, the network and pools.
+ */
+final class JdkWarmup {
+  private static final int ROUNDS = 60;
+
+  private JdkWarmup() {}
+
+  /** Returns a number only so that the work has a use. */
+  static int run() throws IOException, StringConcatException {
+    linkConcatenation();
+    int sum = files();
+    for (int round = 0; round < ROUNDS; round++) {
+      sum += lambdas(round) + streams() + text(round) + compression();
+    }
+    return sum;
+  }
+
+  /** This package is compiled without dynamic concatenation, so its common shapes are linked by hand. */
+  private static void linkConcatenation() throws StringConcatException {
+    List<Class<?>> types = List.of(String.class, int.class, long.class, Object.class, char.class);
+    for (Class<?> first : types) {
+      linkConcatenation("a\1", first);
+      for (Class<?> second : types.subList(0, 2)) {
+        linkConcatenation("a\1b\1", first, second);
+        linkConcatenation("\1a\1b\1", first, second, String.class);
+      }
+    }
+  }
+
+  private static void linkConcatenation(String recipe, Class<?>... parts) throws StringConcatException {
+    MethodType type = MethodType.methodType(String.class, parts);
+    StringConcatFactory.makeConcatWithConstants(MethodHandles.lookup(), "concat", type, recipe);
+  }
+
+  private static int lambdas(int number) {
+    String word = "word";
+    Supplier<String> capturing = () -> word.repeat(number % 3);
+    BiFunction<String, Integer, Character> reference = String::charAt;
+    Supplier<StringBuilder> constructor = StringBuilder::new;
+    return constructor.get().append(capturing.get()).append(reference.apply(word, 1)).length();
+  }
+
+  private static int streams() {
+    Map<Integer, List<String>> byLength =
+        Stream.of("one", "two", "three", "two")
+            .filter(word -> !word.isEmpty())
+            .distinct()
+            .sorted(Comparator.comparing(String::length).thenComparing(Comparator.reverseOrder()))
+            .collect(Collectors.groupingBy(String::length, TreeMap::new, Collectors.toList()));
+    String joined = byLength.values().stream().flatMap(List::stream).collect(Collectors.joining(","));
+    return IntStream.range(0, 9).map(n -> n * n).boxed().collect(Collectors.toSet()).size() + joined.length();
+  }
+
+  private static int text(int number) {
+    ByteArrayOutputStream sink = new ByteArrayOutputStream();
+    PrintStream printer = new PrintStream(sink, true);
+    printer.println(String.format((Locale) null, "%s %5d %-4x%n", "word", number, number));
+    printer.println(Pattern.compile("^(\\w+)\\s*=\\s*([a-z]+|\\d{1,3}).*$").matcher("a = 1").replaceAll("$2"));
+    return sink.toString().split("\\s+").length;
+  }
+
+  private static int compression() throws IOException {
+    ByteArrayOutputStream packed = new ByteArrayOutputStream();
+    try (DeflaterOutputStream out = new DeflaterOutputStream(packed)) {
+      out.write(new byte[256]);
+    }
+    try (InflaterInputStream in = new InflaterInputStream(new ByteArrayInputStream(packed.toByteArray()))) {
+      return in.readAllBytes().length;
+    }
+  }
+
+  private static int files() throws IOException {
+    Path status = Path.of("/proc/self/status");
+    try (Stream<Path> entries = Files.list(status.getParent())) {
+      return Files.readAllLines(status).size() + (int) entries.filter(Files::isRegularFile).count();
+    }
+  }
+}

@@ -1,0 +1,44 @@
+package zygote.fork;
+
+import java.io.File;
+
+/**
+ * Reports each file that the class loader looks for in a class directory, found or not. The zygote
+ * is stale when one of those answers changes, whatever else happens in the directory.
+ */
+final class Lookups {
+  private static final int LOADER_DEPTH = 8;
+
+  private static volatile String[] directories = {};
+  private static boolean othersMayLook;
+
+  private Lookups() {}
+
+  static void watch(String[] canonicalDirectories, boolean applicationCode) {
+    othersMayLook = applicationCode;
+    directories = canonicalDirectories;
+  }
+
+  static void stop() {
+    directories = new String[0];
+  }
+
+  /** Called before each {@link File#exists} and its kin. */
+  static void note(File file) {
+    String path = file.getPath();
+    for (String directory : directories) {
+      if (path.startsWith(directory)) {
+        if (!othersMayLook || Internals.calledFrom(LOADER_DEPTH, Lookups::isClassLoader)) {
+          report(path);
+        }
+        return;
+      }
+    }
+  }
+
+  private static boolean isClassLoader(StackWalker.StackFrame frame) {
+    return frame.getClassName().equals("jdk.internal.loader.URLClassPath$FileLoader");
+  }
+
+  private static native void report(String path);
+}

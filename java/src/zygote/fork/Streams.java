@@ -1,0 +1,96 @@
+package zygote.fork;
+
+import java.io.BufferedOutputStream;
+import java.io.FileDescriptor;
+import java.io.FileOutputStream;
+import java.io.Flushable;
+import java.io.IOException;
+import java.io.PrintStream;
+import java.io.Writer;
+import java.lang.reflect.Field;
+import java.lang.reflect.Modifier;
+import java.util.ArrayList;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * The standard streams as they were at boot. They are restored in place, open and with empty
+ * buffers, because the application may have saved references to them.
+ */
+final class Streams {
+  private static final Set<String> STREAM_PACKAGES =
+      Set.of("java.io", "java.nio", "java.nio.charset", "sun.nio.cs");
+
+  private final Map<Object, Object> seen = new IdentityHashMap<>();
+  private final List<Internals.Step> restorers = new ArrayList<>();
+
+  Streams() throws IllegalAccessException {
+    save(System.in);
+    save(System.out);
+    save(System.err);
+  }
+
+  void restore() throws ReflectiveOperationException {
+    for (Internals.Step restorer : restorers) {
+      restorer.run();
+    }
+  }
+
+  private void save(Object part) throws IllegalAccessException {
+    if (part == null || seen.put(part, part) != null) {
+      return;
+    }
+    for (Class<?> type = part.getClass(); type != null; type = type.getSuperclass()) {
+      if (STREAM_PACKAGES.contains(type.getPackageName())) {
+        for (Field field : Internals.fields(type, false)) {
+          Object value = field.get(part);
+          if (!Modifier.isFinal(field.getModifiers())) {
+            restorers.add(() -> field.set(part, value));
+          }
+          save(value);
+        }
+      }
+    }
+  }
+
+  /** Empties the application's own buffers, which every worker would otherwise print. */
+  static void flushAll() throws ReflectiveOperationException {
+    // Writers first, since they drain into streams.
+    for (Class<?> type : List.of(Writer.class, BufferedOutputStream.class)) {
+      for (Object buffered : Internals.instances(type)) {
+        try {
+          if (buffered.getClass().getClassLoader() == null) {
+            ((Flushable) buffered).flush();
+          }
+        } catch (IOException | RuntimeException closed) {
+          // Nothing can come out of it later either.
+        }
+      }
+    }
+  }
+
+  /**
+   * JDK 17 and 18 write to a terminal in the locale's encoding, whatever file.encoding says. For
+   * other releases the launcher passes no terminals.
+   */
+  static void adaptTo(int terminals) throws ReflectiveOperationException {
+    String encoding = System.getProperty("native.encoding");
+    if ((terminals & 2) != 0 && System.getProperty("sun.stdout.encoding") == null) {
+      System.setProperty("sun.stdout.encoding", encoding);
+      System.setOut(printStream(FileDescriptor.out, encoding));
+    }
+    if ((terminals & 4) != 0 && System.getProperty("sun.stderr.encoding") == null) {
+      System.setProperty("sun.stderr.encoding", encoding);
+      System.setErr(printStream(FileDescriptor.err, encoding));
+    }
+  }
+
+  private static PrintStream printStream(FileDescriptor descriptor, String encoding)
+      throws ReflectiveOperationException {
+    return (PrintStream)
+        Internals.method(System.class, "newPrintStream", FileOutputStream.class, String.class)
+            .invoke(null, new FileOutputStream(descriptor), encoding);
+  }
+}

@@ -1,0 +1,85 @@
+package zygote.fork;
+
+import java.lang.reflect.Field;
+import java.lang.reflect.Method;
+import java.nio.charset.Charset;
+import java.util.List;
+
+/** What the launcher calls while it prepares a VM for freezing. */
+final class Template {
+  private static final int MOST_REHEARSALS = 400;
+  private static final long REHEARSAL_NANOS = 40_000_000;
+
+  private static boolean runsApplicationCode;
+  private static Streams streams;
+
+  private Template() {}
+
+  /** The first Java code to run. */
+  static void begin(boolean applicationCode, String[] classDirectories, int terminals)
+      throws ReflectiveOperationException {
+    runsApplicationCode = applicationCode;
+    Lookups.watch(classDirectories, applicationCode);
+    Overrides.install();
+    if (applicationCode) {
+      Streams.adaptTo(terminals);
+      streams = new Streams();
+      Randomness.startTracking();
+    }
+  }
+
+  /** Loads and links classes that earlier runs needed. No initializer runs. */
+  static void loadLearned(String[] names) throws ReflectiveOperationException {
+    // The VM links a class before it lists its members.
+    Method link = Internals.method(Class.class, "getDeclaredConstructors0", boolean.class);
+    for (String name : names) {
+      try {
+        link.invoke(Class.forName(name, false, ClassLoader.getSystemClassLoader()), true);
+      } catch (ReflectiveOperationException | LinkageError | SecurityException failure) {
+        // A run that needs this class meets the same failure itself.
+      }
+    }
+  }
+
+  /** Undoes what preload or a warm-up run did to the standard streams. */
+  static void resetStreams() throws ReflectiveOperationException {
+    if (streams != null) {
+      streams.restore();
+    }
+  }
+
+  /** The last Java code to run. Returns the files that were to be deleted on exit. */
+  static String[] prepareFreeze() throws ReflectiveOperationException {
+    if (runsApplicationCode) {
+      Streams.flushAll();
+      resetStreams();
+    }
+    List<String> doomed = Leftovers.takeFilesToDelete();
+    Randomness.stopTracking(runsApplicationCode);
+    Exit.install();
+    long deadline = System.nanoTime() + REHEARSAL_NANOS;
+    int rehearsals = 0;
+    do {
+      Worker.rehearse();
+    } while (++rehearsals < MOST_REHEARSALS && (rehearsals < 20 || System.nanoTime() < deadline));
+    Directory.forgetCanonicalPaths();
+    Lookups.stop();
+    return doomed.toArray(new String[0]);
+  }
+
+  static byte[] fileName(String path) {
+    return path.getBytes(Charset.forName(System.getProperty("sun.jnu.encoding")));
+  }
+
+  /** The VM's addresses for the calling thread, and then for the application's other threads. */
+  static long[] threadAddresses() throws ReflectiveOperationException {
+    Field address = Internals.field(Thread.class, "eetop");
+    List<Thread> threads = Threads.ofApplication();
+    threads.add(0, Thread.currentThread());
+    long[] addresses = new long[threads.size()];
+    for (int i = 0; i < addresses.length; i++) {
+      addresses[i] = address.getLong(threads.get(i));
+    }
+    return addresses;
+  }
+}
