@@ -1,1 +1,113 @@
-//! A Zygote-style launcher for OpenJDK.
+//! A Zygote-style launcher for OpenJDK. [`Runtime`] is the whole of it, for a program to embed:
+//!
+//! ```no_run
+//! # const TABLE: &[registry::Proc] = &[];
+//! let runtime = launcher::Runtime::new().with_table(TABLE).on_vm_created(|_env| Ok(()));
+//! std::process::exit(runtime.run(["my-app", "-cp", "app.jar", "com.example.Main"]));
+//! ```
+#![cfg_attr(
+    not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
+    allow(dead_code)
+)]
+
+mod class_file;
+mod cli;
+mod diagnostics;
+mod failure;
+#[cfg_attr(
+    not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
+    path = "fork/unsupported.rs"
+)]
+mod fork;
+mod jar;
+mod jdk;
+mod lists;
+mod logging;
+mod vm;
+mod words;
+
+use std::ffi::OsString;
+
+use anyhow::Result;
+use jni::Env;
+pub use registry;
+use registry::Proc;
+use registry::threads::{self, CreateHook};
+
+use cli::{Action, CommandLine};
+
+/// The launcher's start-up, with room for an embedder's natives and hooks.
+#[derive(Clone, Copy)]
+pub struct Runtime {
+    table: &'static [Proc],
+    on_vm_created: fn(&mut Env) -> Result<()>,
+    create_thread: CreateHook,
+}
+
+impl Default for Runtime {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Runtime {
+    /// What the `launcher` binary runs.
+    pub fn new() -> Self {
+        Self { table: &[], on_vm_created: |_| Ok(()), create_thread: threads::create_attached }
+    }
+
+    /// Runs `table` after the built-in one. Its classes come from the system class loader.
+    pub fn with_table(self, table: &'static [Proc]) -> Self {
+        Self { table, ..self }
+    }
+
+    /// Runs `hook` once the VM exists and before any registration.
+    pub fn on_vm_created(self, hook: fn(&mut Env) -> Result<()>) -> Self {
+        Self { on_vm_created: hook, ..self }
+    }
+
+    /// Replaces the thread-create hook.
+    pub fn with_thread_hook(self, hook: CreateHook) -> Self {
+        Self { create_thread: hook, ..self }
+    }
+
+    /// Runs a command line, whose first word is the program's name, and returns the exit status.
+    ///
+    /// A process can do this once. `System.exit`, and an error once the VM exists, end the process
+    /// instead of returning. The forking options need a process that has started no thread.
+    pub fn run(&self, command_line: impl IntoIterator<Item = impl Into<OsString>>) -> i32 {
+        logging::follow_environment();
+        self.dispatch(command_line.into_iter().map(Into::into).collect())
+            .unwrap_or_else(|error| failure::report(&error))
+    }
+
+    fn dispatch(&self, words: Vec<OsString>) -> Result<i32> {
+        let command_line = CommandLine::read(words)?;
+        let json = command_line.options.json;
+        match command_line.options.action.clone() {
+            Action::Help => failure::print(cli::HELP),
+            Action::Version => failure::print(&format!("launcher {}\n", env!("CARGO_PKG_VERSION"))),
+            Action::Status => fork::status(json),
+            Action::Stop => fork::stop(),
+            Action::ApiJar(file) => diagnostics::write_api_jar(&file),
+            Action::ListNatives => diagnostics::list_natives(self, &command_line.resolve()?, json),
+            Action::CheckNatives => diagnostics::check_natives(self, &command_line.resolve()?),
+            Action::Zygote => fork::serve_in_foreground(self, &command_line.resolve()?),
+            Action::Pool(size) => fork::run_pool(self, &command_line.resolve()?, size),
+            Action::Run => {
+                let invocation = command_line.resolve()?;
+                match fork::run_in_worker(self, &invocation)? {
+                    Some(status) => Ok(status),
+                    None => vm::run_directly(self, &invocation),
+                }
+            }
+        }
+    }
+}
+
+/// Property tests run the same cases every time.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,0 +1,137 @@
+//! Gathers the words of the option variables and the command line, and expands `@argfiles`.
+
+use std::fs::File;
+use std::io::Read;
+
+use anyhow::{Result, ensure};
+
+use super::{argfile, java_options, options};
+use crate::failure::{self, like_java};
+use crate::words::{self, Word};
+
+const LARGEST_ARGFILE: u64 = i32::MAX as u64;
+
+/// Options that end the command line or the run, which a variable may not hold.
+const FINAL_OPTIONS: [&str; 14] = [
+    "-jar",
+    "-m",
+    "--module",
+    "--dry-run",
+    "-h",
+    "-?",
+    "-help",
+    "--help",
+    "-X",
+    "--help-extra",
+    "-version",
+    "--version",
+    "-fullversion",
+    "--full-version",
+];
+
+#[derive(Default)]
+pub struct Expansion {
+    pub words: Vec<Word>,
+    /// Where the main class, jar, module or source file stands. What follows is the program's own.
+    pub target: Option<usize>,
+    expecting_value: bool,
+    argfiles_disabled: bool,
+}
+
+impl Expansion {
+    pub fn of(arguments: &[Word]) -> Result<Self> {
+        let mut expansion = Self::default();
+        if let Some(text) = words::variable("LAUNCHER_OPTIONS") {
+            expansion.add_variable("LAUNCHER_OPTIONS", &text)?;
+        }
+        if let Some(text) = words::variable("JDK_JAVA_OPTIONS") {
+            failure::note("NOTE: Picked up JDK_JAVA_OPTIONS: %s", &[&text]);
+            expansion.add_variable("JDK_JAVA_OPTIONS", &text)?;
+        }
+        arguments.iter().try_for_each(|argument| expansion.add_argument(argument))?;
+        Ok(expansion)
+    }
+
+    pub fn add_argument(&mut self, argument: &[u8]) -> Result<()> {
+        // A `#!` line delivers all its options as one word.
+        if self.is_expanding() && argument.starts_with(b"--source") && argument.contains(&b' ') {
+            let pieces = argument.split(u8::is_ascii_whitespace).filter(|piece| !piece.is_empty());
+            return self.add_options_only(pieces, "this context");
+        }
+        self.add(argument)
+    }
+
+    fn is_expanding(&self) -> bool {
+        self.target.is_none() && !self.argfiles_disabled
+    }
+
+    fn add_variable(&mut self, name: &str, text: &[u8]) -> Result<()> {
+        let place = format!("environment variable {name}");
+        let pieces = argfile::split_variable(text)
+            .ok_or_else(|| like_java("Error: Unmatched quote in %s", &[place.as_bytes()]))?;
+        self.add_options_only(pieces.iter().map(Vec::as_slice), &place)
+    }
+
+    fn add_options_only<'a>(&mut self, pieces: impl Iterator<Item = &'a [u8]>, place: &str) -> Result<()> {
+        let place = place.as_bytes();
+        for piece in pieces {
+            let start = self.words.len();
+            self.add(piece)?;
+            let is_final =
+                |word: &&Word| FINAL_OPTIONS.contains(&words::name(word)) || word.starts_with(b"--module=");
+            match self.words[start..].iter().find(is_final) {
+                Some(option) if option == piece => {
+                    return Err(like_java("Error: Option %s is not allowed in %s", &[option, place]));
+                }
+                Some(option) => {
+                    return Err(like_java(
+                        "Error: Option %s in %s is not allowed in %s",
+                        &[option, piece, place],
+                    ));
+                }
+                None => ensure!(
+                    self.target.is_none(),
+                    like_java("Error: Cannot specify main class in %s", &[place])
+                ),
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, word: &[u8]) -> Result<()> {
+        match word {
+            [b'@', escaped @ ..] if self.is_expanding() && escaped.starts_with(b"@") => {
+                self.push(escaped.to_vec())
+            }
+            [b'@', file @ ..] if self.is_expanding() && !file.is_empty() => {
+                argfile::split(&read(file)?).into_iter().for_each(|word| self.push(word));
+            }
+            _ => self.push(word.to_vec()),
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, word: Word) {
+        if self.target.is_none() {
+            let name = words::name(&word);
+            let is_target =
+                if word.starts_with(b"-") { word.starts_with(b"--module=") } else { !self.expecting_value };
+            self.target = is_target.then_some(self.words.len());
+            self.expecting_value = java_options::takes_value(name) || options::takes_value(name);
+            self.argfiles_disabled |= name == "--disable-@files";
+        }
+        self.words.push(word);
+    }
+}
+
+fn read(name: &[u8]) -> Result<Vec<u8>> {
+    let file = File::open(words::path(name)).map_err(|_| like_java("Error: could not open `%s'", &[name]))?;
+    let too_large = || like_java("Error: Argument file size should not be larger than 2147483647.", &[]);
+    ensure!(file.metadata()?.len() <= LARGEST_ARGFILE, too_large());
+    let mut text = Vec::new();
+    file.take(LARGEST_ARGFILE + 1)
+        .read_to_end(&mut text)
+        .map_err(|_| like_java("Error: Failed to read %s", &[name]))?;
+    ensure!(text.len() as u64 <= LARGEST_ARGFILE, too_large());
+    Ok(text)
+}

@@ -1,0 +1,167 @@
+//! Workers that are forked and revived ahead of the runs they will serve.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::generation::Failure;
+use crate::fork::channel::{Channel, Deadline, Readable, after, has_passed, now, send_bytes};
+use crate::fork::protocol::{Assignment, Pages, SpareOrder, WorkerEvent};
+use crate::fork::sys::process::Fate;
+use crate::fork::sys::signals;
+
+/// A template that takes longer to fork is wedged.
+const FORK_TIME: Duration = Duration::from_secs(10);
+const MOST_LOSSES_IN_A_ROW: u32 = 3;
+/// One spare in this many is left cold, to see which pages runs touch now.
+const SURVEY_INTERVAL: u64 = 256;
+/// Bounds each spare's own memory, and the message that lists the ranges.
+const MOST_PREFAULTED_BYTES: u64 = 64 << 20;
+const MOST_RANGES: usize = 5000;
+
+pub struct Spare {
+    pub pid: i32,
+    pub channel: Channel<SpareOrder, WorkerEvent>,
+    surveys: bool,
+}
+
+impl Spare {
+    /// Hands it the connection on which its run will come.
+    pub fn assign(&self, connection: BorrowedFd, assignment: Assignment) -> Result<()> {
+        let assignment =
+            Box::new(Assignment { reports_pages: self.surveys && assignment.reports_pages, ..assignment });
+        self.channel.send(&SpareOrder::Serve(assignment), &[connection.as_raw_fd()], now())
+    }
+
+    fn prefault(&self, pages: &Pages) {
+        if !self.surveys && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
+            // Half a message leaves the channel unusable.
+            signals::send(self.pid, libc::SIGKILL);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Spares {
+    forking: VecDeque<(Channel<SpareOrder, WorkerEvent>, Deadline)>,
+    ready: VecDeque<Spare>,
+    made: u64,
+    losses_in_a_row: u32,
+    last_survey: Pages,
+    pages: Pages,
+}
+
+impl Spares {
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.forking.iter().map(|(channel, _)| channel.as_fd())
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        if self.losses_in_a_row >= MOST_LOSSES_IN_A_ROW { now() } else { self.forking.front()?.1 }
+    }
+
+    pub fn pids(&self) -> Vec<i32> {
+        self.ready.iter().map(|spare| spare.pid).collect()
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn take(&mut self) -> Option<Spare> {
+        self.ready.pop_front()
+    }
+
+    pub(super) fn top_up(&mut self, template: BorrowedFd, count: usize) {
+        // The template forks one at a time, so a longer queue would only run down the clock.
+        const LONGEST_QUEUE: usize = 4;
+        while self.ready.len() + self.forking.len() < count && self.forking.len() < LONGEST_QUEUE {
+            let order = |(channel, far): (_, std::os::fd::OwnedFd)| {
+                send_bytes(template, &[0], &[far.as_raw_fd()], now()).map(|()| channel)
+            };
+            match Channel::pair().and_then(order) {
+                Ok(channel) => self.forking.push_back((channel, after(FORK_TIME))),
+                Err(_) => return self.losses_in_a_row = MOST_LOSSES_IN_A_ROW,
+            }
+        }
+    }
+
+    pub(super) fn advance(&mut self, readable: &Readable, children: &[(i32, Fate)]) -> Result<(), Failure> {
+        for (mut channel, deadline) in std::mem::take(&mut self.forking) {
+            match if readable.has(&channel) { channel.receive(now()) } else { Ok(None) } {
+                Ok(Some(WorkerEvent::Ready(pid))) => self.admit(pid, channel),
+                Ok(Some(WorkerEvent::Failed(reason))) => return Err(Failure::Refused(reason)),
+                Ok(None) if has_passed(deadline) => {
+                    return Err(Failure::Lost("the template does not fork".into()));
+                }
+                Ok(None) => self.forking.push_back((channel, deadline)),
+                Ok(Some(_)) | Err(_) => self.losses_in_a_row += 1,
+            }
+        }
+        for &(pid, fate) in children {
+            let Some(at) = self.ready.iter().position(|spare| spare.pid == pid) else { continue };
+            self.ready.remove(at);
+            if let Fate::Stopped(_) = fate {
+                signals::send(pid, libc::SIGKILL);
+            }
+        }
+        match self.losses_in_a_row {
+            ..MOST_LOSSES_IN_A_ROW => Ok(()),
+            _ => Err(Failure::Lost("the template cannot fork".into())),
+        }
+    }
+
+    fn admit(&mut self, pid: i32, channel: Channel<SpareOrder, WorkerEvent>) {
+        let spare = Spare { pid, channel, surveys: self.made.is_multiple_of(SURVEY_INTERVAL) };
+        spare.prefault(&self.pages);
+        self.ready.push_back(spare);
+        (self.made, self.losses_in_a_row) = (self.made + 1, 0);
+    }
+
+    /// Later spares fault in what this run or the one surveyed before it touched.
+    pub fn learn(&mut self, survey: Pages) {
+        let last = std::mem::replace(&mut self.last_survey, survey.clone());
+        self.pages =
+            Pages { written: combine(last.written, survey.written), read: combine(last.read, survey.read) };
+        self.ready.iter().for_each(|spare| spare.prefault(&self.pages));
+    }
+}
+
+impl Drop for Spares {
+    fn drop(&mut self) {
+        self.ready.iter().for_each(|spare| signals::send(spare.pid, libc::SIGKILL));
+    }
+}
+
+/// The union of two sets of ranges. Past the limits the longest go, which are fresh heap.
+fn combine(mut ranges: Vec<Range<u64>>, more: Vec<Range<u64>>) -> Vec<Range<u64>> {
+    ranges.extend(more);
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_by_key(|range| range.start);
+    ranges
+        .dedup_by(|next, kept| (next.start < kept.end).then(|| kept.end = kept.end.max(next.end)).is_some());
+    ranges.sort_by_key(|range| range.end - range.start);
+    let mut room = MOST_PREFAULTED_BYTES;
+    for range in &mut ranges {
+        range.end = range.end.min(range.start + room);
+        room -= range.end - range.start;
+    }
+    ranges.retain(|range| !range.is_empty());
+    ranges.truncate(MOST_RANGES);
+    ranges.sort_by_key(|range| range.start);
+    ranges
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn surveys_are_united_and_capped() {
+        assert_eq!(combine(vec![0..10, 20..30], vec![5..12, 40..50]), [0..12, 20..30, 40..50]);
+        assert_eq!(combine(vec![0..10, 100..1 << 40], vec![]), [0..10, 100..90 + MOST_PREFAULTED_BYTES]);
+    }
+}

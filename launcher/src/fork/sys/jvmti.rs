@@ -1,0 +1,130 @@
+//! Two services of the VM's tool interface, and raw access to natives that the zygote rebinds.
+
+use std::ffi::{CStr, c_void};
+use std::ptr::{null, null_mut};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use anyhow::{Context, Result, ensure};
+use jni::Env;
+use jni::objects::{JClass, JObject, JObjectArray};
+use jni::sys::{JNIEnv, jint, jlong, jobject};
+
+use super::libc_state::symbol;
+
+type Tool = *mut *const usize;
+
+/// Calls the function that the JVMTI specification gives this number, with these parameter types.
+macro_rules! call {
+    ($tool:expr, $number:literal, $name:literal $(, $argument:expr => $type:ty)*) => {{
+        let function: extern "system" fn(Tool $(, $type)*) -> jint = std::mem::transmute(*(*$tool).add($number - 1));
+        let error = function($tool $(, $argument)*);
+        ensure!(error == 0, "{} failed with JVMTI error {error}", $name);
+    }};
+}
+
+fn tool(env: &Env) -> Result<Tool> {
+    const VERSION_1_2: jint = 0x3001_0200;
+    const CAN_TAG_OBJECTS: u32 = 1;
+    const CAN_REDEFINE_CLASSES: u32 = 1 << 9;
+    static TOOL: OnceLock<usize> = OnceLock::new();
+    if let Some(&tool) = TOOL.get() {
+        return Ok(tool as Tool);
+    }
+    let (vm, mut tool) = (env.get_java_vm()?.get_raw(), null_mut());
+    let capabilities = [CAN_TAG_OBJECTS | CAN_REDEFINE_CLASSES, 0, 0, 0];
+    // SAFETY: the environment is checked before use, and capabilities are 128 bits.
+    unsafe {
+        ensure!(((**vm).v1_2.GetEnv)(vm, &mut tool, VERSION_1_2) == 0, "this VM has no JVMTI");
+        call!(tool as Tool, 142, "AddCapabilities", &capabilities => &[u32; 4]);
+    }
+    Ok(*TOOL.get_or_init(|| tool as usize) as Tool)
+}
+
+/// Every instance of a class and its subclasses, reachable or not.
+pub fn instances_of<'local>(env: &mut Env<'local>, class: &JClass) -> Result<JObjectArray<'local>> {
+    type Visitor = extern "system" fn(jlong, jlong, *mut jlong, *const jlong) -> jint;
+    extern "system" fn mark(_class: jlong, _size: jlong, tag: *mut jlong, value: *const jlong) -> jint {
+        const CONTINUE: jint = 1;
+        // SAFETY: the VM passes the object's tag, and the pointer given below.
+        unsafe { *tag = *value };
+        CONTINUE
+    }
+    const TAGGED_OR_NOT: jint = 3;
+    static NEXT_TAG: AtomicI64 = AtomicI64::new(1);
+
+    let (tool, tag) = (tool(env)?, NEXT_TAG.fetch_add(1, Ordering::Relaxed));
+    let (mut count, mut found): (jint, *mut jobject) = (0, null_mut());
+    // SAFETY: the parameter types follow the specification. The VM returns `count` local references
+    // in memory of its own, which is read before it is given back.
+    unsafe {
+        call!(tool, 112, "IterateOverInstancesOfClass", class.as_raw() => jobject, TAGGED_OR_NOT => jint, mark => Visitor, &tag => *const jlong);
+        call!(tool, 114, "GetObjectsWithTags", 1 => jint, &tag => &jlong, &mut count => &mut jint, &mut found => &mut *mut jobject, null() => *const c_void);
+        env.ensure_local_capacity(count as usize + 8)?;
+        let array = JObjectArray::<JObject>::new(env, count as usize, JObject::null())?;
+        for index in 0..count as usize {
+            let object = JObject::from_raw(env, *found.add(index));
+            call!(tool, 107, "SetTag", object.as_raw() => jobject, 0 => jlong);
+            array.set_element(env, index, &object)?;
+            env.delete_local_ref(object);
+        }
+        call!(tool, 47, "Deallocate", found => *mut jobject);
+        Ok(array)
+    }
+}
+
+/// Replaces the method bodies of loaded classes. The VM verifies the new bytes.
+pub fn redefine(env: &Env, classes: &[(JObject, Vec<u8>)]) -> Result<()> {
+    #[repr(C)]
+    struct Definition(jobject, jint, *const u8);
+    let tool = tool(env)?;
+    let definitions: Vec<_> = classes
+        .iter()
+        .map(|(class, bytes)| Definition(class.as_raw(), bytes.len() as jint, bytes.as_ptr()))
+        .collect();
+    // SAFETY: `Definition` is `jvmtiClassDefinition`, and what it points at outlives the call.
+    unsafe {
+        call!(tool, 87, "RedefineClasses", definitions.len() as jint => jint, definitions.as_ptr() => *const Definition)
+    };
+    Ok(())
+}
+
+/// The JDK's own implementations of the natives that the zygote rebinds.
+pub struct Originals {
+    before_halt: extern "system" fn(),
+    halt: extern "system" fn(jint),
+    file_attributes: extern "system" fn(*mut JNIEnv, jobject, jobject) -> jint,
+}
+
+impl Originals {
+    /// `libjava` must be loaded, as it is in any VM.
+    pub fn find() -> Result<Self> {
+        let in_vm = |name: &CStr| symbol(name).with_context(|| format!("this VM lacks {name:?}"));
+        // SAFETY: the library is only looked up, and every supported JDK gives these symbols these types.
+        unsafe {
+            let libjava =
+                libloading::os::unix::Library::open(Some("libjava.so"), libc::RTLD_LAZY | libc::RTLD_NOLOAD)?;
+            Ok(Self {
+                before_halt: std::mem::transmute::<*mut c_void, extern "system" fn()>(
+                    in_vm(c"JVM_BeforeHalt")?.as_ptr(),
+                ),
+                halt: std::mem::transmute::<*mut c_void, extern "system" fn(jint)>(
+                    in_vm(c"JVM_Halt")?.as_ptr(),
+                ),
+                file_attributes: *libjava.get(c"Java_java_io_UnixFileSystem_getBooleanAttributes0")?,
+            })
+        }
+    }
+
+    pub fn before_halt(&self, _: &Env) {
+        (self.before_halt)();
+    }
+
+    pub fn halt(&self, _: &Env, status: jint) {
+        (self.halt)(status);
+    }
+
+    pub fn file_attributes(&self, env: &Env, this: &JObject, file: &JObject) -> jint {
+        (self.file_attributes)(env.get_raw(), this.as_raw(), file.as_raw())
+    }
+}

@@ -1,0 +1,33 @@
+//! Stands in for the fork engine where there is none. Direct runs work everywhere.
+
+use anyhow::Result;
+
+use crate::cli::{Fork, Invocation};
+use crate::{Runtime, failure};
+
+const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 with glibc";
+
+pub fn run_in_worker(_: &Runtime, invocation: &Invocation) -> Result<Option<i32>> {
+    match invocation.options.fork {
+        Fork::Require => return Err(failure::cannot_fork(REASON)),
+        Fork::IfReady => tracing::info!("not forked: {REASON}"),
+        Fork::Never => {}
+    }
+    Ok(None)
+}
+
+pub fn serve_in_foreground(_: &Runtime, _: &Invocation) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn run_pool(_: &Runtime, _: &Invocation, _: u16) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn status(as_json: bool) -> Result<i32> {
+    failure::print(if as_json { "[]\n" } else { "No zygote is running.\n" })
+}
+
+pub fn stop() -> Result<i32> {
+    Ok(0)
+}

@@ -1,0 +1,130 @@
+//! Ends a worker once its shutdown hooks have run, without waiting for the VM to wind down.
+
+use std::io::Write;
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
+
+use anyhow::Result;
+use jni::objects::JClass;
+use jni::{Env, jni_sig, jni_str};
+use registry::{Proc, native};
+
+use super::{Client, Supervisor, pages};
+use crate::fork::channel::after;
+use crate::fork::protocol::{Reply, WorkerEvent};
+use crate::fork::sys::hotspot::ClassMarks;
+use crate::fork::sys::process::{self, Fate};
+use crate::fork::sys::{descriptors, libc_state};
+use crate::words;
+
+pub const EXIT_PROC: Proc =
+    Proc::new(c"register_zygote_fork_Exit", c"zygote.fork.Exit", &[native! { static fn after_hooks() }]);
+
+/// Libraries with nothing to do at exit. Any other may have exit handlers or be an agent.
+const PLAIN_LIBRARIES: [&str; 25] = [
+    "",
+    "linux-vdso",
+    "ld-linux-x86-64",
+    "libc",
+    "libm",
+    "libdl",
+    "librt",
+    "libpthread",
+    "libutil",
+    "libgcc_s",
+    "libstdc++",
+    "libz",
+    "libjvm",
+    "libjava",
+    "libjimage",
+    "libjsvml",
+    "libzip",
+    "libnio",
+    "libnet",
+    "libextnet",
+    "libverify",
+    "libmanagement",
+    "libmanagement_ext",
+    "libsyslookup",
+    "libsimdsort",
+];
+const REPORT_TIME: Duration = Duration::from_millis(100);
+
+struct Departure {
+    client: Client,
+    supervisor: Supervisor,
+    marks: Option<ClassMarks>,
+    reports_pages: bool,
+}
+
+static DEPARTURE: Mutex<Option<Departure>> = Mutex::new(None);
+static MAIN_STATUS: OnceLock<i32> = OnceLock::new();
+static EXPLICIT_EXIT: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn arm(client: Client, supervisor: Supervisor, marks: Option<ClassMarks>, reports_pages: bool) {
+    if let Ok(mut departure) = DEPARTURE.lock() {
+        *departure = Some(Departure { client, supervisor, marks, reports_pages });
+    }
+}
+
+pub(super) fn note_main_status(status: i32) {
+    MAIN_STATUS.get_or_init(|| status);
+}
+
+/// `System.exit` or `Runtime.halt` has begun, and will name the status itself.
+pub fn note_explicit_exit() {
+    EXPLICIT_EXIT.store(true, SeqCst);
+}
+
+fn after_hooks(env: &mut Env, _: JClass) -> Result<()> {
+    if let Some(&status) = MAIN_STATUS.get().filter(|_| !EXPLICIT_EXIT.load(SeqCst)) {
+        leave_early(env, status);
+    }
+    Ok(())
+}
+
+pub(super) fn is_alone(env: &mut Env) -> bool {
+    let alone =
+        env.call_static_method(jni_str!("zygote/fork/Exit"), jni_str!("isAlone"), jni_sig!("()Z"), &[]);
+    // The program may be leaving because the heap or the stack is full.
+    env.exception_clear();
+    alone.and_then(|alone| alone.z()).unwrap_or(false)
+}
+
+/// Returns only if the VM has to end in its usual way. The supervisor reports any end but the quickest.
+pub fn leave_early(env: &mut Env, status: i32) {
+    let Some(departure) = DEPARTURE.lock().ok().and_then(|mut departure| departure.take()) else { return };
+    departure.teach();
+    let is_plain = |path: &[u8]| {
+        let file = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        PLAIN_LIBRARIES.contains(&words::name(words::split_once(file, b'.').0))
+    };
+    if !libc_state::all_libraries(is_plain) {
+        // The client takes a closed connection for a lost status.
+        return std::mem::forget(departure);
+    }
+    libc_state::flush_stdio();
+    let _ = std::io::stdout().flush();
+    let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
+    if is_alone(env) {
+        // With its files, locks and ports released, the rest of this process is nobody's concern.
+        descriptors::close_between(0, i32::MAX, &[departure.client.as_fd().as_raw_fd()]);
+        let _ = departure.client.post(&Reply::Changed(Fate::Exited(status & 0xff)));
+    }
+    process::exit_now(status)
+}
+
+impl Departure {
+    /// Tells the supervisor what would have made this run faster.
+    fn teach(&self) {
+        let classes = self.marks.as_ref().map(ClassMarks::loaded_since).filter(|classes| !classes.is_empty());
+        let pages = self.reports_pages.then(pages::touched).and_then(Result::ok);
+        for event in classes.map(WorkerEvent::Loaded).into_iter().chain(pages.map(WorkerEvent::Touched)) {
+            if self.supervisor.send(&event, &[], after(REPORT_TIME)).is_err() {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Reads jars: their entries and the main section of their manifest.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use percent_encoding::percent_decode;
+use rawzip::{CompressionMethod, FileReader, RECOMMENDED_BUFFER_SIZE, ZipArchive, ZipFileHeaderRecord};
+
+use crate::failure::like_java;
+use crate::words::{self, Word};
+
+const LARGEST_ENTRY: u64 = 256 << 20;
+
+/// Calls `visit` with the name and content of each wanted entry, until it returns false.
+pub fn read_entries(
+    file: File,
+    wanted: impl Fn(&[u8]) -> bool,
+    mut visit: impl FnMut(&[u8], Vec<u8>) -> Result<bool>,
+) -> Result<()> {
+    let mut buffer = vec![0; 4 * RECOMMENDED_BUFFER_SIZE];
+    let archive = ZipArchive::from_file(file, &mut buffer[..RECOMMENDED_BUFFER_SIZE])?;
+    let mut entries = archive.entries(&mut buffer);
+    while let Some(entry) = entries.next_entry()? {
+        let name = entry.file_path();
+        if wanted(name.as_ref()) && !visit(name.as_ref(), content(&archive, &entry)?)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn content(archive: &ZipArchive<FileReader>, header: &ZipFileHeaderRecord) -> Result<Vec<u8>> {
+    let entry = archive.get_entry(header.wayfinder())?;
+    let reader: Box<dyn Read> = match header.compression_method() {
+        CompressionMethod::STORE => Box::new(entry.reader()),
+        CompressionMethod::DEFLATE => Box::new(flate2::read::DeflateDecoder::new(entry.reader())),
+        other => bail!("an entry is compressed with {other:?}, which jars do not allow"),
+    };
+    let mut content = Vec::new();
+    reader.take(LARGEST_ENTRY + 1).read_to_end(&mut content)?;
+    ensure!(content.len() as u64 <= LARGEST_ENTRY, "an entry is larger than {} MiB", LARGEST_ENTRY >> 20);
+    Ok(content)
+}
+
+/// Rejects a `-jar` file before the VM starts, as `java` does.
+pub fn check_runnable(jar: &[u8]) -> Result<()> {
+    let file =
+        File::open(words::path(jar)).map_err(|_| like_java("Error: Unable to access jarfile %s", &[jar]))?;
+    Manifest::read(file).map(drop).map_err(|_| like_java("Error: Invalid or corrupt jarfile %s", &[jar]))
+}
+
+#[derive(Debug, Default)]
+pub struct Manifest(Vec<(Word, Word)>);
+
+impl Manifest {
+    /// A file that is missing, or no jar, or has no manifest, has no attributes.
+    pub fn of(jar: &Path) -> Self {
+        let file = jar.is_file().then(|| File::open(jar).ok()).flatten();
+        file.and_then(|file| Self::read(file).ok()).unwrap_or_default()
+    }
+
+    fn read(file: File) -> Result<Self> {
+        let mut text = None;
+        let wanted = |name: &[u8]| name.eq_ignore_ascii_case(b"META-INF/MANIFEST.MF");
+        read_entries(file, wanted, |_, content| {
+            text = Some(content);
+            Ok(false)
+        })?;
+        Self::parse(&text.context("no manifest")?)
+    }
+
+    fn parse(text: &[u8]) -> Result<Self> {
+        let mut headers: Vec<Word> = Vec::new();
+        let mut rest = text;
+        while let Some(end) = rest.iter().position(|byte| b"\r\n".contains(byte)).filter(|&end| end > 0) {
+            match (&rest[..end], headers.last_mut()) {
+                ([b' ', continuation @ ..], Some(header)) => header.extend(continuation),
+                (line, _) => headers.push(line.to_vec()),
+            }
+            rest = &rest[end + if rest[end..].starts_with(b"\r\n") { 2 } else { 1 }..];
+        }
+        let attribute = |header: &Word| match words::split_once(header, b':') {
+            (name, Some([b' ', value @ ..])) => Ok((name.to_vec(), value.to_vec())),
+            _ => bail!("malformed manifest"),
+        };
+        headers.iter().map(attribute).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&[u8]> {
+        self.0
+            .iter()
+            .rev()
+            .find(|(key, _)| key.eq_ignore_ascii_case(name.as_bytes()))
+            .map(|(_, value)| &value[..])
+    }
+
+    /// The `Class-Path` entries, which are URLs relative to the jar's `directory`.
+    fn class_path(&self, directory: &Path) -> Vec<PathBuf> {
+        let urls = self.get("Class-Path").unwrap_or_default().split(u8::is_ascii_whitespace);
+        let resolve = |url: &[u8]| {
+            let path = [&b"file://localhost"[..], b"file://", b"file:"]
+                .iter()
+                .find_map(|scheme| url.strip_prefix(*scheme));
+            let mut resolved = directory.to_owned();
+            // A URL's `..` is resolved in the text, not through symbolic links.
+            for part in words::path(&percent_decode(path.unwrap_or(url)).collect::<Word>()).components() {
+                match part {
+                    std::path::Component::ParentDir => drop(resolved.pop()),
+                    part => resolved.push(part),
+                }
+            }
+            resolved
+        };
+        urls.filter(|url| !url.is_empty()).map(resolve).collect()
+    }
+}
+
+/// The class path with all that its manifests add. `before_reading` sees each entry first.
+pub fn follow_manifests(mut entries: Vec<PathBuf>, mut before_reading: impl FnMut(&Path)) -> Vec<PathBuf> {
+    let given = entries.len();
+    let mut seen: std::collections::HashSet<PathBuf> = entries.iter().cloned().collect();
+    let mut next = 0;
+    while let Some(entry) = entries.get(next) {
+        before_reading(entry);
+        // The JDK resolves links in the entries it is given, but not in those that manifests add.
+        let jar = entry.canonicalize().ok().filter(|_| next < given).unwrap_or_else(|| entry.clone());
+        let added = Manifest::of(&jar).class_path(jar.parent().unwrap_or(&jar));
+        entries.extend(added.into_iter().filter(|entry| seen.insert(entry.clone())));
+        next += 1;
+    }
+    entries
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn class_path_is_unfolded_decoded_and_resolved() {
+        let text =
+            b"class-path: a%20b.jar ../l\r\n ib/ file:/abs.jar\r\n\r\nName: x\r\nClass-Path: no.jar\r\n";
+        let entries = Manifest::parse(text).unwrap().class_path(Path::new("/app/bin"));
+        assert_eq!(entries, ["/app/bin/a b.jar", "/app/lib", "/abs.jar"].map(PathBuf::from));
+    }
+}

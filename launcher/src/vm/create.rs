@@ -1,0 +1,143 @@
+//! The JNI invocation interface: loading libjvm, and creating and destroying the VM.
+#![allow(unsafe_code)]
+
+use std::ffi::{CString, c_void};
+use std::path::Path;
+use std::thread;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use jni::{AttachGuard, Env, JavaVM, sys};
+use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_NOW};
+
+use crate::cli::JavaOptions;
+use crate::failure::like_java;
+use crate::words::{self, Word};
+
+type CreateJavaVm =
+    unsafe extern "system" fn(*mut *mut sys::JavaVM, *mut *mut c_void, *mut c_void) -> sys::jint;
+type GetDefaults = unsafe extern "system" fn(*mut c_void) -> sys::jint;
+
+/// A libjvm, which stays loaded for good.
+pub struct Libjvm {
+    create: CreateJavaVm,
+    get_defaults: GetDefaults,
+}
+
+/// A running VM, held by the thread that created it.
+pub struct Vm {
+    vm: JavaVM,
+    env: *mut sys::JNIEnv,
+}
+
+/// The dynamic loader's own words.
+pub fn cause_of(error: &libloading::Error) -> String {
+    std::error::Error::source(error).map_or(error.to_string(), ToString::to_string)
+}
+
+impl Libjvm {
+    pub fn load(path: &Path) -> Result<Self> {
+        // SAFETY: the user chose this JDK, so its initializers are trusted. The JNI specification
+        // gives both symbols these types, and the library is never unloaded.
+        let load = || unsafe {
+            let library = std::mem::ManuallyDrop::new(Library::open(Some(path), RTLD_NOW | RTLD_GLOBAL)?);
+            Ok::<_, libloading::Error>(Self {
+                create: *library.get(c"JNI_CreateJavaVM")?,
+                get_defaults: *library.get(c"JNI_GetDefaultJavaVMInitArgs")?,
+            })
+        };
+        load().map_err(|error| {
+            let cause = cause_of(&error);
+            anyhow!("cannot load {}: {cause}; reinstall the JDK or set JAVA_HOME to another", path.display())
+        })
+    }
+
+    /// Runs `body` on a thread sized by `-Xss`. The VM cannot guard the first thread's stack.
+    pub fn on_main_thread<T: Send>(
+        &self,
+        options: &JavaOptions,
+        body: impl Fn() -> Result<T> + Sync,
+    ) -> Result<T> {
+        // Enough for the VM to start and reject a smaller `-Xss` itself.
+        const SMALLEST_STACK: usize = 96 << 10;
+        let asked = options.size("-Xss").filter(|&size| size > 0).and_then(|size| size.try_into().ok());
+        thread::scope(|scope| {
+            let spawn = |size: usize| {
+                thread::Builder::new().stack_size(size.max(SMALLEST_STACK)).spawn_scoped(scope, &body)
+            };
+            let default = self.default_stack_size();
+            let main = spawn(asked.unwrap_or(default)).or_else(|_| spawn(default));
+            main.context("cannot create the main thread")?
+                .join()
+                .map_err(|_| anyhow!("the main thread panicked"))?
+        })
+    }
+
+    fn default_stack_size(&self) -> usize {
+        /// The start of JNI 1.1's `JDK1_1InitArgs`, with room for the rest.
+        #[repr(C)]
+        #[derive(Default)]
+        struct Defaults {
+            version: sys::jint,
+            properties: usize,
+            check_source: sys::jint,
+            native_stack_size: sys::jint,
+            java_stack_size: sys::jint,
+            rest: [usize; 16],
+        }
+        let mut defaults = Defaults { version: sys::JNI_VERSION_1_1, ..Defaults::default() };
+        // SAFETY: for this version the VM fills in a `JDK1_1InitArgs`, which `Defaults` has room for.
+        unsafe { (self.get_defaults)((&raw mut defaults).cast()) };
+        defaults.java_stack_size.try_into().ok().filter(|&size| size > 0).unwrap_or(1 << 20)
+    }
+
+    pub fn create_vm(&self, options: &[Word], version: u32) -> Result<Vm> {
+        let tracking =
+            options.iter().rev().find_map(|option| option.strip_prefix(b"-XX:NativeMemoryTracking="));
+        if let Some(level) = tracking.filter(|_| version < 17) {
+            // These VMs start tracking before they parse options, from a variable that `java` sets.
+            // SAFETY: no VM exists yet, and the thread that started this one only waits for it.
+            unsafe { std::env::set_var(format!("NMT_LEVEL_{}", std::process::id()), words::path(level)) };
+        }
+        let texts = options.iter().map(|option| CString::new(&option[..])).collect::<Result<Vec<_>, _>>()?;
+        let mut options: Vec<_> = texts
+            .iter()
+            .map(|text| sys::JavaVMOption {
+                optionString: text.as_ptr().cast_mut(),
+                extraInfo: std::ptr::null_mut(),
+            })
+            .collect();
+        let mut arguments = sys::JavaVMInitArgs {
+            version: sys::JNI_VERSION_1_8,
+            nOptions: options.len().try_into()?,
+            options: options.as_mut_ptr(),
+            ignoreUnrecognized: false,
+        };
+        let (mut vm, mut env) = (std::ptr::null_mut(), std::ptr::null_mut());
+        // SAFETY: all three pointers, and the options behind the last, outlive the call.
+        let status = unsafe { (self.create)(&mut vm, &mut env, (&raw mut arguments).cast()) };
+        // The VM may keep pointers into its options.
+        std::mem::forget(texts);
+        let failed = "Error: Could not create the Java Virtual Machine.\n\
+                      Error: A fatal exception has occurred. Program will exit.";
+        ensure!(status == sys::JNI_OK, like_java(failed, &[]));
+        // SAFETY: the call succeeded, so `vm` is valid.
+        Ok(Vm { vm: unsafe { JavaVM::from_raw(vm) }, env: env.cast() })
+    }
+}
+
+impl Vm {
+    /// The one way out for a program: runs `body`, hands an exception that it leaves pending to the
+    /// uncaught-exception handler, waits for non-daemon threads and runs the shutdown hooks.
+    pub fn run_to_end<T>(self, body: impl FnOnce(&mut Env) -> T) -> T {
+        // SAFETY: `Vm` is not `Send`, so this is the thread that `env` belongs to.
+        let result = body(unsafe { AttachGuard::from_unowned(self.env) }.borrow_env_mut());
+        let vm = self.vm.get_raw();
+        // SAFETY: the guard is gone and no Java frame is on this thread. The `jni` crate's own
+        // detach would clear the pending exception.
+        unsafe {
+            ((**vm).v1_1.DetachCurrentThread)(vm);
+            ((**vm).v1_1.DestroyJavaVM)(vm);
+        }
+        result
+    }
+}

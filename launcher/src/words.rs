@@ -1,0 +1,32 @@
+//! Command-line words as bytes, since they need not be valid in any encoding.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::Path;
+
+pub type Word = Vec<u8>;
+
+pub fn path(word: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(word))
+}
+
+pub fn of(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
+}
+
+/// The word as text for matching against option names. One that is not UTF-8 matches none.
+pub fn name(word: &[u8]) -> &str {
+    str::from_utf8(word).unwrap_or_default()
+}
+
+/// Splits at the first `separator`.
+pub fn split_once(word: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
+    match word.iter().position(|&byte| byte == separator) {
+        Some(at) => (&word[..at], Some(&word[at + 1..])),
+        None => (word, None),
+    }
+}
+
+pub fn variable(name: &str) -> Option<Word> {
+    std::env::var_os(name).map(OsStringExt::into_vec)
+}
