@@ -224,7 +224,7 @@ impl Parser {
             }
             "--show-module-resolution" => self.add(b"-Djdk.module.showModuleResolution=true", b""),
             "-Xdiag" => self.add(b"-Dsun.java.launcher.diag=true", b""),
-            "--disable-@files" => {}
+            "--disable-@files" if self.version >= 21 => {}
             _ if name == "-XshowSettings" || name.starts_with("-XshowSettings:") => {
                 queries.settings = Some(word.to_vec());
             }

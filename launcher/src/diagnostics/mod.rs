@@ -14,7 +14,7 @@ use crate::vm::Libjvm;
 use crate::vm::libraries::{self, Library};
 
 fn open_libraries(invocation: &Invocation) -> Result<Vec<Library>> {
-    Libjvm::load(&invocation.libjvm)?;
+    Libjvm::load(invocation)?;
     let open = |path: &std::path::PathBuf| Library::open(path).with_context(|| libraries::named(path));
     invocation.options.natives.iter().map(open).collect()
 }

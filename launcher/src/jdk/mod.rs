@@ -75,7 +75,7 @@ fn find_home() -> Result<PathBuf> {
 }
 
 fn is_jdk(home: &Path) -> bool {
-    ["lib/server/libjvm.so", "lib/jvm.cfg", "release"].iter().any(|part| home.join(part).exists())
+    ["lib/server/libjvm.so", "lib/jvm.cfg", "release"].iter().any(|part| home.join(part).is_file())
 }
 
 fn is_this_program(file: &Path) -> bool {

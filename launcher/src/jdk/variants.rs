@@ -56,7 +56,10 @@ impl Variants {
         let libjvm = jdk.home.join("lib").join(words::path(&folder)).join("libjvm.so");
         if !libjvm.exists() {
             let mut text = [b"Error: missing `", &folder[..], b"' JVM at `", words::of(&libjvm)].concat();
-            text.extend(b"'.\nPlease install or use the JRE or JDK that contains these missing components.");
+            let remedy = if jdk.version >= 25 { "a JDK" } else { "or use the JRE or JDK" };
+            text.extend(
+                format!("'.\nPlease install {remedy} that contains these missing components.").bytes(),
+            );
             return Err(failure::Exit { text, status: 4 }.into());
         }
         Ok(libjvm)

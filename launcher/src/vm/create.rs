@@ -2,14 +2,13 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CString, c_void};
-use std::path::Path;
 use std::thread;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use jni::{AttachGuard, Env, JavaVM, sys};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_NOW};
 
-use crate::cli::JavaOptions;
+use crate::cli::{Invocation, JavaOptions};
 use crate::failure::like_java;
 use crate::words::{self, Word};
 
@@ -35,7 +34,14 @@ pub fn cause_of(error: &libloading::Error) -> String {
 }
 
 impl Libjvm {
-    pub fn load(path: &Path) -> Result<Self> {
+    pub fn load(invocation: &Invocation) -> Result<Self> {
+        let path = &invocation.libjvm;
+        let tracking = invocation.java.last(b"-XX:NativeMemoryTracking=");
+        if let Some(level) = tracking.filter(|_| invocation.jdk.version < 17) {
+            // These VMs start tracking as they load, from a variable that `java` sets.
+            // SAFETY: no VM exists yet, and the launcher has started no thread.
+            unsafe { std::env::set_var(format!("NMT_LEVEL_{}", std::process::id()), words::path(level)) };
+        }
         // SAFETY: the user chose this JDK, so its initializers are trusted. The JNI specification
         // gives both symbols these types, and the library is never unloaded.
         let load = || unsafe {
@@ -90,14 +96,7 @@ impl Libjvm {
         defaults.java_stack_size.try_into().ok().filter(|&size| size > 0).unwrap_or(1 << 20)
     }
 
-    pub fn create_vm(&self, options: &[Word], version: u32) -> Result<Vm> {
-        let tracking =
-            options.iter().rev().find_map(|option| option.strip_prefix(b"-XX:NativeMemoryTracking="));
-        if let Some(level) = tracking.filter(|_| version < 17) {
-            // These VMs start tracking before they parse options, from a variable that `java` sets.
-            // SAFETY: no VM exists yet, and the thread that started this one only waits for it.
-            unsafe { std::env::set_var(format!("NMT_LEVEL_{}", std::process::id()), words::path(level)) };
-        }
+    pub fn create_vm(&self, options: &[Word]) -> Result<Vm> {
         let texts = options.iter().map(|option| CString::new(&option[..])).collect::<Result<Vec<_>, _>>()?;
         let mut options: Vec<_> = texts
             .iter()

@@ -62,7 +62,7 @@ impl<'local> MainClass<'local> {
             ..21 => (true, true),
             21 => {
                 let kind = env.get_static_field(&helper, jni_str!("mainType"), jni_sig!("I"))?.i()?;
-                (kind & 1 == 0, kind & 2 == 0)
+                (kind & 2 == 0, kind & 1 == 0)
             }
             _ => (
                 env.get_static_field(&helper, jni_str!("isStaticMain"), jni_sig!("Z"))?.z()?,

@@ -18,10 +18,10 @@ use crate::{Runtime, failure};
 /// Creates the VM, runs the program and returns its status, as `java` does.
 pub fn run_directly(runtime: &Runtime, invocation: &Invocation) -> Result<i32> {
     let preload = startup::read_inputs(invocation)?;
-    let libjvm = Libjvm::load(&invocation.libjvm)?;
+    let libjvm = Libjvm::load(invocation)?;
     libjvm.on_main_thread(&invocation.java, || {
         let options = startup::vm_options(invocation, &[], &invocation.java.arguments);
-        let vm = libjvm.create_vm(&options, invocation.jdk.version)?;
+        let vm = libjvm.create_vm(&options)?;
         Ok(vm.run_to_end(|env| {
             let status = launch(env, runtime, invocation, &preload);
             registry::exception::explain(env, status)

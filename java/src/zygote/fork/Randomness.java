@@ -43,9 +43,11 @@ final class Randomness {
     List<Class<?>> types = new ArrayList<>(splittable);
     types.add(Random.class);
     types.add(Internals.type(PROVIDER + "SecureRandom"));
+    Method addReads = Internals.method(Module.class, "implAddReads", Module.class);
     byte[][] originals = new byte[types.size()][];
     for (int i = 0; i < originals.length; i++) {
       Class<?> type = types.get(i);
+      addReads.invoke(type.getModule(), Seeding.class.getModule());
       try (InputStream bytes = type.getResourceAsStream(type.getSimpleName() + ".class")) {
         originals[i] = bytes.readAllBytes();
       } catch (IOException failure) {

@@ -3,7 +3,6 @@
 use std::ffi::{CStr, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicI64, Ordering};
 
 use anyhow::{Context, Result, ensure};
 use jni::Env;
@@ -43,24 +42,27 @@ fn tool(env: &Env) -> Result<Tool> {
 
 /// Every instance of a class and its subclasses, reachable or not.
 pub fn instances_of<'local>(env: &mut Env<'local>, class: &JClass) -> Result<JObjectArray<'local>> {
-    type Visitor = extern "system" fn(jlong, jlong, *mut jlong, *const jlong) -> jint;
-    extern "system" fn mark(_class: jlong, _size: jlong, tag: *mut jlong, value: *const jlong) -> jint {
+    const TAG: jlong = 1;
+    const TAGGED_OR_NOT: jint = 3;
+    type Visitor = extern "system" fn(jlong, jlong, &mut jlong, &mut usize) -> jint;
+    extern "system" fn mark(_class: jlong, _size: jlong, tag: &mut jlong, marked: &mut usize) -> jint {
         const CONTINUE: jint = 1;
-        // SAFETY: the VM passes the object's tag, and the pointer given below.
-        unsafe { *tag = *value };
+        (*tag, *marked) = (TAG, *marked + 1);
         CONTINUE
     }
-    const TAGGED_OR_NOT: jint = 3;
-    static NEXT_TAG: AtomicI64 = AtomicI64::new(1);
 
-    let (tool, tag) = (tool(env)?, NEXT_TAG.fetch_add(1, Ordering::Relaxed));
+    let (tool, mut marked) = (tool(env)?, 0);
     let (mut count, mut found): (jint, *mut jobject) = (0, null_mut());
     // SAFETY: the parameter types follow the specification. The VM returns `count` local references
     // in memory of its own, which is read before it is given back.
     unsafe {
-        call!(tool, 112, "IterateOverInstancesOfClass", class.as_raw() => jobject, TAGGED_OR_NOT => jint, mark => Visitor, &tag => *const jlong);
-        call!(tool, 114, "GetObjectsWithTags", 1 => jint, &tag => &jlong, &mut count => &mut jint, &mut found => &mut *mut jobject, null() => *const c_void);
-        env.ensure_local_capacity(count as usize + 8)?;
+        call!(tool, 112, "IterateOverInstancesOfClass",
+            class.as_raw() => jobject, TAGGED_OR_NOT => jint, mark => Visitor, &mut marked => &mut usize);
+        // HotSpot grows the frame regardless; this only tells `-Xcheck:jni`, up to its limit.
+        env.ensure_local_capacity((marked + 8).min(u16::MAX.into()))?;
+        call!(tool, 114, "GetObjectsWithTags",
+            1 => jint, &TAG => &jlong, &mut count => &mut jint, &mut found => &mut *mut jobject,
+            null() => *const c_void);
         let array = JObjectArray::<JObject>::new(env, count as usize, JObject::null())?;
         for index in 0..count as usize {
             let object = JObject::from_raw(env, *found.add(index));

@@ -73,14 +73,13 @@ fn boot(plan: &Plan, seed: Seed) -> Result<i32> {
     let class_directories = dependencies::report_known(plan)?;
     let preload = startup::read_inputs(invocation)?;
     let warmup = warmup::read(invocation)?;
-    let libjvm = Libjvm::load(&invocation.libjvm)?;
+    let libjvm = Libjvm::load(invocation)?;
     let preparation =
         Mutex::new(Some(Preparation { plan, stdio, class_directories, preload, warmup, learned }));
     libjvm.on_main_thread(&invocation.java, || {
         let preparation = preparation.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
         let own_options = own_options(plan);
-        let vm =
-            libjvm.create_vm(&startup::vm_options(invocation, &own_options, &[]), invocation.jdk.version)?;
+        let vm = libjvm.create_vm(&startup::vm_options(invocation, &own_options, &[]))?;
         hotspot::hide_options(&own_options)?;
         let status = vm.run_to_end(|env| {
             let prepared = preparation.run(env);

@@ -1,0 +1,91 @@
+//! What the launcher costs where it cannot help, and how that grows.
+
+use std::time::Duration;
+
+use harness::{Jdk, Sandbox, Way, eventually};
+
+use crate::contenders::Program;
+use crate::programs::fixture;
+use crate::report::Bound::{AtLeast, AtMost};
+use crate::report::{Report, millis};
+use crate::timing::{PAUSE, Timed, Times, interleave};
+
+fn timed<const N: usize>(
+    program: &Program,
+    ways: [Way; N],
+    options: &[&str],
+    arguments: &[String],
+) -> [Timed; N] {
+    ways.map(|way| Timed::succeeding(program.command(way, options, arguments)))
+}
+
+pub fn overhead(jdk: &'static Jdk, report: &mut Report) {
+    let sandbox = Sandbox::with(jdk);
+    let hello = fixture(&sandbox, "fixture.Greeter");
+    let times = interleave(&mut timed(&hello, [Way::Java, Way::Direct], &[], &[]), 200, 1, Duration::ZERO);
+    report.target("hello: direct / java", times[1].median() / times[0].median(), AtMost(1.05));
+
+    let [mut java, mut first] = timed(&hello, [Way::Java, Way::Fork], &[], &[]);
+    let round = |_| {
+        let pair = (java.once(), first.once());
+        eventually("the zygote has started", || !sandbox.zygotes().is_empty());
+        sandbox.stop();
+        pair
+    };
+    let (java, first) = (0..60).map(round).unzip();
+    report.target(
+        "hello: first `--fork` run / java",
+        Times::new(first).median() / Times::new(java).median(),
+        AtMost(1.25),
+    );
+}
+
+pub fn rate(jdk: &'static Jdk, report: &mut Report) {
+    let sandbox = Sandbox::with(jdk);
+    let hello = fixture(&sandbox, "fixture.Greeter");
+    hello.settle(&[], &[]);
+    let times = interleave(&mut timed(&hello, [Way::Java, Way::Require], &[], &[]), 1, 500, PAUSE);
+    let [java, fork] = [&times[0], &times[1]].map(|times| 500_000.0 / times.total());
+    report.note("hello, 500 back to back", format!("java {java:.0} runs/s, `--fork` {fork:.0} runs/s"));
+    report.target("hello, 500 back to back: `--fork` rate / java's", fork / java, AtLeast(8.0));
+}
+
+pub fn cpu_bound(jdk: &'static Jdk, report: &mut Report) {
+    const SAMPLE_ROUNDS: f64 = 200.0;
+    let sandbox = Sandbox::with(jdk);
+    let cruncher = fixture(&sandbox, "fixture.Cruncher");
+    cruncher.settle(&[], &["1".into()]);
+    let sample = Timed::succeeding(cruncher.command(Way::Java, &[], &[SAMPLE_ROUNDS.to_string()])).once();
+    let rounds = format!("{:.0}", SAMPLE_ROUNDS * 32_000.0 / sample);
+    let times = interleave(&mut timed(&cruncher, [Way::Java, Way::Require], &[], &[rounds]), 3, 1, PAUSE);
+    let [java, fork] = [&times[0], &times[1]].map(|times| times.median() / 1000.0);
+    report.note("CPU-bound program", format!("java {java:.1} s, `--fork` {fork:.1} s"));
+    report.target("CPU-bound: `--fork` / java", fork / java, AtMost(1.03));
+}
+
+pub fn growth(jdk: &'static Jdk, report: &mut Report) {
+    let sandbox = Sandbox::with(jdk);
+    let hello = fixture(&sandbox, "fixture.Greeter");
+    let mut measure = |what: String, program: &Program, options: &[&str]| {
+        program.settle(options, &[]);
+        let mut commands = timed(program, [Way::Require], options, &[]);
+        let [spaced, burst] = [(15, 1), (1, 60)]
+            .map(|(rounds, burst)| interleave(&mut commands, rounds, burst, PAUSE)[0].median());
+        report.note(&what, format!("{} ms spaced, {} ms back to back", millis(spaced), millis(burst)));
+        sandbox.stop();
+    };
+    sandbox.jar("empty.jar", "", &[]);
+    for count in [100, 1000] {
+        (0..count).for_each(|n| {
+            drop(sandbox.write(&format!("lib/{n}.jar"), std::fs::read(sandbox.path("empty.jar")).unwrap()))
+        });
+        // With the program last, the zygote has every jar open.
+        let class_path = format!("lib/*:{}", hello.class_path);
+        measure(format!("hello behind {count} jars, `--fork`"), &Program { class_path, ..hello }, &[]);
+    }
+    sandbox.write("classes.txt", "fixture.PoolMember");
+    for megabytes in [100, 1000] {
+        let options = ["--preload", "classes.txt", &format!("-Dmegabytes={megabytes}")];
+        measure(format!("hello with {megabytes} MB of live heap, `--fork`"), &hello, &options);
+    }
+}

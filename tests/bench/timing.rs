@@ -1,0 +1,81 @@
+//! Whole-process times, from before the spawn until the exit status is in.
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use harness::Run;
+
+/// Long enough for spares to be refilled and for the last run's teardown to end.
+pub const PAUSE: Duration = Duration::from_millis(200);
+
+/// In milliseconds, sorted.
+#[derive(Clone)]
+pub struct Times(Vec<f64>);
+
+impl Times {
+    pub fn new(mut samples: Vec<f64>) -> Self {
+        samples.sort_by(f64::total_cmp);
+        Self(samples)
+    }
+
+    fn percentile(&self, percent: usize) -> f64 {
+        self.0[(self.0.len() * percent).div_ceil(100) - 1]
+    }
+
+    pub fn median(&self) -> f64 {
+        self.percentile(50)
+    }
+
+    pub fn p95(&self) -> f64 {
+        self.percentile(95)
+    }
+
+    pub fn total(&self) -> f64 {
+        self.0.iter().sum()
+    }
+}
+
+/// A command and the status that it must end with.
+pub struct Timed {
+    command: Command,
+    status: Option<i32>,
+}
+
+impl Timed {
+    /// Runs it once, and returns what it printed too.
+    pub fn checked(mut command: Command) -> (Self, String) {
+        let ran = command.run();
+        assert!(ran.status.code().is_some_and(|status| status != 125), "{command:?}: {ran:?}");
+        (Self::expecting(command, ran.status.code()), ran.out())
+    }
+
+    pub fn succeeding(command: Command) -> Self {
+        Self::expecting(command, Some(0))
+    }
+
+    fn expecting(mut command: Command, status: Option<i32>) -> Self {
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        Self { command, status }
+    }
+
+    pub fn once(&mut self) -> f64 {
+        let started = Instant::now();
+        let status = self.command.status().unwrap();
+        let millis = started.elapsed().as_secs_f64() * 1000.0;
+        assert_eq!(status.code(), self.status, "{:?}", self.command);
+        millis
+    }
+}
+
+/// Each takes its turn in every round, after a pause, with `burst` runs back to back.
+pub fn interleave(commands: &mut [Timed], rounds: usize, burst: usize, pause: Duration) -> Vec<Times> {
+    let mut samples = vec![Vec::new(); commands.len()];
+    for round in 0..rounds {
+        // Rotating the order keeps any one from always following the same neighbour.
+        for index in (0..commands.len()).map(|turn| (turn + round) % samples.len()).collect::<Vec<_>>() {
+            std::thread::sleep(pause);
+            samples[index].extend((0..burst).map(|_| commands[index].once()));
+        }
+    }
+    samples.into_iter().map(Times::new).collect()
+}

@@ -1,0 +1,43 @@
+//! Runs the launcher and `java` side by side, for tests and benchmarks.
+
+mod fixtures;
+mod jdk;
+mod process;
+mod sandbox;
+mod terminal;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub use fixtures::{CHECKSTYLE, JAVAC, classes, debian, repository};
+pub use jdk::{Jdk, jdks, newest_jdk};
+pub use process::{Ran, Run, Running, children_of, cpu_and_wakeups, is_alive, signal, state_of};
+pub use sandbox::{Sandbox, Way, each_jdk};
+pub use terminal::Terminal;
+
+/// Far longer than anything should take. It only turns a hang into a failure.
+pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// A file that Cargo built along with the running test, such as `launcher` or `deps/libx.so`.
+pub fn built(name: &str) -> PathBuf {
+    let test = std::env::current_exe().unwrap();
+    test.parent().and_then(Path::parent).unwrap().join(name)
+}
+
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !holds() {
+        assert!(Instant::now() < deadline, "timed out waiting until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// Whether a test that needs more than a JDK can run. In CI it must.
+pub fn available(what: &str, present: bool) -> bool {
+    assert!(present || std::env::var_os("LAUNCHER_TEST_ALL").is_none(), "this run requires {what}");
+    if !present {
+        eprintln!("skipped: needs {what}");
+    }
+    present
+}

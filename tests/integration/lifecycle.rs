@@ -1,0 +1,108 @@
+//! Seeing, bounding and stopping zygotes.
+
+use std::fs;
+use std::time::Duration;
+
+use harness::{Run, Sandbox, Way, children_of, classes, cpu_and_wakeups, eventually, is_alive, signal};
+use nix::sys::signal::Signal::{SIGSTOP, SIGTERM};
+
+use crate::pid_of;
+
+#[test]
+fn status_describes_each_zygote() {
+    let sandbox = Sandbox::default();
+    assert_eq!(sandbox.launcher(&["--status", "--json"]).run().ok(), "[]\n");
+    let name = "a \"quoted\"\nname.jar";
+    sandbox.jar(name, "Main-Class: fixture.Probe", &["-C", classes(), "fixture"]);
+    sandbox.run(Way::Require, &["-jar", name, "statics"]).ok();
+    let mut running = sandbox.command(Way::Require, &["-jar", name, "lines"]).start();
+    running.line();
+    let zygote = &sandbox.zygotes()[0];
+    assert_eq!((&zygote["program"], &zygote["jdk"]), (&name.into(), &sandbox.jdk.home.to_str().into()));
+    assert_eq!((&zygote["runs"], &zygote["workers"]), (&2.into(), &1.into()));
+    assert!(zygote["memory_bytes"].as_u64().unwrap() > 1 << 20 && zygote["age_seconds"].is_u64());
+    let table = sandbox.launcher(&["--status"]).run().ok();
+    assert!(table.lines().count() == 2 && table.contains(&format!("\n{} ", zygote["pid"])), "{table}");
+
+    sandbox.launcher(&["--stop"]).run().ok();
+    assert!(sandbox.zygotes().is_empty());
+    running.send("after the stop\n");
+    assert_eq!(running.finish().ok(), "got after the stop\n");
+    eventually("the supervisor has gone", || !is_alive(pid_of(zygote, "pid")));
+}
+
+#[test]
+fn stop_needs_no_protocol_and_leaves_nothing() {
+    let sandbox = Sandbox::default();
+    sandbox.run(Way::Require, &["fixture.Greeter"]).ok();
+    let supervisor = pid_of(&sandbox.settled_zygote(), "pid");
+    let family = [vec![supervisor], children_of(supervisor)].concat();
+    // To this launcher, a zygote that cannot answer is the same as one of another version.
+    signal(supervisor, SIGSTOP);
+    assert_eq!(sandbox.zygotes(), [serde_json::json!({ "pid": supervisor, "state": "silent" })]);
+    sandbox.launcher(&["--stop"]).run().ok();
+    eventually("all have gone", || !family.iter().any(|&pid| is_alive(pid)));
+}
+
+#[test]
+fn an_idle_zygote_sleeps_and_then_exits() {
+    let sandbox = Sandbox::default();
+    sandbox.run(Way::Require, &["fixture.Greeter"]).ok();
+    let supervisor = pid_of(&sandbox.settled_zygote(), "pid");
+    let counts = || {
+        [vec![supervisor], children_of(supervisor)]
+            .concat()
+            .into_iter()
+            .map(cpu_and_wakeups)
+            .collect::<Vec<_>>()
+    };
+    eventually("no thread wakes for longer than any VM timer", || {
+        let before = counts();
+        std::thread::sleep(Duration::from_millis(2500));
+        counts() == before
+    });
+    sandbox.run(Way::Require, &["--idle-timeout", "1", "fixture.Greeter"]).ok();
+    eventually("it has exited", || !is_alive(supervisor));
+}
+
+#[test]
+fn a_zygote_ends_with_its_runtime_directory() {
+    let sandbox = Sandbox::default();
+    sandbox.run(Way::Require, &["fixture.Greeter"]).ok();
+    let supervisor = pid_of(&sandbox.settled_zygote(), "pid");
+    let _ = fs::remove_dir_all(sandbox.runtime_dir());
+    eventually("it has exited", || !is_alive(supervisor));
+}
+
+#[test]
+fn the_least_recently_used_is_evicted() {
+    let sandbox = Sandbox::default();
+    for class in ["fixture.Greeter", "fixture.Echo", "fixture.Greeter", "Hello"] {
+        sandbox.command(Way::Require, &[class]).env("LAUNCHER_MAX_ZYGOTES", "2").run().ok();
+    }
+    eventually("two are left", || sandbox.zygotes().len() == 2);
+    assert!(sandbox.zygotes().iter().all(|zygote| zygote["program"] != "fixture.Echo"));
+}
+
+#[test]
+fn a_foreground_zygote_serves_rebuilds_and_stops() {
+    let sandbox = Sandbox::default();
+    sandbox.write("classes.txt", "fixture.Preloaded");
+    let arguments = ["--preload", "classes.txt", "fixture.Greeter"];
+    let foreground = || sandbox.command(Way::Direct, &[&["--zygote"], &arguments[..]].concat());
+    let mut zygote = foreground().start();
+    assert_eq!(sandbox.settled_zygote()["pid"], zygote.pid());
+    foreground().run().fails(1, &["running already"]);
+    sandbox.run(Way::Fork, &arguments).ok();
+    sandbox.write("classes.txt", "fixture.Preloaded # changed");
+    sandbox.run(Way::Require, &arguments).ok();
+    let after = sandbox.settled_zygote();
+    assert_eq!(
+        (&after["pid"], &after["runs"], sandbox.read("boots").lines().count()),
+        (&zygote.pid().into(), &2.into(), 2)
+    );
+    signal(zygote.pid(), SIGTERM);
+    assert_eq!(zygote.finish().ok(), "");
+    sandbox.run(Way::Direct, &["--zygote", "Absent"]).fails(1, &["Could not find or load main class Absent"]);
+    sandbox.run(Way::Direct, &["--zygote", "-XX:+UseZGC", "fixture.Greeter"]).fails(125, &["ZGC"]);
+}

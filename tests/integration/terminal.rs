@@ -1,0 +1,104 @@
+//! Interactive use, under a job-control shell in a pseudo-terminal.
+
+use harness::{Terminal, Way, debian, each_jdk, eventually, state_of};
+
+use crate::{last_number, probes};
+
+const PROMPT: &str = Terminal::PROMPT;
+
+fn started(terminal: &mut Terminal, command: &str) -> i32 {
+    terminal.press(command).expect("ready ");
+    last_number(&terminal.expect("\n"))
+}
+
+fn status(terminal: &mut Terminal) -> String {
+    terminal.press("echo \"status\"=$?.\n").expect("status=");
+    terminal.expect(".")
+}
+
+#[test]
+fn the_console_and_its_encoding_are_javas() {
+    each_jdk(|sandbox| {
+        let screens = probes(sandbox, &["-Dfile.encoding=ISO-8859-1"]).map(|probe| {
+            let mut terminal = Terminal::open(sandbox, &probe);
+            let mut screen =
+                terminal.press("\"$@\" console | cat; \"$@\" console ask\n").expect("password: ");
+            // Typing must wait until echo is off, which may come just after the prompt.
+            std::thread::sleep(std::time::Duration::from_millis(300));
+            screen += &terminal.press("secret\n").expect(PROMPT);
+            screen
+        });
+        assert!(screens[0].contains("console true") && screens[0].contains("length 6."), "{screens:?}");
+        assert!(
+            screens.iter().all(|screen| *screen == screens[0] && !screen.contains("secret")),
+            "{screens:#?}"
+        );
+    });
+}
+
+#[test]
+fn keys_and_job_control_work() {
+    each_jdk(|sandbox| {
+        for probe in probes(sandbox, &[]) {
+            let terminal = &mut Terminal::open(sandbox, &probe);
+            started(terminal, "\"$@\" wait child\n");
+            terminal.resize(100);
+            terminal.expect("resized");
+            terminal.press("\x03").expect("hook child ended true");
+            terminal.expect(PROMPT);
+            assert_eq!(status(terminal), "130");
+
+            let program = started(terminal, "\"$@\" lines\n");
+            terminal.press("one\n").expect("got one");
+            terminal.press("\x1a").expect("Stopped");
+            assert_eq!(status(terminal), "148");
+            // In the background it wants the keyboard, which stops it again.
+            terminal.press("bg\n").expect("Stopped");
+            eventually("it is stopped", || state_of(program) == Some('T'));
+            assert!(!terminal.press("echo $((6 * 7))\n").expect("42").contains("got"));
+            terminal.press("fg\n").expect("lines");
+            terminal.press("two\n").expect("got two");
+            terminal.press("\x04").expect(PROMPT);
+            assert_eq!(status(terminal), "0");
+        }
+    });
+}
+
+#[test]
+fn the_clojure_repl_is_usable() {
+    let Some(jar) = debian(&["clojure"]) else { return };
+    each_jdk(|sandbox| {
+        sandbox.write("warmup.txt", "-e 1");
+        for options in [&[][..], &["--warmup", "warmup.txt"]] {
+            let words = sandbox.words(Way::Require, &[options, &["-cp", &jar, "clojure.main"]].concat());
+            let terminal = &mut Terminal::open(sandbox, &words);
+            terminal.press("\"$@\"\n").expect("user=> ");
+            terminal.press("(* 111 111)\n").expect("12321");
+            terminal.press("\x04").expect(PROMPT);
+            assert_eq!(status(terminal), "0");
+        }
+    });
+}
+
+#[test]
+fn jshell_is_usable() {
+    each_jdk(|sandbox| {
+        if sandbox.jdk.has_module("jdk.jshell") {
+            let jshell = [
+                "-Djava.util.prefs.userRoot=.",
+                "-m",
+                "jdk.jshell/jdk.internal.jshell.tool.JShellToolProvider",
+            ];
+            let terminal = &mut Terminal::open(sandbox, &sandbox.words(Way::Require, &jshell));
+            terminal.press("\"$@\" --execution local\n").expect("jshell> ");
+            terminal.press("111 * 111\r").expect("12321");
+            terminal.expect("jshell> ");
+            // The up arrow recalls the line, which only works in raw mode.
+            terminal.press("\x1bOA + 1\r").expect("12322");
+            terminal.expect("jshell> ");
+            terminal.press("/exit 3\r").expect("Goodbye");
+            terminal.expect(PROMPT);
+            assert_eq!(status(terminal), "3");
+        }
+    });
+}
