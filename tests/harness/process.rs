@@ -94,11 +94,7 @@ pub struct Running {
 #[track_caller]
 fn next_line(lines: &Receiver<Vec<u8>>) -> Option<Vec<u8>> {
     match lines.recv_timeout(PATIENCE) {
-        Err(std::sync::mpsc::RecvTimeoutError::Timeout) => {
-            let threads = Command::new("ps").args(["-eLo", "pid,ppid,stat,wchan:20,comm"]).output();
-            let threads = threads.map(|listed| String::from_utf8_lossy(&listed.stdout).into_owned());
-            panic!("a stream neither spoke nor ended\n{}", threads.unwrap_or_default())
-        }
+        Err(std::sync::mpsc::RecvTimeoutError::Timeout) => panic!("a stream neither spoke nor ended"),
         line => line.ok(),
     }
 }

@@ -54,7 +54,7 @@ fn a_worker_inherits_from_its_own_caller() {
                     "2\n3\nold\n",
                 ),
                 (
-                    "\"$@\" closed file >&-; cat file; \"$@\" closed file <&- 2>&-; cat file",
+                    "\"$@\" closed file >&-; cat file; \"$@\" closed file 2>&-; cat file; \"$@\" closed file <&-",
                     "true false\nout\nfalse true\n",
                 ),
                 ("\"$@\" flood | head -1; echo ${PIPESTATUS[0]}", "y\n0\n"),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use harness::{CHECKSTYLE, JAVAC, Run, Sandbox, Way, available, built, debian, each_jdk};
+use harness::{CHECKSTYLE, JAVAC, Run, Sandbox, Way, available, built, debian, each_jdk, jdks};
 
 fn same_every_way(sandbox: &Sandbox, arguments: &[&str], status: i32, shown: &str) {
     let expected = sandbox.run(Way::Java, arguments);
@@ -59,7 +59,8 @@ fn javac() {
 
 #[test]
 fn debian_scripts_fork_through_a_link_named_java() {
-    let sandbox = Sandbox::default();
+    // Debian's ant asks for a security manager, which the newest JDKs reject.
+    let sandbox = Sandbox::with(jdks().iter().find(|jdk| jdk.has_module("jdk.compiler")).unwrap());
     if !available(
         "ant and clojure",
         ["/usr/bin/ant", "/usr/bin/clojure"].iter().all(|tool| Path::new(tool).exists()),

@@ -132,7 +132,7 @@ impl RuntimeDir {
     /// Takes a name away from a supervisor that does not answer. Its lock moves aside, so that
     /// `--stop` still finds it; if it ever wakes, it sees the loss and retires.
     pub fn abandon(&self, name: &str, pid: i32) {
-        if self.holder(name).is_some_and(|holder| holder.pid == pid || pid == 0) {
+        if self.holder(name).is_none_or(|holder| holder.pid == pid || pid == 0) {
             let _ = fs::remove_file(self.file(name, SOCKET));
             let _ = fs::rename(self.file(name, LOCK), self.file(&format!("{name}-{pid}"), LOCK));
         }
