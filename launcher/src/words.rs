@@ -30,3 +30,13 @@ pub fn split_once(word: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
 pub fn variable(name: &str) -> Option<Word> {
     std::env::var_os(name).map(OsStringExt::into_vec)
 }
+
+/// The words in one block, each followed by NUL.
+pub fn terminated(words: &[Word]) -> Vec<u8> {
+    let mut block = Vec::with_capacity(words.iter().map(|word| word.len() + 1).sum());
+    for word in words {
+        block.extend_from_slice(word);
+        block.push(0);
+    }
+    block
+}

@@ -41,12 +41,6 @@ pub fn run_before_freeze(env: &mut Env) -> Result<()> {
     Ok(())
 }
 
-/// Runs the application's after-fork callbacks. On failure the exception is left pending.
-pub fn run_after_fork(env: &mut Env) -> Result<()> {
-    env.call_static_method(jni_str!("zygote/Zygote"), jni_str!("runAfterFork"), jni_sig!("()V"), &[])?;
-    Ok(())
-}
-
 fn is_worker(_: &mut Env, _: JClass) -> Result<jboolean> {
     Ok(WORKER.get().is_some())
 }

@@ -76,7 +76,10 @@ fn a_socket_that_is_stale_silent_or_foreign_is_passed_by() {
         sandbox.stop();
         let listener = UnixListener::bind(&socket).unwrap();
         let _kept = match behaviour {
-            "stale" => None,
+            "stale" => {
+                drop(listener);
+                None
+            }
             "silent" => Some(listener),
             _ => {
                 std::thread::spawn(move || {

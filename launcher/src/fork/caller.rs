@@ -86,7 +86,7 @@ impl Caller {
             directory: self.directory.clone(),
             terminals: if invocation.options.runs_code_early() { self.terminals } else { 0 },
             blocked_signals: self.blocked_signals,
-            shows_output: false,
+            is_pool: false,
         }
     }
 

@@ -38,8 +38,8 @@ struct Plan<'a> {
     /// Bit n is set if descriptor n is to be a terminal while application code runs.
     terminals: u8,
     blocked_signals: sys::signals::Mask,
-    /// Whether start-up prints to the launcher's own stdout and stderr, as in a pool.
-    shows_output: bool,
+    /// A pool's start-up prints to the launcher's own stdout and stderr.
+    is_pool: bool,
 }
 
 /// A whole number from the environment. Anything else is reported and ignored.

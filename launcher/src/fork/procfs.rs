@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::ops::Range;
 use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result};
 use nix::fcntl::OFlag;
@@ -106,4 +107,20 @@ pub fn mappings() -> Result<Vec<Mapping>> {
         })
     };
     Ok(read_bytes("self", "maps")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
+}
+
+pub const PAGE: u64 = 4096;
+pub const PRESENT: u64 = 1 << 63;
+pub const FROM_FILE: u64 = 1 << 61;
+pub const EXCLUSIVE: u64 = 1 << 56;
+
+/// Each page's address and its entry in `pagemap`. Empty for a range that would take too long to read.
+pub fn page_states(page_map: &File, range: &Range<u64>) -> impl Iterator<Item = (u64, u64)> + use<> {
+    const LARGEST_RANGE: u64 = 2 << 30;
+    let pages = Some(range.end - range.start).filter(|&size| size <= LARGEST_RANGE).unwrap_or(0) / PAGE;
+    let mut entries = vec![[0; 8]; pages as usize];
+    if page_map.read_exact_at(entries.as_flattened_mut(), range.start / PAGE * 8).is_err() {
+        entries.clear();
+    }
+    (range.start..).step_by(PAGE as usize).zip(entries.into_iter().map(u64::from_ne_bytes))
 }

@@ -38,6 +38,10 @@ final class Environment {
 
   private Environment() {}
 
+  static boolean isCached() throws ReflectiveOperationException {
+    return Internals.isInitialized(SPAWNER) || Internals.isInitialized(HOLDER);
+  }
+
   static void reload() throws ReflectiveOperationException {
     if (Internals.isInitialized(SPAWNER)) {
       READ_PATH.invoke(null);

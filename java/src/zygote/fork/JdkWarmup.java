@@ -1,7 +1,9 @@
 package zygote.fork;
 
+import java.io.BufferedOutputStream;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
+import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.PrintStream;
 import java.lang.invoke.MethodHandles;
@@ -30,12 +32,14 @@ import java.util.zip.InflaterInputStream;
  */
 final class JdkWarmup {
   private static final int ROUNDS = 60;
+  private static final int PRINTED_LINES = 300;
 
   private JdkWarmup() {}
 
   /** Returns a number only so that the work has a use. */
   static int run() throws IOException, StringConcatException {
     linkConcatenation();
+    print();
     int sum = files();
     for (int round = 0; round < ROUNDS; round++) {
       sum += lambdas(round) + streams() + text(round) + compression();
@@ -58,6 +62,16 @@ final class JdkWarmup {
   private static void linkConcatenation(String recipe, Class<?>... parts) throws StringConcatException {
     MethodType type = MethodType.methodType(String.class, parts);
     StringConcatFactory.makeConcatWithConstants(MethodHandles.lookup(), "concat", type, recipe);
+  }
+
+  /** Goes through the same classes as {@code System.out}, often enough to have them compiled. */
+  private static void print() throws IOException {
+    try (PrintStream out = new PrintStream(new BufferedOutputStream(new FileOutputStream("/dev/null")))) {
+      for (int line = 0; line < PRINTED_LINES; line++) {
+        out.println("line");
+        out.flush();
+      }
+    }
   }
 
   private static int lambdas(int number) {

@@ -27,6 +27,10 @@ final class ProcessIdentity {
 
   private ProcessIdentity() {}
 
+  static boolean isCached() throws ReflectiveOperationException {
+    return Internals.isInitialized(HANDLE) || Internals.isInitialized(BEANS);
+  }
+
   static void refresh() throws ReflectiveOperationException {
     if (Internals.isInitialized(HANDLE)) {
       // The launcher keeps the JIT away from this class, so these finals are read each time.

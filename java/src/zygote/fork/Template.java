@@ -2,11 +2,15 @@ package zygote.fork;
 
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
+import java.lang.reflect.Modifier;
 import java.nio.charset.Charset;
 import java.util.List;
 
 /** What the launcher calls while it prepares a VM for freezing. */
 final class Template {
+  /** How the JDK's launcher decodes arguments, and how file names are encoded. */
+  static final Charset NATIVE = nativeCharset();
+
   private static final int MOST_REHEARSALS = 400;
   private static final long REHEARSAL_NANOS = 40_000_000;
 
@@ -41,6 +45,16 @@ final class Template {
     }
   }
 
+  /** The VM asks the application's loader once for each JDK class that the application names. */
+  static void introduceJdkClasses() throws ReflectiveOperationException {
+    for (Object found : Internals.instances(Class.class)) {
+      Class<?> type = (Class<?>) found;
+      if (Modifier.isPublic(type.getModifiers()) && type.getName().startsWith("java.")) {
+        Internals.optionalType(type.getName());
+      }
+    }
+  }
+
   /** Undoes what preload or a warm-up run did to the standard streams. */
   static void resetStreams() throws ReflectiveOperationException {
     if (streams != null) {
@@ -57,6 +71,7 @@ final class Template {
     List<String> doomed = Leftovers.takeFilesToDelete();
     Randomness.stopTracking(runsApplicationCode);
     Exit.install();
+    Worker.plan(runsApplicationCode);
     long deadline = System.nanoTime() + REHEARSAL_NANOS;
     int rehearsals = 0;
     do {
@@ -68,7 +83,12 @@ final class Template {
   }
 
   static byte[] fileName(String path) {
-    return path.getBytes(Charset.forName(System.getProperty("sun.jnu.encoding")));
+    return path.getBytes(NATIVE);
+  }
+
+  private static Charset nativeCharset() {
+    String name = System.getProperty("sun.jnu.encoding");
+    return Charset.isSupported(name) ? Charset.forName(name) : Charset.defaultCharset();
   }
 
   /** The VM's addresses for the calling thread, and then for the application's other threads. */

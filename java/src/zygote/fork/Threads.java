@@ -24,14 +24,16 @@ final class Threads {
   static List<Thread> ofApplication() {
     List<Thread> threads = new ArrayList<>();
     for (Thread thread : all()) {
-      ThreadGroup group = thread.getThreadGroup();
-      boolean housekeeper =
-          group == null || group == SYSTEM || group.getName().equals("InnocuousThreadGroup");
-      if (!housekeeper && thread != Thread.currentThread()) {
+      if (!isHousekeeper(thread) && thread != Thread.currentThread()) {
         threads.add(thread);
       }
     }
     return threads;
+  }
+
+  static boolean isHousekeeper(Thread thread) {
+    ThreadGroup group = thread.getThreadGroup();
+    return group == null || group == SYSTEM || group.getName().equals("InnocuousThreadGroup");
   }
 
   private static ThreadGroup root() {

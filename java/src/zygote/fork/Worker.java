@@ -1,31 +1,62 @@
 package zygote.fork;
 
+import java.util.ArrayList;
+import java.util.List;
+
 /** Turns a copy of the zygote's Java state into that of a new process. */
 final class Worker {
+  private static boolean reloadsEnvironment;
+  private static boolean refreshesIdentity;
+
   private Worker() {}
+
+  /** Without application code, what the JDK has not cached by now stays uncached until a run. */
+  static void plan(boolean applicationCode) throws ReflectiveOperationException {
+    reloadsEnvironment = Environment.isCached() || applicationCode;
+    refreshesIdentity = ProcessIdentity.isCached() || applicationCode;
+  }
 
   /**
    * @param directory the working directory, or null if it is the zygote's
    * @param terminals bit n is set if descriptor n is a terminal and the zygote's was not
+   * @param arguments each followed by a zero byte
+   * @return the arguments for {@code main}
    */
-  static void specialize(String command, String directory, int terminals)
+  static String[] specialize(byte[] command, byte[] directory, int terminals, byte[] arguments)
       throws ReflectiveOperationException {
-    System.setProperty("sun.java.command", command);
+    System.setProperty("sun.java.command", new String(command, Template.NATIVE));
     if (directory != null) {
-      Directory.moveTo(directory);
+      Directory.moveTo(new String(directory, Template.NATIVE));
     }
     if (terminals != 0) {
       Streams.adaptTo(terminals);
     }
-    Environment.reload();
-    ProcessIdentity.refresh();
+    if (reloadsEnvironment) {
+      Environment.reload();
+    }
+    if (refreshesIdentity) {
+      ProcessIdentity.refresh();
+    }
     Randomness.reseed();
+    return split(arguments);
   }
 
   /** Runs a worker's first and last steps to no effect, so that they are linked and compiled. */
   static void rehearse() throws ReflectiveOperationException {
-    specialize(System.getProperty("sun.java.command"), null, 0);
+    specialize(new byte[] {'a'}, null, 0, new byte[] {'a', 0});
     Directory.rehearse();
+    Exit.isFinished();
     Exit.isAlone();
+  }
+
+  private static String[] split(byte[] terminated) {
+    List<String> words = new ArrayList<>();
+    for (int start = 0, end = 0; end < terminated.length; end++) {
+      if (terminated[end] == 0) {
+        words.add(new String(terminated, start, end - start, Template.NATIVE));
+        start = end + 1;
+      }
+    }
+    return words.toArray(new String[0]);
   }
 }

@@ -43,7 +43,7 @@ pub fn run_pool(runtime: &Runtime, invocation: &Invocation, size: u16) -> Result
     let caller = eligibility::check(invocation, &VmInputs::of(invocation)).and_then(|()| Caller::observe());
     let caller = caller.map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
     let mut pool = Pool {
-        plan: Plan { shows_output: true, ..caller.plan(runtime, invocation) },
+        plan: Plan { is_pool: true, ..caller.plan(runtime, invocation) },
         caller: &caller,
         signals: take_charge()?,
         serving: None,

@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_char};
 
 use anyhow::{Context, Result};
 
-use super::vm_structs::{field, read, size_of};
+use super::vm_structs::{field, flag, read};
 use crate::words::Word;
 
 /// Where HotSpot keeps a thread's kernel id, which it needs for CPU times and thread dumps.
@@ -68,33 +68,16 @@ pub fn hide_options(hidden: &[Word]) -> Result<()> {
     Ok(())
 }
 
-/// The two flags that bound the heap's free share after a full collection.
-#[derive(Clone, Copy)]
-pub enum FreeRatio {
-    Least,
-    Most,
-}
-
-/// Runs `body` with a flag changed. The VM allows these two to change at any time.
-pub fn with_free_ratio<T>(flag: FreeRatio, percent: u8, body: impl FnOnce() -> Result<T>) -> Result<T> {
-    let wanted = match flag {
-        FreeRatio::Least => c"MinHeapFreeRatio",
-        FreeRatio::Most => c"MaxHeapFreeRatio",
-    };
-    let (table, count) = (field(&["JVMFlag::flags"])?, field(&["JVMFlag::numFlags"])?);
-    let (name, address, stride) =
-        (field(&["JVMFlag::_name"])?, field(&["JVMFlag::_addr"])?, size_of("JVMFlag")?);
-    // SAFETY: the table has `count` entries, and all but the last name a flag. These flags are
-    // unsigned and at most 100, so their first byte is their value on this little-endian machine.
+/// Runs `body` with no limit on the heap's free share, so that a full collection does not shrink it.
+pub fn keeping_heap_size<T>(body: impl FnOnce() -> T) -> Result<T> {
+    let ratio = flag(c"MaxHeapFreeRatio")?;
+    // SAFETY: the VM allows this flag to change at any time. It is unsigned and at most 100, so its
+    // first byte is its value on this little-endian machine.
     unsafe {
-        let mut flags = (read::<usize>(table)..).step_by(stride).take(read::<usize>(count) - 1);
-        let found = flags.find(|flag| CStr::from_ptr(read(flag + name)) == wanted);
-        let value: *mut u8 =
-            read(found.with_context(|| format!("this VM has no flag {wanted:?}"))? + address);
-        let before = value.replace(percent.min(100));
+        let before = ratio.replace(100);
         let result = body();
-        value.write(before);
-        result
+        ratio.write(before);
+        Ok(result)
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::revive::Held;
-use crate::words::Word;
+use crate::words::{self, Word};
 
 unsafe extern "C" {
     static mut environ: *const *const c_char;
@@ -19,12 +19,6 @@ pub fn symbol(name: &CStr) -> Option<NonNull<c_void>> {
 pub fn flush_stdio() {
     // SAFETY: null means every stream.
     unsafe { libc::fflush(std::ptr::null_mut()) };
-}
-
-/// Returns freed memory to the kernel, so that forks need not copy its page tables.
-pub fn trim_heap() {
-    // SAFETY: takes no pointer.
-    unsafe { libc::malloc_trim(0) };
 }
 
 /// Whether the path of every loaded library passes `test`. The program's own is empty.
@@ -52,21 +46,12 @@ pub fn environment() -> Vec<Word> {
 
 /// Replaces the environment. Returns its bytes, each entry ending with NUL.
 pub fn replace_environment(_: &Held, entries: &[Word]) -> &'static [u8] {
-    let block = leak_terminated(entries);
+    let block = &*words::terminated(entries).leak();
     let starts = block.split_inclusive(|&byte| byte == 0).map(|entry| entry.as_ptr().cast());
     let pointers: Vec<*const c_char> = starts.chain([std::ptr::null()]).collect();
     // SAFETY: every other thread is held at the gate, and the array and its strings are leaked.
     unsafe { environ = pointers.leak().as_ptr() };
     block
-}
-
-fn leak_terminated(words: &[Word]) -> &'static [u8] {
-    let mut block = Vec::with_capacity(words.iter().map(|word| word.len() + 1).sum());
-    for word in words {
-        block.extend_from_slice(word);
-        block.push(0);
-    }
-    block.leak()
 }
 
 /// The addresses that the kernel shows in `/proc/PID/stat`, in the order `PR_SET_MM_MAP` takes them.
@@ -104,7 +89,7 @@ impl MemoryMap {
     /// Changes what `ps` and `/proc` show. No other thread may run, since the heap's end is restated.
     pub fn retitle(mut self, arguments: &[Word], environment: &'static [u8]) {
         let bounds = |Range { start, end }: Range<*const u8>| [start as u64, end as u64];
-        let (title, [old_start, old_end]) = (leak_terminated(arguments), self.arguments);
+        let (title, [old_start, old_end]) = (&*words::terminated(arguments).leak(), self.arguments);
         self.arguments = bounds(title.as_ptr_range());
         self.environment =
             if environment.is_empty() { [self.arguments[1]; 2] } else { bounds(environment.as_ptr_range()) };

@@ -8,6 +8,8 @@ pub mod hotspot;
 pub mod jvmti;
 pub mod libc_state;
 pub mod process;
+pub mod reclaim;
 pub mod revive;
 pub mod signals;
+pub mod static_method;
 mod vm_structs;

@@ -11,13 +11,16 @@ use super::freeze::{self, Frozen, Thread, futex_wait, futex_wake};
 use super::hotspot::ThreadLayout;
 use super::libc_state::symbol;
 
-/// The gate for every thread: closed, opened by the main thread, or open with all woken.
+/// The gate for every thread: closed, unlocked by the main thread, or open.
 static VM_GATE: AtomicU32 = AtomicU32::new(0);
 /// A second gate, for the application's threads.
 static APPLICATION_GATE: AtomicU32 = AtomicU32::new(0);
 
 /// An application thread may hold a monitor that the main thread needs before it opens the gate.
 const LONGEST_HOLD: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 250_000_000 };
+
+/// Waking twenty threads would hold up the first steps of `main`, which seldom need them.
+const HEAD_START: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 1_000_000 };
 
 struct Revival {
     thread: Thread,
@@ -124,6 +127,7 @@ extern "C" fn resume(argument: *mut c_void) -> c_int {
     while VM_GATE.load(SeqCst) == 0 {
         futex_wait(&VM_GATE, 0, None);
     }
+    futex_wait(&VM_GATE, 1, Some(&HEAD_START));
     // The first one through wakes the rest, which spares the main thread that work.
     if VM_GATE.swap(2, SeqCst) == 1 {
         futex_wake(&VM_GATE, c_int::MAX);

@@ -54,7 +54,10 @@ pub fn take_pending(mask: Mask) -> Option<i32> {
 
 /// Sends to a process, or to a group if `target` is negative. The target may be gone.
 pub fn send(target: i32, signal: i32) {
-    let _ = natives::sys::kill(target, signal);
+    // To the kernel, 0 is our own group and -1 is every process. No pid of ours means either.
+    if !matches!(target, 0 | -1) {
+        let _ = natives::sys::kill(target, signal);
+    }
 }
 
 pub fn has_handler(signal: i32) -> bool {

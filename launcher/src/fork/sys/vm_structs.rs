@@ -55,7 +55,20 @@ pub fn field(names: &[&str]) -> Result<usize> {
     anyhow::bail!("this VM does not describe {}", names.join(" or "))
 }
 
-pub fn size_of(class: &str) -> Result<usize> {
+/// Where the value of an `-XX` flag is kept.
+pub fn flag(wanted: &CStr) -> Result<*mut u8> {
+    let (table, count) = (field(&["JVMFlag::flags"])?, field(&["JVMFlag::numFlags"])?);
+    let (name, address, stride) =
+        (field(&["JVMFlag::_name"])?, field(&["JVMFlag::_addr"])?, size_of("JVMFlag")?);
+    // SAFETY: the table has `count` entries, and all but the last name a flag.
+    unsafe {
+        let mut flags = (read::<usize>(table)..).step_by(stride).take(read::<usize>(count) - 1);
+        let found = flags.find(|flag| CStr::from_ptr(read(flag + name)) == wanted);
+        Ok(read(found.with_context(|| format!("this VM has no flag {wanted:?}"))? + address))
+    }
+}
+
+fn size_of(class: &str) -> Result<usize> {
     let entry = find("Type", &[("TypeName", class)])?
         .with_context(|| format!("this VM does not describe {class}"))?;
     let size = column("Type", "Size")?;

@@ -72,6 +72,7 @@ pub fn warm_jdk(env: &mut Env, learned: &[String]) -> Result<()> {
             &[(&names).into()],
         )?;
         env.call_static_method(jni_str!("zygote/fork/JdkWarmup"), jni_str!("run"), jni_sig!("()I"), &[])?;
+        env.call_static_method(TEMPLATE, jni_str!("introduceJdkClasses"), jni_sig!("()V"), &[])?;
         Ok(())
     })
 }

@@ -10,9 +10,9 @@ use jni::{Env, jni_sig, jni_str};
 use super::resources;
 use super::{SUPERVISOR, bridge, dependencies};
 use crate::fork::sys::freeze::{self, Frozen, Obstacle};
-use crate::fork::sys::hotspot::{self, ClassMarks, FreeRatio, ThreadLayout};
+use crate::fork::sys::hotspot::{self, ClassMarks, ThreadLayout};
 use crate::fork::sys::revive::Forker;
-use crate::fork::sys::{libc_state, signals};
+use crate::fork::sys::{reclaim, signals};
 use crate::fork::worker::AtFreeze;
 use crate::fork::{Plan, procfs};
 
@@ -39,13 +39,13 @@ pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
     let frozen = freeze_when_quiet()?;
 
     resources::release_low_numbers();
-    libc_state::trim_heap();
+    reclaim::unused_pages(&frozen)?;
     let listeners = resources::still_listening(listeners);
     let mut exempt: Vec<RawFd> = listeners.iter().map(|(_, number)| *number).collect();
     exempt.extend(SUPERVISOR.get().map(|control| control.as_fd().as_raw_fd()));
     let files = resources::audit(&exempt)?;
     dependencies::report_in_use(&files)?;
-    let learns = !plan.invocation.options.runs_code_early() && !plan.shows_output;
+    let learns = !plan.invocation.options.runs_code_early() && !plan.is_pool;
     let marks = learns.then(|| ClassMarks::take(&frozen)).transpose()?;
     Ok(FrozenVm {
         forker: Forker::new(frozen, layout, &threads[1..]),
@@ -56,10 +56,10 @@ pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
 
 fn collect_garbage(env: &mut Env) -> Result<()> {
     // A heap that shrank here would make every worker collect sooner than a new VM does.
-    hotspot::with_free_ratio(FreeRatio::Most, 100, || {
-        env.call_static_method(jni_str!("java/lang/System"), jni_str!("gc"), jni_sig!("()V"), &[])?;
-        Ok(())
-    })
+    hotspot::keeping_heap_size(|| {
+        env.call_static_method(jni_str!("java/lang/System"), jni_str!("gc"), jni_sig!("()V"), &[])
+    })??;
+    Ok(())
 }
 
 /// Idle compiler threads also mean that the compile queue is drained.

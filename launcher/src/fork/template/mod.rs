@@ -113,7 +113,7 @@ fn isolate(plan: &Plan, seed: Seed) -> Result<(Capture, Vec<String>)> {
     signals::set_blocked(plan.blocked_signals & !signals::bit(freeze::signal()));
     crate::logging::set_filter(None);
     super::supervisor::retitle("template", plan.invocation);
-    if plan.shows_output {
+    if plan.is_pool {
         crate::logging::follow_environment();
     }
 
@@ -163,15 +163,18 @@ impl<'a> Preparation<'a> {
         let mut transcript = stdio.transcript()?;
 
         overrides::trap_exit();
-        let warn = |warning: String| match plan.shows_output {
+        let warn = |warning: String| match plan.is_pool {
             true => failure::note("%s", &[warning.as_bytes()]),
             false => transcript.stderr.extend((warning + "\n").bytes()),
         };
         startup::preload(env, &self.preload, begin_step, warn)?;
         warmup::run(env, invocation, &main, &self.warmup, stdio)?;
 
-        begin_step("loading learned classes".into());
-        bridge::warm_jdk(env, &self.learned)?;
+        // A pool's workers live long, so the memory matters more than their first milliseconds.
+        if !plan.is_pool {
+            begin_step("loading learned classes".into());
+            bridge::warm_jdk(env, &self.learned)?;
+        }
         begin_step("a before-freeze callback".into());
         stdio.hide()?;
         let called = natives::zygote::run_before_freeze(env);
@@ -179,7 +182,7 @@ impl<'a> Preparation<'a> {
 
         begin_step("freezing the VM".into());
         let delete_on_exit = bridge::prepare_freeze(env)?;
-        worker::rehearse(env)?;
+        worker::link(env)?;
         libc_state::flush_stdio();
         let plan = self.plan;
         self.stdio.close()?;

@@ -112,7 +112,7 @@ impl Stdio {
             null: File::options().read(true).write(true).open("/dev/null")?.into(),
             terminals: plan.terminals,
             terminal: (plan.terminals != 0).then(DummyTerminal::open).transpose()?,
-            shown: if plan.shows_output { Some([keep(0)?, keep(1)?, keep(2)?]) } else { None },
+            shown: if plan.is_pool { Some([keep(0)?, keep(1)?, keep(2)?]) } else { None },
         })
     }
 

@@ -7,11 +7,11 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use anyhow::Result;
+use jni::Env;
 use jni::objects::JClass;
-use jni::{Env, jni_sig, jni_str};
 use registry::{Proc, native};
 
-use super::{Client, Supervisor, pages};
+use super::{Client, Supervisor, java_side, pages};
 use crate::fork::channel::after;
 use crate::fork::protocol::{Reply, WorkerEvent};
 use crate::fork::sys::hotspot::ClassMarks;
@@ -50,6 +50,8 @@ const PLAIN_LIBRARIES: [&str; 25] = [
     "libsyslookup",
     "libsimdsort",
 ];
+/// Teardown waits this long, so as not to compete with the client's own exit.
+const CLIENT_EXIT_TIME: Duration = Duration::from_micros(500);
 const REPORT_TIME: Duration = Duration::from_millis(100);
 
 struct Departure {
@@ -69,8 +71,12 @@ pub(super) fn arm(client: Client, supervisor: Supervisor, marks: Option<ClassMar
     }
 }
 
-pub(super) fn note_main_status(status: i32) {
+/// Returns if the VM has more to do: an exception to report, a thread to wait for or a hook to run.
+pub(super) fn after_main(env: &mut Env, status: i32) {
     MAIN_STATUS.get_or_init(|| status);
+    if status == 0 && java_side::is_finished(env) && !EXPLICIT_EXIT.load(SeqCst) {
+        leave(status, || true);
+    }
 }
 
 /// `System.exit` or `Runtime.halt` has begun, and will name the status itself.
@@ -85,16 +91,12 @@ fn after_hooks(env: &mut Env, _: JClass) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn is_alone(env: &mut Env) -> bool {
-    let alone =
-        env.call_static_method(jni_str!("zygote/fork/Exit"), jni_str!("isAlone"), jni_sig!("()Z"), &[]);
-    // The program may be leaving because the heap or the stack is full.
-    env.exception_clear();
-    alone.and_then(|alone| alone.z()).unwrap_or(false)
-}
-
 /// Returns only if the VM has to end in its usual way. The supervisor reports any end but the quickest.
 pub fn leave_early(env: &mut Env, status: i32) {
+    leave(status, || java_side::is_alone(env));
+}
+
+fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
     let Some(departure) = DEPARTURE.lock().ok().and_then(|mut departure| departure.take()) else { return };
     departure.teach();
     let is_plain = |path: &[u8]| {
@@ -108,10 +110,12 @@ pub fn leave_early(env: &mut Env, status: i32) {
     libc_state::flush_stdio();
     let _ = std::io::stdout().flush();
     let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
-    if is_alone(env) {
+    if is_alone() {
         // With its files, locks and ports released, the rest of this process is nobody's concern.
-        descriptors::close_between(0, i32::MAX, &[departure.client.as_fd().as_raw_fd()]);
+        let channels = [departure.client.as_fd(), departure.supervisor.as_fd()];
+        descriptors::close_between(0, i32::MAX, &channels.map(|channel| channel.as_raw_fd()));
         let _ = departure.client.post(&Reply::Changed(Fate::Exited(status & 0xff)));
+        std::thread::sleep(CLIENT_EXIT_TIME);
     }
     process::exit_now(status)
 }

@@ -1,6 +1,7 @@
 //! A worker: one copy of the template. It waits as a spare, then serves one run.
 
 mod exit;
+mod java_side;
 mod pages;
 mod process_state;
 
@@ -9,11 +10,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 pub use exit::{EXIT_PROC, leave_early, note_explicit_exit};
+pub use java_side::link;
 use jni::objects::JObject;
-use jni::{Env, JValue, jni_sig, jni_str};
+use jni::{Env, JValue};
 use nix::unistd::{Pid, setpgid};
 use registry::exception::explain;
-use registry::with_frame;
 
 use super::Plan;
 use super::channel::{Channel, Readable, after, now};
@@ -26,8 +27,8 @@ use super::template::note_worker_start;
 use super::template::resources::{self, OpenFile};
 use crate::cli::Invocation;
 use crate::failure::CANNOT_FORK;
-use crate::vm::{MainClass, Outcome, helper};
-use crate::words::{self, Word};
+use crate::vm::{MainClass, Outcome};
+use crate::words;
 
 /// A client sends its run as soon as it is told of a worker.
 const LAUNCH_TIME: Duration = Duration::from_secs(30);
@@ -89,12 +90,12 @@ pub fn run(env: &mut Env, copy: Copy, supervisor: OwnedFd, heritage: Heritage) -
     exit::arm(client, supervisor, heritage.frozen.marks, assignment.reports_pages);
     heritage.transcript.replay();
     drop(running);
-    let status = match natives::zygote::run_after_fork(env) {
+    let status = match java_side::run_after_fork(env) {
         Ok(()) => heritage.main.call_with(env, &arguments),
         Err(_) => Outcome::Threw,
     }
     .status(env);
-    exit::note_main_status(status);
+    exit::after_main(env, status);
     status
 }
 
@@ -161,36 +162,7 @@ fn specialize<'local>(
     signals::set_blocked(heritage.frozen.main_thread_mask);
     let moved = (launch.directory != words::of(&plan.directory)).then_some(&launch.directory[..]);
     let terminals = terminals_that_matter(invocation, launch.terminals & !plan.terminals);
-    Ok((specialize_java(env, &command, moved, terminals, &launch.arguments)?, running))
-}
-
-/// Returns the arguments for `main`.
-fn specialize_java<'local>(
-    env: &mut Env<'local>,
-    command: &[u8],
-    directory: Option<&[u8]>,
-    terminals: JValue,
-    arguments: &[Word],
-) -> Result<JObject<'local>> {
-    let command = helper::platform_string(env, command)?;
-    let directory =
-        directory.map(|directory| helper::platform_string(env, directory)).transpose()?.unwrap_or_default();
-    env.call_static_method(
-        jni_str!("zygote/fork/Worker"),
-        jni_str!("specialize"),
-        jni_sig!("(Ljava/lang/String;Ljava/lang/String;I)V"),
-        &[(&command).into(), (&directory).into(), terminals],
-    )?;
-    helper::platform_strings(env, arguments)
-}
-
-/// Takes the template through a worker's first calls, so that no worker has to link them.
-pub fn rehearse(env: &mut Env) -> Result<()> {
-    with_frame(env, |env| {
-        specialize_java(env, b"", None, JValue::Int(0), &[b"argument".to_vec()])?;
-        exit::is_alone(env);
-        Ok(())
-    })
+    Ok((java_side::specialize(env, &command, moved, terminals, &launch.arguments)?, running))
 }
 
 /// Only JDK 17 and 18 choose the encoding of a standard stream by whether it is a terminal.

@@ -2,40 +2,24 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use anyhow::Result;
 
-use crate::fork::procfs;
+use crate::fork::procfs::{self, EXCLUSIVE, FROM_FILE, PAGE, PRESENT};
 use crate::fork::protocol::Pages;
 use crate::fork::sys::process;
 
-const PAGE: u64 = 4096;
 /// How much a spare faults in before it looks for a run again.
 const BATCH: u64 = 128 * PAGE;
-/// Reading the page map of more would take too long.
-const LARGEST_MAPPING: u64 = 2 << 30;
-
-const PRESENT: u64 = 1 << 63;
-const FROM_FILE: u64 = 1 << 61;
-const EXCLUSIVE: u64 = 1 << 56;
 
 /// A page that is no longer shared with the template was written. A file's page that is mapped was
 /// read, since a fork does not copy those mappings.
 pub fn touched() -> Result<Pages> {
     let (page_map, mut pages) = (File::open("/proc/self/pagemap")?, Pages::default());
-    let mut entries = Vec::new();
-    for mapping in procfs::mappings()? {
-        let Range { start, end } = mapping.range;
-        if !mapping.readable || end - start > LARGEST_MAPPING {
-            continue;
-        }
-        entries.resize(((end - start) / PAGE * 8) as usize, 0);
-        if page_map.read_exact_at(&mut entries, start / PAGE * 8).is_err() {
-            continue;
-        }
-        for (entry, address) in entries.as_chunks().0.iter().zip((start..).step_by(PAGE as usize)) {
-            let ranges = match u64::from_ne_bytes(*entry) & (PRESENT | FROM_FILE | EXCLUSIVE) {
+    for mapping in procfs::mappings()?.into_iter().filter(|mapping| mapping.readable) {
+        let start = mapping.range.start;
+        for (address, state) in procfs::page_states(&page_map, &mapping.range) {
+            let ranges = match state & (PRESENT | FROM_FILE | EXCLUSIVE) {
                 state if state == PRESENT | EXCLUSIVE && mapping.writable => &mut pages.written,
                 state if state & !EXCLUSIVE == PRESENT | FROM_FILE => &mut pages.read,
                 _ => continue,

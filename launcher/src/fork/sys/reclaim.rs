@@ -1,0 +1,82 @@
+//! Returns a frozen VM's unused pages to the kernel. Each one kept would be copied by every fork.
+
+use std::fs::File;
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::freeze::Frozen;
+use super::vm_structs::{field, flag, read};
+use crate::fork::procfs::{self, PAGE, PRESENT};
+
+pub fn unused_pages(frozen: &Frozen) -> Result<()> {
+    // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
+    unsafe { libc::malloc_trim(0) };
+    // A VM that describes its heap in another way only keeps its garbage.
+    for range in free_heap(frozen).unwrap_or_default() {
+        // SAFETY: no object lies there, and the VM clears what it allocates.
+        unsafe { discard(range) };
+    }
+    zeroed_pages(frozen)
+}
+
+/// The space above the last object in each of G1's regions.
+fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
+    let heap = field(&["Universe::_collectedHeap"])?;
+    let is_collecting = field(&["CollectedHeap::_is_gc_active", "CollectedHeap::_is_stw_gc_active"])?;
+    let table = field(&["G1CollectedHeap::_hrm"])?
+        + field(&["HeapRegionManager::_regions", "G1HeapRegionManager::_regions"])?;
+    let (base, length) = (field(&["G1HeapRegionTable::_base"])?, field(&["G1HeapRegionTable::_length"])?);
+    let top = field(&["G1HeapRegion::_top", "HeapRegion::_top", "G1ContiguousSpace::_top"])?;
+    let end = field(&["G1HeapRegion::_end", "HeapRegion::_end", "Space::_end"])?;
+    // JDK 12 to 15 keep the region manager behind a pointer, and have this flag.
+    let manager_is_inline = flag(c"AllocateOldGenAt").is_err();
+    // SAFETY: the offsets are the VM's own, the heap is G1's and holds still, and a region that was
+    // never committed is null.
+    unsafe {
+        let heap: usize = read(heap);
+        if !manager_is_inline || !flag(c"UseG1GC")?.cast::<bool>().read() || read(heap + is_collecting) {
+            return Ok(Vec::new());
+        }
+        let regions =
+            std::slice::from_raw_parts::<usize>(read(heap + table + base), read(heap + table + length));
+        let free = |region: &usize| read::<u64>(region + top).next_multiple_of(PAGE)..read(region + end);
+        Ok(regions.iter().filter(|&&region| region != 0).map(free).collect())
+    }
+}
+
+/// Anonymous memory reads as zeroes without a page behind it. Cleared bitmaps are most of this.
+fn zeroed_pages(_: &Frozen) -> Result<()> {
+    let page_map = File::open("/proc/self/pagemap")?;
+    let is_anonymous =
+        |mapping: &procfs::Mapping| mapping.writable && !mapping.shared && mapping.name.is_empty();
+    // Between a check and its discard, this thread writes only to its stack.
+    let stack = &raw const page_map as u64;
+    for mapping in procfs::mappings()?.into_iter().filter(is_anonymous) {
+        if mapping.range.contains(&stack) {
+            continue;
+        }
+        for (page, state) in procfs::page_states(&page_map, &mapping.range) {
+            // SAFETY: the page is present and readable, and no other thread runs.
+            unsafe {
+                if state & PRESENT != 0 && *(page as *const [u8; PAGE as usize]) == [0; PAGE as usize] {
+                    discard(page..page + PAGE);
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// # Safety
+/// Nothing depends on what the range holds, unless that is zeroes in anonymous memory.
+unsafe fn discard(range: Range<u64>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        libc::madvise(
+            range.start as *mut _,
+            range.end.saturating_sub(range.start) as usize,
+            libc::MADV_DONTNEED,
+        )
+    };
+}
