@@ -83,7 +83,7 @@ pub fn growth(jdk: &'static Jdk, report: &mut Report) {
         let class_path = format!("lib/*:{}", hello.class_path);
         measure(format!("hello behind {count} jars, `--fork`"), &Program { class_path, ..hello }, &[]);
     }
-    sandbox.write("classes.txt", "fixture.PoolMember");
+    sandbox.write("classes.txt", "fixture.Resident");
     for megabytes in [100, 1000] {
         let options = ["--preload", "classes.txt", &format!("-Dmegabytes={megabytes}")];
         measure(format!("hello with {megabytes} MB of live heap, `--fork`"), &hello, &options);

@@ -35,11 +35,11 @@ fn pooled(program: &Program, count: usize, options: &[&str], behaviour: &str) ->
 
 pub fn pools(jdk: &'static Jdk, report: &mut Report) {
     let sandbox = Sandbox::with(jdk);
-    let program = fixture(&sandbox, "fixture.PoolMember");
-    sandbox.write("classes.txt", "fixture.PoolMember");
+    let program = fixture(&sandbox, "fixture.Resident");
+    sandbox.write("classes.txt", "fixture.Resident");
     for (count, data, most) in [(8, 0, 0.5), (16, 200, 0.25)] {
         let (what, data) = (format!("{count} workers, {data} MB preloaded"), format!("-Dmegabytes={data}"));
-        let options = ["-Dplain", &data];
+        let options = [&*data];
         let alone = separate(&program, count, &options);
         let [pool, collected] =
             ["wait", "collect"].map(|behaviour| pooled(&program, count, &options, behaviour));

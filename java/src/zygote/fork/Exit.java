@@ -2,23 +2,25 @@ package zygote.fork;
 
 import java.lang.reflect.Field;
 import java.util.Map;
+import java.util.Set;
 
 /** Lets a worker leave as soon as its shutdown hooks have run. */
 final class Exit implements Runnable {
   /** The JDK runs its own hooks, the application's among them, from ten numbered slots. */
   private static final int LAST_SLOT = 9;
 
-  private static final int APPLICATION_SLOT = 1;
+  /** For some slots, the list of what their hook has to do. */
+  private static final Field[] lists = new Field[LAST_SLOT];
 
   private static Runnable[] slots;
-  private static Field applicationHooks;
 
   private Exit() {}
 
   static void install() throws ReflectiveOperationException {
     Class<?> shutdown = Internals.type("java.lang.Shutdown");
     slots = (Runnable[]) Internals.field(shutdown, "hooks").get(null);
-    applicationHooks = Internals.field(Internals.type("java.lang.ApplicationShutdownHooks"), "hooks");
+    lists[1] = Leftovers.hooksField();
+    lists[2] = Leftovers.filesField();
     Internals.method(shutdown, "add", int.class, boolean.class, Runnable.class)
         .invoke(null, LAST_SLOT, false, new Exit());
   }
@@ -31,18 +33,22 @@ final class Exit implements Runnable {
       }
     }
     for (int slot = 0; slot < LAST_SLOT; slot++) {
-      if (slots[slot] != null && !(slot == APPLICATION_SLOT && hasNoApplicationHook())) {
+      if (slots[slot] != null && !hasEmptyList(slot)) {
         return false;
       }
     }
     return true;
   }
 
-  private static boolean hasNoApplicationHook() throws IllegalAccessException {
-    synchronized (applicationHooks.getDeclaringClass()) {
-      Map<?, ?> hooks = (Map<?, ?>) applicationHooks.get(null);
-      // Null means that they are running.
-      return hooks != null && hooks.isEmpty();
+  /** A list that is null is being worked off. */
+  private static boolean hasEmptyList(int slot) throws IllegalAccessException {
+    Field list = lists[slot];
+    if (list == null) {
+      return false;
+    }
+    synchronized (list.getDeclaringClass()) {
+      Object items = list.get(null);
+      return items instanceof Map ? ((Map<?, ?>) items).isEmpty() : items != null && ((Set<?>) items).isEmpty();
     }
   }
 

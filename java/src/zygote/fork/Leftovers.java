@@ -18,7 +18,7 @@ import zygote.Zygote;
 final class Leftovers {
   private final List<Thread> runHooks = Collections.synchronizedList(new ArrayList<>());
   private final List<String> runFiles = Collections.synchronizedList(new ArrayList<>());
-  private final Field hooks = Internals.field(Internals.type("java.lang.ApplicationShutdownHooks"), "hooks");
+  private final Field hooks = hooksField();
   private final Field files = filesField();
 
   @SuppressWarnings({"serial", "unchecked"})
@@ -76,7 +76,11 @@ final class Leftovers {
     return taken;
   }
 
-  private static Field filesField() throws ReflectiveOperationException {
+  static Field hooksField() throws ReflectiveOperationException {
+    return Internals.field(Internals.type("java.lang.ApplicationShutdownHooks"), "hooks");
+  }
+
+  static Field filesField() throws ReflectiveOperationException {
     return Internals.field(Internals.type("java.io.DeleteOnExitHook"), "files");
   }
 

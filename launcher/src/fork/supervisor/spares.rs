@@ -16,7 +16,8 @@ use crate::fork::sys::signals;
 /// A template that takes longer to fork is wedged.
 const FORK_TIME: Duration = Duration::from_secs(10);
 const MOST_LOSSES_IN_A_ROW: u32 = 3;
-/// One spare in this many is left cold, to see which pages runs touch now.
+/// One spare in this many is left cold, to see which pages runs touch now. The first, second,
+/// fourth and so on after it report what they touched beyond that.
 const SURVEY_INTERVAL: u64 = 256;
 /// Bounds each spare's own memory, and the message that lists the ranges.
 const MOST_PREFAULTED_BYTES: u64 = 64 << 20;
@@ -26,6 +27,7 @@ pub struct Spare {
     pub pid: i32,
     pub channel: Channel<SpareOrder, WorkerEvent>,
     surveys: bool,
+    is_cold: bool,
 }
 
 impl Spare {
@@ -37,7 +39,7 @@ impl Spare {
     }
 
     fn prefault(&self, pages: &Pages) {
-        if !self.surveys && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
+        if !self.is_cold && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
             // Half a message leaves the channel unusable.
             signals::send(self.pid, libc::SIGKILL);
         }
@@ -115,7 +117,8 @@ impl Spares {
     }
 
     fn admit(&mut self, pid: i32, channel: Channel<SpareOrder, WorkerEvent>) {
-        let spare = Spare { pid, channel, surveys: self.made.is_multiple_of(SURVEY_INTERVAL) };
+        let turn = self.made % SURVEY_INTERVAL;
+        let spare = Spare { pid, channel, surveys: turn.count_ones() <= 1, is_cold: turn == 0 };
         spare.prefault(&self.pages);
         self.ready.push_back(spare);
         (self.made, self.losses_in_a_row) = (self.made + 1, 0);

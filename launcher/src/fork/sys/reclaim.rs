@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::freeze::Frozen;
 use super::vm_structs::{field, flag, read};
-use crate::fork::procfs::{self, PAGE, PRESENT};
+use crate::fork::procfs::{self, FROM_FILE, PAGE, PRESENT};
 
 pub fn unused_pages(frozen: &Frozen) -> Result<()> {
     // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
@@ -17,7 +17,7 @@ pub fn unused_pages(frozen: &Frozen) -> Result<()> {
         // SAFETY: no object lies there, and the VM clears what it allocates.
         unsafe { discard(range) };
     }
-    zeroed_pages(frozen)
+    restorable_pages(frozen)
 }
 
 /// The space above the last object in each of G1's regions.
@@ -45,21 +45,24 @@ fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
     }
 }
 
-/// Anonymous memory reads as zeroes without a page behind it. Cleared bitmaps are most of this.
-fn zeroed_pages(_: &Frozen) -> Result<()> {
+/// Pages that a fault would bring back as they are: clean ones of files, and anonymous ones that
+/// hold only zeroes, such as the collector's bitmaps.
+fn restorable_pages(_: &Frozen) -> Result<()> {
     let page_map = File::open("/proc/self/pagemap")?;
-    let is_anonymous =
-        |mapping: &procfs::Mapping| mapping.writable && !mapping.shared && mapping.name.is_empty();
     // Between a check and its discard, this thread writes only to its stack.
     let stack = &raw const page_map as u64;
-    for mapping in procfs::mappings()?.into_iter().filter(is_anonymous) {
-        if mapping.range.contains(&stack) {
-            continue;
-        }
+    for mapping in
+        procfs::mappings()?.iter().filter(|mapping| mapping.readable && !mapping.range.contains(&stack))
+    {
+        let is_anonymous = mapping.name.is_empty() && !mapping.shared;
         for (page, state) in procfs::page_states(&page_map, &mapping.range) {
             // SAFETY: the page is present and readable, and no other thread runs.
             unsafe {
-                if state & PRESENT != 0 && *(page as *const [u8; PAGE as usize]) == [0; PAGE as usize] {
+                let is_restorable = match state & (PRESENT | FROM_FILE) {
+                    PRESENT => is_anonymous && *(page as *const [u8; PAGE as usize]) == [0; PAGE as usize],
+                    state => state == PRESENT | FROM_FILE && !mapping.writable,
+                };
+                if is_restorable {
                     discard(page..page + PAGE);
                 }
             }
@@ -69,7 +72,7 @@ fn zeroed_pages(_: &Frozen) -> Result<()> {
 }
 
 /// # Safety
-/// Nothing depends on what the range holds, unless that is zeroes in anonymous memory.
+/// Nothing depends on what the range holds, or a fault would bring that back.
 unsafe fn discard(range: Range<u64>) {
     // SAFETY: the caller's promise.
     unsafe {

@@ -16,6 +16,11 @@ static VM_GATE: AtomicU32 = AtomicU32::new(0);
 /// A second gate, for the application's threads.
 static APPLICATION_GATE: AtomicU32 = AtomicU32::new(0);
 
+/// A third, for the thread that runs the VM's periodic chores.
+static CHORE_GATE: AtomicU32 = AtomicU32::new(0);
+
+/// Every chore is overdue after a freeze. One frees the compilers' arenas, page fault by page fault.
+const CHORE_DELAY: libc::timespec = libc::timespec { tv_sec: 1, tv_nsec: 0 };
 /// An application thread may hold a monitor that the main thread needs before it opens the gate.
 const LONGEST_HOLD: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 250_000_000 };
 
@@ -134,6 +139,8 @@ extern "C" fn resume(argument: *mut c_void) -> c_int {
     }
     if *is_application {
         futex_wait(&APPLICATION_GATE, 0, Some(&LONGEST_HOLD));
+    } else if thread.name.starts_with(b"VM Periodic") {
+        futex_wait(&CHORE_GATE, 0, Some(&CHORE_DELAY));
     }
     Errno::set_raw(thread.errno);
     // SAFETY: this thread runs below its signal frame, which nothing has touched.
@@ -150,7 +157,16 @@ impl Held {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        APPLICATION_GATE.store(1, SeqCst);
-        futex_wake(&APPLICATION_GATE, c_int::MAX);
+        open(&APPLICATION_GATE);
     }
+}
+
+/// A VM that ends in its usual way waits for the thread that runs its chores.
+pub fn release_chores() {
+    open(&CHORE_GATE);
+}
+
+fn open(gate: &AtomicU32) {
+    gate.store(1, SeqCst);
+    futex_wake(gate, c_int::MAX);
 }

@@ -16,7 +16,7 @@ use crate::fork::channel::after;
 use crate::fork::protocol::{Reply, WorkerEvent};
 use crate::fork::sys::hotspot::ClassMarks;
 use crate::fork::sys::process::{self, Fate};
-use crate::fork::sys::{descriptors, libc_state};
+use crate::fork::sys::{descriptors, libc_state, revive};
 use crate::words;
 
 pub const EXIT_PROC: Proc =
@@ -98,12 +98,9 @@ pub fn leave_early(env: &mut Env, status: i32) {
 
 fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
     let Some(departure) = DEPARTURE.lock().ok().and_then(|mut departure| departure.take()) else { return };
-    departure.teach();
-    let is_plain = |path: &[u8]| {
-        let file = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
-        PLAIN_LIBRARIES.contains(&words::name(words::split_once(file, b'.').0))
-    };
     if !libc_state::all_libraries(is_plain) {
+        departure.teach();
+        revive::release_chores();
         // The client takes a closed connection for a lost status.
         return std::mem::forget(departure);
     }
@@ -117,7 +114,13 @@ fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
         let _ = departure.client.post(&Reply::Changed(Fate::Exited(status & 0xff)));
         std::thread::sleep(CLIENT_EXIT_TIME);
     }
+    departure.teach();
     process::exit_now(status)
+}
+
+fn is_plain(library: &[u8]) -> bool {
+    let file = library.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    PLAIN_LIBRARIES.contains(&words::name(words::split_once(file, b'.').0))
 }
 
 impl Departure {
