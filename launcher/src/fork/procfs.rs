@@ -77,6 +77,10 @@ impl Stat {
         self.field(number).and_then(|field| field.parse().ok()).context("/proc has an unknown stat format")
     }
 
+    pub fn is_running(&self) -> bool {
+        self.field(3) == Some("R")
+    }
+
     pub fn is_stopped(&self) -> bool {
         self.field(3) == Some("T")
     }

@@ -39,12 +39,22 @@ final class JdkWarmup {
   /** Returns a number only so that the work has a use. */
   static int run() throws IOException, StringConcatException {
     linkConcatenation();
-    print();
+    print(PRINTED_LINES);
     int sum = files();
     for (int round = 0; round < ROUNDS; round++) {
-      sum += lambdas(round) + streams() + text(round) + compression();
+      sum += round(round);
     }
     return sum;
+  }
+
+  /** Takes each path once more. */
+  static int repeat() throws IOException {
+    print(1);
+    return round(0);
+  }
+
+  private static int round(int number) throws IOException {
+    return lambdas(number) + streams() + text(number) + compression();
   }
 
   /** This package is compiled without dynamic concatenation, so its common shapes are linked by hand. */
@@ -64,10 +74,10 @@ final class JdkWarmup {
     StringConcatFactory.makeConcatWithConstants(MethodHandles.lookup(), "concat", type, recipe);
   }
 
-  /** Goes through the same classes as {@code System.out}, often enough to have them compiled. */
-  private static void print() throws IOException {
+  /** Goes through the same classes as {@code System.out}. */
+  private static void print(int lines) throws IOException {
     try (PrintStream out = new PrintStream(new BufferedOutputStream(new FileOutputStream("/dev/null")))) {
-      for (int line = 0; line < PRINTED_LINES; line++) {
+      for (int line = 0; line < lines; line++) {
         out.println("line");
         out.flush();
       }

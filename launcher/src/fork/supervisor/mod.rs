@@ -6,6 +6,7 @@ mod generation;
 mod housekeeping;
 mod learning;
 mod pool;
+mod queue;
 mod runs;
 mod server;
 mod spares;

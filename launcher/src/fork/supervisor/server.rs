@@ -1,6 +1,5 @@
 //! The event loop of a zygote that serves `--fork` clients.
 
-use std::collections::VecDeque;
 use std::os::fd::{AsFd, OwnedFd};
 use std::time::{Duration, Instant};
 
@@ -12,6 +11,7 @@ use serde_json::json;
 use super::callers::{Callers, Connection};
 use super::generation::{Doomed, Failure, Generation};
 use super::learning::Learning;
+use super::queue::Queue;
 use super::runs::Runs;
 use super::{housekeeping, pending_signals, take_charge};
 use crate::fork::channel::{Deadline, Readable, after, has_passed, now};
@@ -27,8 +27,6 @@ use crate::fork::sys::process::{self, Fate};
 const DEFAULT_IDLE_TIME: Duration = Duration::from_secs(900);
 /// The first caller runs directly. Booting beside it would slow it down, so that waits up to this long.
 const BOOT_DELAY: Duration = Duration::from_secs(2);
-/// Tells waiting clients that this process is not wedged.
-const HEARTBEAT: Duration = Duration::from_millis(400);
 const SPARES: usize = 2;
 
 /// Why the zygote stops serving.
@@ -52,8 +50,7 @@ pub struct Server<'a> {
     next: Option<Generation>,
     learning: Learning,
     callers: Callers,
-    waiting: VecDeque<(Connection, RunRequest)>,
-    heartbeat_at: Deadline,
+    waiting: Queue,
     runs: Runs,
     doomed: Doomed,
     started: Instant,
@@ -85,8 +82,7 @@ impl<'a> Server<'a> {
             learning: Learning::load(&ticket.directory, &name),
             name,
             callers: Callers::default(),
-            waiting: VecDeque::new(),
-            heartbeat_at: None,
+            waiting: Queue::default(),
             runs: Runs::default(),
             doomed: Doomed::default(),
             started: Instant::now(),
@@ -149,8 +145,13 @@ impl<'a> Server<'a> {
         watched.extend(templates().flat_map(Generation::descriptors).chain(self.callers.descriptors()));
         watched.extend(self.runs.descriptors());
         let rebuild_at = self.learning.deadline().filter(|_| self.can_rebuild());
-        let deadlines =
-            [self.boot_at, self.heartbeat_at, self.callers.deadline(), self.idle_deadline(), rebuild_at];
+        let deadlines = [
+            self.boot_at,
+            self.waiting.deadline(),
+            self.callers.deadline(),
+            self.idle_deadline(),
+            rebuild_at,
+        ];
         Readable::wait(
             watched,
             deadlines.into_iter().chain(templates().map(Generation::deadline)).flatten().min(),
@@ -268,8 +269,7 @@ impl<'a> Server<'a> {
         if request.waits_for_boot && self.boot_at.is_some() {
             self.boot_at = now();
         }
-        self.waiting.push_back((client, request));
-        self.heartbeat_at = now();
+        self.waiting.push(client, request);
         match (is_outdated, outranks) {
             (true, _) => Err(End::Retired("the launcher or a wildcard's directory has changed".into())),
             (_, true) => Err(End::Retired("the zygote had lower limits or priority than its caller".into())),
@@ -288,7 +288,7 @@ impl<'a> Server<'a> {
         }
         if let Some(current) = self.current.as_mut().filter(|current| current.is_frozen()) {
             while current.spares.has_ready()
-                && let Some((client, request)) = self.waiting.pop_front()
+                && let Some((client, request)) = self.waiting.pop()
                 && let Some(spare) = current.spares.take()
             {
                 self.runs.start(spare, current.pid, client, request);
@@ -298,16 +298,10 @@ impl<'a> Server<'a> {
             let can_wait = self.runs.live() > 0 && current.spares.has_ready();
             current.keep_spares(if can_wait { 1 } else { SPARES + self.waiting.len() });
         } else {
-            let impatient = |(client, request): &(Connection, RunRequest)| {
-                (!request.waits_for_boot)
-                    .then(|| client.tell(&Reply::Declined("the zygote is still starting".into())))
-            };
-            self.waiting.retain(|waiting| impatient(waiting).is_none());
+            let reply = Reply::Declined("the zygote is still starting".into());
+            self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
         }
-        if has_passed(self.heartbeat_at) {
-            self.waiting.retain(|(client, _)| client.channel.post(&Reply::Wait).is_ok());
-            self.heartbeat_at = after(HEARTBEAT).filter(|_| !self.waiting.is_empty());
-        }
+        self.waiting.reassure();
         Ok(())
     }
 
@@ -345,7 +339,7 @@ impl<'a> Server<'a> {
         let logged = if let End::Retired(reason) = end { reason } else { "the template failed" };
         tracing::info!("retiring: {logged}");
         (self.claim, self.current, self.next, self.callers) = (None, None, None, Callers::default());
-        self.waiting.drain(..).for_each(|(client, _)| client.tell(&reply));
+        self.waiting.dismiss(&reply, |_| true);
     }
 
     /// Lets running workers finish, and leaves no zombie.

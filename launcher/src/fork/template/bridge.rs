@@ -10,7 +10,7 @@ use registry::{Loader, Proc, native, with_frame};
 
 use super::{dependencies, overrides};
 use crate::class_file::{ClassFile, Method};
-use crate::fork::sys::{jvmti, process};
+use crate::fork::sys::{hotspot, jvmti, process};
 use crate::fork::{Plan, worker};
 use crate::vm::helper;
 use crate::words::{self, Word};
@@ -96,6 +96,23 @@ pub fn prepare_freeze(env: &mut Env) -> Result<Vec<Word>> {
             })
             .collect()
     })
+}
+
+pub fn collect_garbage(env: &mut Env) -> Result<()> {
+    // A heap that shrank here would make every worker collect sooner than a new VM does.
+    hotspot::keeping_heap_size(|| {
+        env.call_static_method(jni_str!("java/lang/System"), jni_str!("gc"), jni_sig!("()V"), &[])
+    })??;
+    Ok(())
+}
+
+/// Takes the paths of a short run once more.
+pub fn rehearse(env: &mut Env, plan: &Plan) -> Result<()> {
+    if !plan.is_pool {
+        env.call_static_method(jni_str!("zygote/fork/JdkWarmup"), jni_str!("repeat"), jni_sig!("()I"), &[])?;
+    }
+    env.call_static_method(jni_str!("zygote/fork/Worker"), jni_str!("rehearse"), jni_sig!("()V"), &[])?;
+    Ok(())
 }
 
 /// HotSpot's `Thread` for the calling thread, and then for each of the application's others.

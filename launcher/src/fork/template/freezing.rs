@@ -5,21 +5,24 @@ use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use jni::{Env, jni_sig, jni_str};
+use jni::Env;
 
 use super::resources;
 use super::{SUPERVISOR, bridge, dependencies};
+use crate::fork::Plan;
+use crate::fork::channel::{after, has_passed};
+use crate::fork::procfs::{self, Stat};
 use crate::fork::sys::freeze::{self, Frozen, Obstacle};
-use crate::fork::sys::hotspot::{self, ClassMarks, ThreadLayout};
+use crate::fork::sys::hotspot::{ClassMarks, ThreadLayout};
 use crate::fork::sys::revive::Forker;
 use crate::fork::sys::{reclaim, signals};
 use crate::fork::worker::AtFreeze;
-use crate::fork::{Plan, procfs};
 
 /// After this, a thread that runs Java code is frozen where it is.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
 /// How long threads may get in the way. Compiler threads may take the whole step's time.
 const LONGEST_OBSTRUCTION: Duration = Duration::from_secs(5);
+const REHEARSALS: u32 = 3;
 const PAUSE: Duration = Duration::from_millis(4);
 
 pub struct FrozenVm {
@@ -30,7 +33,12 @@ pub struct FrozenVm {
 
 pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
     let layout = ThreadLayout::find()?;
-    collect_garbage(env)?;
+    bridge::collect_garbage(env)?;
+    // A collection, and each method that is compiled anew, leave calls to be linked again.
+    for _ in 0..REHEARSALS {
+        await_compilers()?;
+        bridge::rehearse(env, plan)?;
+    }
     let threads = bridge::thread_addresses(env)?;
     freeze::prepare(threads[0])?;
     let listeners = natives::shared_listener::take_declared();
@@ -54,12 +62,22 @@ pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
     })
 }
 
-fn collect_garbage(env: &mut Env) -> Result<()> {
-    // A heap that shrank here would make every worker collect sooner than a new VM does.
-    hotspot::keeping_heap_size(|| {
-        env.call_static_method(jni_str!("java/lang/System"), jni_str!("gc"), jni_sig!("()V"), &[])
-    })??;
+fn await_compilers() -> Result<()> {
+    let is_compiling =
+        |&tid: &i32| is_compiler(&name_of(tid)) && Stat::of(tid).is_ok_and(|stat| stat.is_running());
+    let deadline = after(SETTLING_TIME);
+    while procfs::threads("self")?.iter().any(is_compiling) && !has_passed(deadline) {
+        std::thread::sleep(PAUSE);
+    }
     Ok(())
+}
+
+fn name_of(tid: i32) -> String {
+    procfs::read("self", &format!("task/{tid}/comm")).unwrap_or_default()
+}
+
+fn is_compiler(thread_name: &str) -> bool {
+    thread_name.contains(" CompilerThre")
 }
 
 /// Idle compiler threads also mean that the compile queue is drained.
@@ -79,9 +97,9 @@ fn freeze_when_quiet() -> Result<Frozen> {
             Err(Obstacle::Deaf(tid)) => (tid, "blocks the freeze signal"),
             Err(Obstacle::New(tid)) => (tid, "has only just started"),
         };
-        let name = procfs::read("self", &format!("task/{tid}/comm")).unwrap_or_default();
+        let name = name_of(tid);
         std::thread::sleep(PAUSE);
-        if !name.contains(" CompilerThre") {
+        if !is_compiler(&name) {
             obstruction += started.elapsed();
             *blame.entry(format!("thread {:?} {fault}", name.trim_end())).or_default() += started.elapsed();
         }
