@@ -7,7 +7,7 @@
 //! ```
 #![cfg_attr(
     not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
-    allow(dead_code)
+    allow(dead_code, unused_imports)
 )]
 
 mod class_file;

@@ -174,3 +174,21 @@ fn ports_and_locks_are_free_when_the_status_arrives() {
         format!("for i in $(seq 15); do \"$@\" hold {port} && \"$@\" hold {port} accepting || exit; done");
     assert_eq!(sandbox.script(&script, &probes(&sandbox, &[])[1]).run().ok(), "true\n".repeat(30));
 }
+
+#[test]
+fn a_worker_leaves_early_only_with_nothing_left_to_do() {
+    each_jdk(|sandbox| {
+        sandbox.write("warmup.txt", "hook\nfile\nnothing");
+        let script = "for left in thread system-thread hook file nothing; do \"$@\" $left; done; ls";
+        for (way, options) in
+            [(Way::Java, &[][..]), (Way::Require, &[]), (Way::Require, &["--warmup", "warmup.txt"])]
+        {
+            let words = sandbox.words(way, &[options, &["fixture.Ending"]].concat());
+            assert_eq!(
+                sandbox.script(script, &words).run().ok(),
+                "late\nlate\nlate\nwarmup.txt\n",
+                "{words:?}"
+            );
+        }
+    });
+}

@@ -58,6 +58,11 @@ impl<Out, In> Channel<Out, In> {
         }
     }
 
+    pub fn is_closed(&self) -> bool {
+        let mut watched = [PollFd::new(self.as_fd(), PollFlags::empty())];
+        poll(&mut watched, now()).is_ok() && watched[0].any() == Some(true)
+    }
+
     /// Those that came with the messages received so far.
     pub fn take_descriptors(&mut self) -> Vec<OwnedFd> {
         std::mem::take(&mut self.descriptors)

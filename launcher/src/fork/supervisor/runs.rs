@@ -36,6 +36,11 @@ impl Runs {
         self.descriptors().count()
     }
 
+    /// The live workers whose caller has left, and which may still have something to teach.
+    pub fn departing(&self) -> usize {
+        self.by_pid.values().filter(|run| run.worker.is_some() && run.client.channel.is_closed()).count()
+    }
+
     pub fn start(&mut self, spare: Spare, template: i32, client: Connection, request: RunRequest) {
         let (caller_pid, caller_uid) = (client.peer.pid(), client.peer.uid());
         let assignment = Assignment { caller_pid, caller_uid, limits: request.limits, reports_pages: true };

@@ -307,7 +307,8 @@ impl<'a> Server<'a> {
 
     fn status(&self) -> String {
         let invocation = self.ticket.plan.invocation;
-        let is_learning = self.next.is_some() || self.learning.deadline().is_some();
+        let departing = self.runs.departing();
+        let is_learning = departing > 0 || self.next.is_some() || self.learning.deadline().is_some();
         json!({
             "pid": std::process::id(),
             "state": if !self.is_ready() { "starting" } else if is_learning { "learning" } else { "ready" },
@@ -315,7 +316,7 @@ impl<'a> Server<'a> {
             "program": invocation.java.target.as_ref().map(|target| String::from_utf8_lossy(&target.name)),
             "age_seconds": self.started.elapsed().as_secs(),
             "runs": self.runs.total,
-            "workers": self.runs.live(),
+            "workers": self.runs.live() - departing,
             "learned_classes": self.learning.class_count(),
             "template_pid": self.current.as_ref().map(|current| current.pid),
             "spare_pids": self.current.as_ref().map(|current| current.spares.pids()).unwrap_or_default(),

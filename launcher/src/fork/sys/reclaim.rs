@@ -9,15 +9,15 @@ use super::freeze::Frozen;
 use super::vm_structs::{field, flag, read};
 use crate::fork::procfs::{self, FROM_FILE, PAGE, PRESENT};
 
-pub fn unused_pages(frozen: &Frozen) -> Result<()> {
+/// What the VM or the kernel does not describe is simply kept.
+pub fn unused_pages(frozen: &Frozen) {
     // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
     unsafe { libc::malloc_trim(0) };
-    // A VM that describes its heap in another way only keeps its garbage.
     for range in free_heap(frozen).unwrap_or_default() {
         // SAFETY: no object lies there, and the VM clears what it allocates.
         unsafe { discard(range) };
     }
-    restorable_pages(frozen)
+    let _ = restorable_pages(frozen);
 }
 
 /// The space above the last object in each of G1's regions.

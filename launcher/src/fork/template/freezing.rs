@@ -47,7 +47,7 @@ pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
     let frozen = freeze_when_quiet()?;
 
     resources::release_low_numbers();
-    reclaim::unused_pages(&frozen)?;
+    reclaim::unused_pages(&frozen);
     let listeners = resources::still_listening(listeners);
     let mut exempt: Vec<RawFd> = listeners.iter().map(|(_, number)| *number).collect();
     exempt.extend(SUPERVISOR.get().map(|control| control.as_fd().as_raw_fd()));
