@@ -16,7 +16,7 @@ pub use sandbox::{Sandbox, Way, each_jdk};
 pub use terminal::Terminal;
 
 /// Far longer than anything should take. It only turns a hang into a failure.
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A file that Cargo built along with the running test, such as `launcher` or `deps/libx.so`.
 pub fn built(name: &str) -> PathBuf {

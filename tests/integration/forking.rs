@@ -194,3 +194,16 @@ fn learning_runs_no_initializer() {
     assert_eq!(sandbox.run(Way::Require, &arguments), expected);
     assert!(sandbox.zygotes()[0]["learned_classes"].as_u64().unwrap() >= 30, "it outlasts the zygote");
 }
+
+#[test]
+fn a_vm_that_waits_for_its_compilers_forks() {
+    each_jdk(|sandbox| {
+        // Each compilation blocks, and spares hold their compiler threads back.
+        let options =
+            ["-Xbatch", "-XX:CompileThresholdScaling=0.05", "-XX:TieredStopAtLevel=1", "fixture.Greeter"];
+        for _ in 0..4 {
+            assert_eq!(sandbox.run(Way::Require, &options).ok(), "hello\n");
+            sandbox.settled_zygote();
+        }
+    });
+}

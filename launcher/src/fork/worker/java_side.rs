@@ -39,7 +39,24 @@ pub fn link(env: &mut Env) -> Result<()> {
         is_alone: StaticMethod::find(env, exit, jni_str!("isAlone"), jni_sig!("()Z"))?,
     };
     METHODS.get_or_init(|| found);
-    with_frame(env, |env| self::specialize(env, b"", None, JValue::Int(0), &[]).map(drop))
+    rehearse(env)
+}
+
+/// Brings the code of a short run into the processor's caches, to no other effect.
+pub fn stir(env: &mut Env) {
+    let _ = rehearse(env);
+    env.exception_clear();
+}
+
+fn rehearse(env: &mut Env) -> Result<()> {
+    with_frame(env, |env| {
+        specialize(env, b"", None, JValue::Int(0), &[])?;
+        // By name, as `main` is found.
+        let worker = env.find_class(jni_str!("zygote/fork/Worker"))?;
+        env.call_static_method(worker, jni_str!("rehearsePrinting"), jni_sig!("()V"), &[])?;
+        is_finished(env);
+        Ok(())
+    })
 }
 
 /// Returns the arguments for `main`.
