@@ -1,5 +1,6 @@
 //! Runs the launcher and `java` side by side, for tests and benchmarks.
 
+mod dispositions;
 mod fixtures;
 mod jdk;
 mod process;

@@ -38,6 +38,7 @@ impl Default for Sandbox {
 
 impl Sandbox {
     pub fn with(jdk: &'static Jdk) -> Self {
+        crate::dispositions::restore_defaults();
         let root = tempfile::Builder::new().prefix("launcher-test-").tempdir().unwrap();
         fs::create_dir(root.path().join("work")).unwrap();
         Self { jdk, root }
