@@ -58,11 +58,6 @@ impl<Out, In> Channel<Out, In> {
         }
     }
 
-    pub fn is_closed(&self) -> bool {
-        let mut watched = [PollFd::new(self.as_fd(), PollFlags::empty())];
-        poll(&mut watched, now()).is_ok() && watched[0].any() == Some(true)
-    }
-
     /// Those that came with the messages received so far.
     pub fn take_descriptors(&mut self) -> Vec<OwnedFd> {
         std::mem::take(&mut self.descriptors)
@@ -138,6 +133,13 @@ fn poll(watched: &mut [PollFd], deadline: Deadline) -> Result<()> {
 
 fn wait_for(socket: BorrowedFd, event: PollFlags, deadline: Deadline) -> Result<()> {
     poll(&mut [PollFd::new(socket, event)], deadline)
+}
+
+/// Whether the other end is closed, whatever is left to read.
+pub fn has_hung_up(socket: &impl AsFd) -> Result<bool> {
+    let mut watched = [PollFd::new(socket.as_fd(), PollFlags::empty())];
+    poll(&mut watched, now())?;
+    Ok(watched[0].revents().is_some_and(|events| events.contains(PollFlags::POLLHUP)))
 }
 
 /// The descriptors that one wait found readable or closed.

@@ -121,7 +121,8 @@ pub const EXCLUSIVE: u64 = 1 << 56;
 /// Each page's address and its entry in `pagemap`. Empty for a range that would take too long to read.
 pub fn page_states(page_map: &File, range: &Range<u64>) -> impl Iterator<Item = (u64, u64)> + use<> {
     const LARGEST_RANGE: u64 = 2 << 30;
-    let pages = Some(range.end - range.start).filter(|&size| size <= LARGEST_RANGE).unwrap_or(0) / PAGE;
+    let size = range.end - range.start;
+    let pages = if size <= LARGEST_RANGE { size / PAGE } else { 0 };
     let mut entries = vec![[0; 8]; pages as usize];
     if page_map.read_exact_at(entries.as_flattened_mut(), range.start / PAGE * 8).is_err() {
         entries.clear();

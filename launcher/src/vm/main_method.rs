@@ -77,7 +77,7 @@ impl<'local> MainClass<'local> {
         Ok(self.call_with(env, &arguments))
     }
 
-    /// `arguments` comes from [`helper::platform_strings`].
+    /// `arguments` is a `String[]`.
     pub fn call_with(&self, env: &mut Env, arguments: &JObject) -> Outcome {
         // Raw calls, because the `jni` crate's look-ups swallow an initializer's exception.
         let (raw, class) = (env.get_raw(), self.class.as_raw());

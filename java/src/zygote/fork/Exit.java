@@ -9,6 +9,9 @@ final class Exit implements Runnable {
   /** The JDK runs its own hooks, the application's among them, from ten numbered slots. */
   private static final int LAST_SLOT = 9;
 
+  private static final int APPLICATION_HOOKS_SLOT = 1;
+  private static final int DELETE_ON_EXIT_SLOT = 2;
+
   /** For some slots, the list of what their hook has to do. */
   private static final Field[] lists = new Field[LAST_SLOT];
 
@@ -19,8 +22,8 @@ final class Exit implements Runnable {
   static void install() throws ReflectiveOperationException {
     Class<?> shutdown = Internals.type("java.lang.Shutdown");
     slots = (Runnable[]) Internals.field(shutdown, "hooks").get(null);
-    lists[1] = Leftovers.hooksField();
-    lists[2] = Leftovers.filesField();
+    lists[APPLICATION_HOOKS_SLOT] = Leftovers.hooksField();
+    lists[DELETE_ON_EXIT_SLOT] = Leftovers.filesField();
     Internals.method(shutdown, "add", int.class, boolean.class, Runnable.class)
         .invoke(null, LAST_SLOT, false, new Exit());
   }

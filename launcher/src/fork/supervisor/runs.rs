@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 
 use super::callers::Connection;
 use super::spares::Spare;
-use crate::fork::channel::{Channel, Readable, now};
+use crate::fork::channel::{Channel, Readable, has_hung_up, now};
 use crate::fork::protocol::{Assignment, Reply, RunRequest, SpareOrder, WorkerEvent};
 use crate::fork::sys::process::Fate;
 use crate::fork::sys::signals;
@@ -38,7 +38,10 @@ impl Runs {
 
     /// The live workers whose caller has left, and which may still have something to teach.
     pub fn departing(&self) -> usize {
-        self.by_pid.values().filter(|run| run.worker.is_some() && run.client.channel.is_closed()).count()
+        self.by_pid
+            .values()
+            .filter(|run| run.worker.is_some() && has_hung_up(&run.client.channel).unwrap_or(false))
+            .count()
     }
 
     pub fn start(&mut self, spare: Spare, template: i32, client: Connection, request: RunRequest) {

@@ -8,11 +8,11 @@ use std::sync::OnceLock;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::fcntl::{OFlag, open};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{self, MsgFlags, UnixAddr, sockopt};
 use nix::sys::stat::{Mode, makedev};
 use nix::unistd::{Whence, lseek};
 
+use crate::fork::channel::has_hung_up;
 use crate::fork::procfs::{self, Table};
 use crate::fork::sys::{descriptors, process};
 
@@ -114,10 +114,7 @@ fn examine(number: RawFd) -> Result<Option<OpenFile>> {
 
 /// The JDK keeps half a socket pair, which it duplicates over descriptors to interrupt their readers.
 fn is_dead_end(number: RawFd) -> Result<bool> {
-    let copy = descriptors::duplicate(number, 0)?;
-    let mut state = [PollFd::new(copy.as_fd(), PollFlags::empty())];
-    poll(&mut state, PollTimeout::ZERO)?;
-    Ok(state[0].revents().is_some_and(|events| events.contains(PollFlags::POLLHUP))
+    Ok(has_hung_up(&descriptors::duplicate(number, 0)?)?
         && socket::getpeername::<UnixAddr>(number).is_ok_and(|peer| peer.is_unnamed())
         && socket::recv(number, &mut [0], MsgFlags::MSG_PEEK | MsgFlags::MSG_DONTWAIT) == Ok(0))
 }
