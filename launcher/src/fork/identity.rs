@@ -49,9 +49,9 @@ impl Identity {
         }
         let root = fs::metadata(format!("/proc/{process}/root")).context("cannot read its root")?;
         privileges.push(("root", format!("{}:{}", root.dev(), root.ino())));
-        privileges.push(("security label", procfs::read(&process, "attr/current").unwrap_or_default()));
+        privileges.push(("security label", procfs::read_or_empty(&process, "attr/current")));
         privileges.push(("seccomp origin", filter_origin(status)?));
-        Ok(Self { privileges, cgroup: procfs::read(&process, "cgroup").unwrap_or_default() })
+        Ok(Self { privileges, cgroup: procfs::read_or_empty(&process, "cgroup") })
     }
 
     pub fn check_equal(&self, other: &Self, across_cgroups: bool) -> Result<()> {

@@ -14,16 +14,27 @@ use nix::sys::stat::Mode;
 use crate::words::{self, Word};
 
 /// These files report no size, so `fs::read` would take them in small pieces.
-pub fn read_bytes(process: impl Display, file: &str) -> Result<Vec<u8>> {
-    let path = format!("/proc/{process}/{file}");
+fn read_whole(process: &dyn Display, file: &str) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(4096);
-    let read = File::open(&path).and_then(|file| file.take(u64::MAX).read_to_end(&mut bytes));
-    read.with_context(|| format!("cannot read {path}"))?;
+    File::open(format!("/proc/{process}/{file}"))?.take(u64::MAX).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
+pub fn read_bytes(process: impl Display, file: &str) -> Result<Vec<u8>> {
+    read_whole(&process, file).with_context(|| format!("cannot read /proc/{process}/{file}"))
+}
+
 pub fn read(process: impl Display, file: &str) -> Result<String> {
-    Ok(String::from_utf8_lossy(&read_bytes(process, file)?).into_owned())
+    read_bytes(process, file).map(into_text)
+}
+
+/// For a file that some kernels lack. An error would cost a backtrace where `RUST_BACKTRACE` is set.
+pub fn read_or_empty(process: impl Display, file: &str) -> String {
+    read_whole(&process, file).map(into_text).unwrap_or_default()
+}
+
+fn into_text(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
 }
 
 pub fn threads(process: impl Display) -> Result<Vec<i32>> {
@@ -42,16 +53,29 @@ pub fn descriptors() -> Result<Vec<RawFd>> {
 }
 
 /// A file of `Name: value` lines, such as `status`.
-pub struct Table(String);
+pub struct Table {
+    text: String,
+    /// Found once, since each run looks up a dozen names.
+    lines: Vec<Range<usize>>,
+}
 
 impl Table {
     pub fn of(process: impl Display, file: &str) -> Result<Self> {
-        read(process, file).map(Self)
+        read(process, file).map(Self::new)
+    }
+
+    fn new(text: String) -> Self {
+        let mut start = 0;
+        let ends = text.match_indices('\n').map(|(end, _)| end).chain([text.len()]);
+        let lines = ends.map(|end| std::mem::replace(&mut start, end + 1)..end).collect();
+        Self { text, lines }
     }
 
     /// Empty if the kernel has no such line.
     pub fn get(&self, name: &str) -> &str {
-        self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).unwrap_or_default().trim()
+        let lines = self.lines.iter().map(|line| &self.text[line.clone()]);
+        let mut likely = lines.filter(|line| line.as_bytes().get(name.len()) == Some(&b':'));
+        likely.find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).unwrap_or_default().trim()
     }
 
     pub fn number(&self, name: &str, radix: u32) -> Result<u64> {
@@ -128,4 +152,18 @@ pub fn page_states(page_map: &File, range: &Range<u64>) -> impl Iterator<Item = 
         entries.clear();
     }
     (range.start..).step_by(PAGE as usize).zip(entries.into_iter().map(u64::from_ne_bytes))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_matches_only_its_own_line() {
+        let table = Table::new(into_text(
+            b"Name:\t\xff Uid: 7\nSeccomp_filters:\t3\n\nSeccomp:\t2\nUid:\t0\t1".into(),
+        ));
+        let found = ["Name", "Seccomp", "Seccomp_filters", "Uid", "Gid", "Sec"].map(|name| table.get(name));
+        assert_eq!(found, ["\u{fffd} Uid: 7", "2", "3", "0\t1", "", ""]);
+    }
 }
