@@ -1,6 +1,5 @@
 package zygote.fork;
 
-import java.io.BufferedOutputStream;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.FileOutputStream;
@@ -32,12 +31,18 @@ import java.util.zip.InflaterInputStream;
  */
 final class JdkWarmup {
   private static final int ROUNDS = 60;
-  private static final int PRINTED_LINES = 300;
+
+  /** Enough for the optimizing compiler, whose code touches far less memory than the first tier's. */
+  private static final int PRINTED_LINES = 8000;
+
+  /** Of several kinds, since compiled code is thrown away when it meets a new one. */
+  private static final List<String> LINES =
+      List.of("line", "", "two\nlines", "caf\u00e9", "\u2192", "wide ".repeat(40), "a line of the usual length");
 
   private JdkWarmup() {}
 
   /** Returns a number only so that the work has a use. */
-  static int run() throws IOException, StringConcatException {
+  static int run() throws IOException, ReflectiveOperationException, StringConcatException {
     linkConcatenation();
     print(PRINTED_LINES);
     int sum = files();
@@ -48,7 +53,7 @@ final class JdkWarmup {
   }
 
   /** Takes each path once more. */
-  static int repeat() throws IOException {
+  static int repeat() throws IOException, ReflectiveOperationException {
     print(1);
     return round(0);
   }
@@ -74,12 +79,19 @@ final class JdkWarmup {
     StringConcatFactory.makeConcatWithConstants(MethodHandles.lookup(), "concat", type, recipe);
   }
 
-  /** Goes through the same classes as {@code System.out}. */
-  private static void print(int lines) throws IOException {
-    try (PrintStream out = new PrintStream(new BufferedOutputStream(new FileOutputStream("/dev/null")))) {
+  private static void print(int lines) throws IOException, ReflectiveOperationException {
+    try (FileOutputStream nowhere = new FileOutputStream("/dev/null")) {
+      PrintStream out = Streams.likeStandardOutput(nowhere.getFD(), null);
       for (int line = 0; line < lines; line++) {
-        out.println("line");
-        out.flush();
+        String text = LINES.get(line % LINES.size());
+        out.println(text);
+        if (line % 8 == 0) {
+          out.print(text);
+          out.println();
+          out.println(line);
+          out.println((Object) text);
+          out.flush();
+        }
       }
     }
   }

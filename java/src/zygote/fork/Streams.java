@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.io.PrintStream;
 import java.io.Writer;
 import java.lang.reflect.Field;
+import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
@@ -79,18 +80,32 @@ final class Streams {
     String encoding = System.getProperty("native.encoding");
     if ((terminals & 2) != 0 && System.getProperty("sun.stdout.encoding") == null) {
       System.setProperty("sun.stdout.encoding", encoding);
-      System.setOut(printStream(FileDescriptor.out, encoding));
+      System.setOut(likeStandardOutput(FileDescriptor.out, encoding));
     }
     if ((terminals & 4) != 0 && System.getProperty("sun.stderr.encoding") == null) {
       System.setProperty("sun.stderr.encoding", encoding);
-      System.setErr(printStream(FileDescriptor.err, encoding));
+      System.setErr(likeStandardOutput(FileDescriptor.err, encoding));
     }
   }
 
-  private static PrintStream printStream(FileDescriptor descriptor, String encoding)
+  /**
+   * Built by the JDK from the classes that {@code System.out} has.
+   *
+   * @param encoding null for the default
+   */
+  static PrintStream likeStandardOutput(FileDescriptor descriptor, String encoding)
       throws ReflectiveOperationException {
-    return (PrintStream)
-        Internals.method(System.class, "newPrintStream", FileOutputStream.class, String.class)
-            .invoke(null, new FileOutputStream(descriptor), encoding);
+    Class<?> ownClass = Internals.optionalType("java.lang.System$Out");
+    Object file =
+        ownClass == null
+            ? new FileOutputStream(descriptor)
+            : Internals.unlocked(ownClass.getDeclaredConstructor(FileDescriptor.class)).newInstance(descriptor);
+    // Its parameter types differ between releases.
+    for (Method method : System.class.getDeclaredMethods()) {
+      if (method.getName().equals("newPrintStream")) {
+        return (PrintStream) Internals.unlocked(method).invoke(null, file, encoding);
+      }
+    }
+    throw new NoSuchMethodException("java.lang.System.newPrintStream");
   }
 }
