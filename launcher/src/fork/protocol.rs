@@ -89,8 +89,6 @@ pub enum TemplateEvent {
 #[derive(BorshSerialize, BorshDeserialize)]
 pub enum SpareOrder {
     Prefault(Pages),
-    /// A run is likely to follow at once.
-    Stir,
     /// Comes with the client's connection.
     Serve(Box<Assignment>),
 }

@@ -1,16 +1,10 @@
 package zygote.fork;
 
-import java.io.BufferedOutputStream;
-import java.io.OutputStream;
-import java.io.PrintStream;
 import java.util.ArrayList;
 import java.util.List;
 
 /** Turns a copy of the zygote's Java state into that of a new process. */
 final class Worker {
-  private static final PrintStream NOWHERE =
-      new PrintStream(new BufferedOutputStream(OutputStream.nullOutputStream()), true);
-
   private static boolean reloadsEnvironment;
   private static boolean refreshesIdentity;
 
@@ -53,11 +47,6 @@ final class Worker {
     Directory.rehearse();
     Exit.isFinished();
     Exit.isAlone();
-    rehearsePrinting();
-  }
-
-  static void rehearsePrinting() {
-    NOWHERE.println("line");
   }
 
   private static String[] split(byte[] terminated) {

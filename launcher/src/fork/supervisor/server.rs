@@ -252,10 +252,6 @@ impl<'a> Server<'a> {
     }
 
     fn admit(&mut self, client: Connection, request: RunRequest) -> Result<(), End> {
-        // With runs under way no processor is idle, and application code may need its own threads.
-        if self.runs.is_empty() && !self.ticket.plan.invocation.options.runs_code_early() {
-            self.current.iter().for_each(|current| current.spares.stir());
-        }
         let pid = client.peer.pid();
         let identity = Table::of(pid, "status").and_then(|status| Identity::of(pid, &status));
         let mut checked =

@@ -52,7 +52,6 @@ pub struct Spares {
     ready: VecDeque<Spare>,
     made: u64,
     losses_in_a_row: u32,
-    stirring_stalls: bool,
     last_survey: Pages,
     pages: Pages,
 }
@@ -72,13 +71,6 @@ impl Spares {
 
     pub fn has_ready(&self) -> bool {
         !self.ready.is_empty()
-    }
-
-    /// Has the next spare warm its processor's caches while the caller is checked.
-    pub fn stir(&self) {
-        if let Some(spare) = self.ready.front().filter(|_| !self.stirring_stalls) {
-            let _ = spare.channel.post(&SpareOrder::Stir);
-        }
     }
 
     pub fn take(&mut self) -> Option<Spare> {
@@ -112,7 +104,6 @@ impl Spares {
             }
         }
         for &(pid, fate) in children {
-            self.stirring_stalls |= fate == Fate::Killed(libc::SIGALRM);
             let Some(at) = self.ready.iter().position(|spare| spare.pid == pid) else { continue };
             self.ready.remove(at);
             if let Fate::Stopped(_) = fate {

@@ -1,7 +1,6 @@
 //! Signals by number, since `nix` has no real-time ones.
 
 use std::os::fd::{FromRawFd, OwnedFd};
-use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::sys::signalfd::SignalFd;
@@ -78,26 +77,6 @@ pub fn ignore(signal: i32) {
 pub fn reset(signal: i32) {
     // SAFETY: installs no code.
     unsafe { libc::signal(signal, libc::SIG_DFL) };
-}
-
-/// Runs Java code where all signals are blocked. SIGALRM ends the process if it takes too long.
-pub fn with_alarm(limit: Duration, java: impl FnOnce()) {
-    use libc::{SIGALRM, SIGBUS, SIGFPE, SIGILL, SIGSEGV};
-    let set_timer = |time: Duration| {
-        let timeval = |time: Duration| libc::timeval {
-            tv_sec: time.as_secs() as _,
-            tv_usec: time.subsec_micros().into(),
-        };
-        let timer = libc::itimerval { it_interval: timeval(Duration::ZERO), it_value: timeval(time) };
-        // SAFETY: the timer outlives the call, and the old one is not asked for.
-        unsafe { libc::syscall(libc::SYS_setitimer, libc::ITIMER_REAL, &timer, 0usize) };
-    };
-    // Compiled code traps on purpose.
-    let before = set_blocked(ALL & ![SIGALRM, SIGBUS, SIGFPE, SIGILL, SIGSEGV].map(bit).iter().sum::<Mask>());
-    set_timer(limit);
-    java();
-    set_timer(Duration::ZERO);
-    set_blocked(before);
 }
 
 /// Suffers a signal's default action. Returns if that was to stop, once continued.

@@ -26,9 +26,9 @@ fn methods() -> Result<&'static Methods> {
 /// Takes the template through a worker's calls, so that no worker has to link them.
 pub fn link(env: &mut Env) -> Result<()> {
     let (worker, exit) = (jni_str!("zygote/fork/Worker"), jni_str!("zygote/fork/Exit"));
-    let specialize = jni_sig!("([B[BI[B)[Ljava/lang/String;");
+    let signature = jni_sig!("([B[BI[B)[Ljava/lang/String;");
     let found = Methods {
-        specialize: StaticMethod::find(env, worker, jni_str!("specialize"), specialize)?,
+        specialize: StaticMethod::find(env, worker, jni_str!("specialize"), signature)?,
         run_after_fork: StaticMethod::find(
             env,
             jni_str!("zygote/Zygote"),
@@ -39,21 +39,8 @@ pub fn link(env: &mut Env) -> Result<()> {
         is_alone: StaticMethod::find(env, exit, jni_str!("isAlone"), jni_sig!("()Z"))?,
     };
     METHODS.get_or_init(|| found);
-    rehearse(env)
-}
-
-/// Brings the code of a short run into the processor's caches, to no other effect.
-pub fn stir(env: &mut Env) {
-    let _ = rehearse(env);
-    env.exception_clear();
-}
-
-fn rehearse(env: &mut Env) -> Result<()> {
     with_frame(env, |env| {
         specialize(env, b"", None, JValue::Int(0), &[])?;
-        // By name, as `main` is found.
-        let worker = env.find_class(jni_str!("zygote/fork/Worker"))?;
-        env.call_static_method(worker, jni_str!("rehearsePrinting"), jni_sig!("()V"), &[])?;
         is_finished(env);
         Ok(())
     })

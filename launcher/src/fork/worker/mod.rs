@@ -32,9 +32,6 @@ use crate::words;
 
 /// A client sends its run as soon as it is told of a worker.
 const LAUNCH_TIME: Duration = Duration::from_secs(30);
-/// The VM's threads are still held, so a stir that needs one never ends. The supervisor learns of
-/// that from the spare's death, and stirs no other.
-const STIR_TIME: Duration = Duration::from_millis(200);
 
 type Supervisor = Channel<WorkerEvent, SpareOrder>;
 type Client = Channel<Reply, Launch>;
@@ -77,7 +74,7 @@ pub fn run(env: &mut Env, copy: Copy, supervisor: OwnedFd, heritage: Heritage) -
         process::exit_now(CANNOT_FORK)
     };
     let (held, assignment, mut client) =
-        wait_as_spare(env, copy, &mut supervisor, &heritage).unwrap_or_else(|error| {
+        wait_as_spare(copy, &mut supervisor, &heritage).unwrap_or_else(|error| {
             let _ = supervisor.post(&WorkerEvent::Failed(format!("{error:#}")));
             process::exit_now(CANNOT_FORK)
         });
@@ -104,7 +101,6 @@ pub fn run(env: &mut Env, copy: Copy, supervisor: OwnedFd, heritage: Heritage) -
 
 /// Does all that needs no caller, and then waits for one.
 fn wait_as_spare(
-    env: &mut Env,
     copy: Copy,
     supervisor: &mut Supervisor,
     heritage: &Heritage,
@@ -128,7 +124,6 @@ fn wait_as_spare(
                 return Ok((held, *assignment, Client::new(resources::lift(connection)?)));
             }
             Some(SpareOrder::Prefault(pages)) => prefault = pages.into(),
-            Some(SpareOrder::Stir) => signals::with_alarm(STIR_TIME, || java_side::stir(env)),
             None => {}
         }
         deadline = if prefault.advance() { now() } else { None };
