@@ -1,7 +1,7 @@
 //! Links the binary with `client.ld` where the linker takes such a script. Gold and mold do not.
 
 use std::error::Error;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
@@ -9,19 +9,21 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=client.ld");
-    let script = format!("-T{}/client.ld", env::var("CARGO_MANIFEST_DIR")?);
-    if env::var("TARGET")? == "x86_64-unknown-linux-gnu" && links_with(&script)? {
+    // Cargo keeps a path into OUT_DIR valid when the checkout moves.
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::copy("client.ld", out.join("client.ld"))?;
+    let script = format!("-T{}/client.ld", out.display());
+    if env::var("TARGET")? == "x86_64-unknown-linux-gnu" && links_with(&script, &out)? {
         println!("cargo::rustc-link-arg-bins={script}");
     }
     Ok(())
 }
 
 /// Tries it on an empty program, with the linker and the flags of this build.
-fn links_with(argument: &str) -> Result<bool> {
-    let out = PathBuf::from(env::var("OUT_DIR")?);
+fn links_with(argument: &str, out: &Path) -> Result<bool> {
     fs::write(out.join("probe.rs"), "fn main() {}")?;
     let mut rustc = Command::new(env::var("RUSTC")?);
-    rustc.arg(out.join("probe.rs")).arg("--out-dir").arg(&out).args(["--target", &env::var("TARGET")?]);
+    rustc.arg(out.join("probe.rs")).arg("--out-dir").arg(out).args(["--target", &env::var("TARGET")?]);
     rustc.args(env::var("CARGO_ENCODED_RUSTFLAGS")?.split_terminator('\x1f'));
     rustc.args(env::var("RUSTC_LINKER").map(|linker| format!("-Clinker={linker}")));
     Ok(rustc.arg(format!("-Clink-arg={argument}")).output()?.status.success())
