@@ -77,6 +77,9 @@ final class Template {
     do {
       Worker.rehearse();
     } while (++rehearsals < MOST_REHEARSALS && (rehearsals < 20 || System.nanoTime() < deadline));
+    if (!runsApplicationCode) {
+      Worker.compileShortRun();
+    }
     Directory.forgetCanonicalPaths();
     Lookups.stop();
     return doomed.toArray(new String[0]);

@@ -5,6 +5,9 @@ import java.util.List;
 
 /** Turns a copy of the zygote's Java state into that of a new process. */
 final class Worker {
+  private static final int ROUNDS_TO_COMPILE = 12_000;
+  private static final long MOST_NANOS_TO_COMPILE = 100_000_000;
+
   private static boolean reloadsEnvironment;
   private static boolean refreshesIdentity;
 
@@ -47,6 +50,17 @@ final class Worker {
     Directory.rehearse();
     Exit.isFinished();
     Exit.isAlone();
+  }
+
+  /** Repeats the steps that every run takes until the optimizing compiler has them. */
+  static void compileShortRun() throws ReflectiveOperationException {
+    byte[][] arguments = {{}, {'a', 0}, {'a', 0, (byte) 0xc3, (byte) 0xa9, 0}};
+    long deadline = System.nanoTime() + MOST_NANOS_TO_COMPILE;
+    for (int round = 0; round < ROUNDS_TO_COMPILE && System.nanoTime() < deadline; round++) {
+      byte[] some = arguments[round % arguments.length];
+      specialize(some, null, 0, some);
+      Exit.isFinished();
+    }
   }
 
   private static String[] split(byte[] terminated) {
