@@ -110,6 +110,15 @@ pub fn populate(range: &Range<u64>, for_writing: bool) {
     unsafe { libc::madvise(range.start as *mut _, range.end.saturating_sub(range.start) as usize, advice) };
 }
 
+/// Has the processor read a byte at each address, up to the first that is not mapped.
+pub fn read_each(addresses: &[u64]) {
+    let Ok((_reader, writer)) = std::io::pipe() else { return };
+    let byte = |&address: &u64| libc::iovec { iov_base: address as *mut _, iov_len: 1 };
+    let bytes: Vec<_> = addresses.iter().map(byte).collect();
+    // SAFETY: the kernel checks each address, and only reads. It takes at most 1024, which a pipe holds.
+    unsafe { libc::writev(std::os::fd::AsRawFd::as_raw_fd(&writer), bytes.as_ptr(), bytes.len() as i32) };
+}
+
 pub fn entropy() -> nix::Result<i64> {
     let mut bits = 0;
     // SAFETY: the buffer has the size passed. Reads this small are never cut short.

@@ -16,7 +16,7 @@ use crate::fork::sys::freeze::{self, Frozen, Obstacle};
 use crate::fork::sys::hotspot::{ClassMarks, ThreadLayout};
 use crate::fork::sys::revive::Forker;
 use crate::fork::sys::{reclaim, signals};
-use crate::fork::worker::AtFreeze;
+use crate::fork::worker::{self, AtFreeze};
 
 /// After this, a thread that runs Java code is frozen where it is.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
@@ -55,10 +55,12 @@ pub fn freeze(env: &mut Env, plan: &Plan) -> Result<FrozenVm> {
     dependencies::report_in_use(&files)?;
     let learns = !plan.invocation.options.runs_code_early() && !plan.is_pool;
     let marks = learns.then(|| ClassMarks::take(&frozen)).transpose()?;
+    let inherited_pages =
+        if plan.is_pool { Vec::new() } else { worker::inherited_pages().unwrap_or_default() };
     Ok(FrozenVm {
         forker: Forker::new(frozen, layout, &threads[1..]),
         listeners,
-        state: AtFreeze { files, marks, main_thread_mask },
+        state: AtFreeze { files, marks, main_thread_mask, inherited_pages },
     })
 }
 

@@ -1,6 +1,7 @@
 //! A worker: one copy of the template. It waits as a spare, then serves one run.
 
 mod exit;
+mod first_reads;
 mod java_side;
 mod pages;
 mod process_state;
@@ -10,6 +11,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 pub use exit::{EXIT_PROC, leave_early, note_explicit_exit};
+use first_reads::FirstReads;
+pub use first_reads::inherited_pages;
 pub use java_side::link;
 use jni::objects::JObject;
 use jni::{Env, JValue};
@@ -42,6 +45,8 @@ pub struct AtFreeze {
     /// Present if workers are to report the classes that they load.
     pub marks: Option<ClassMarks>,
     pub main_thread_mask: signals::Mask,
+    /// Empty if spares are not to read them.
+    pub inherited_pages: Vec<u64>,
 }
 
 /// What the template leaves to every worker.
@@ -112,6 +117,7 @@ fn wait_as_spare(
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
     let mut deadline = None;
     let mut prefault = pages::Prefault::default();
+    let mut first_reads = FirstReads::of(&heritage.frozen.inherited_pages);
     loop {
         match supervisor.receive(deadline)? {
             Some(SpareOrder::Serve(assignment)) => {
@@ -126,7 +132,7 @@ fn wait_as_spare(
             Some(SpareOrder::Prefault(pages)) => prefault = pages.into(),
             None => {}
         }
-        deadline = if prefault.advance() { now() } else { None };
+        deadline = if prefault.advance() { now() } else { first_reads.advance() };
     }
 }
 
