@@ -89,7 +89,7 @@ fn source_workload(name: &'static str, options: &[&str], warmup_runs: usize) -> 
 pub fn hello(jdk: &'static Jdk, report: &mut Report) {
     let sandbox = Sandbox::with(jdk);
     let workload =
-        Workload { name: "hello", arguments: Vec::new(), unseen: None, warmup_runs: 100, rounds: 80 };
+        Workload { name: "hello", arguments: Vec::new(), unseen: None, warmup_runs: 100, rounds: 160 };
     let time = compare(&fixture(&sandbox, "fixture.Greeter"), workload, report);
     report.target("hello: java / `--fork`", time["java"] / time["fork"], AtLeast(12.0));
     if let Some(nailgun) = time.get("nailgun") {
