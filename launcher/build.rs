@@ -1,4 +1,4 @@
-//! Links the binary with `client.ld` where the linker takes such a script. Gold and mold do not.
+//! Links the binary with `client.ld` where the linker takes such a script. Gold does not.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};

@@ -28,7 +28,7 @@ pub fn read(process: impl Display, file: &str) -> Result<String> {
     read_bytes(process, file).map(into_text)
 }
 
-/// For a file that some kernels lack. An error would cost a backtrace where `RUST_BACKTRACE` is set.
+/// For a file that may be missing. An error would cost a backtrace where `RUST_BACKTRACE` is set.
 pub fn read_or_empty(process: impl Display, file: &str) -> String {
     read_whole(&process, file).map(into_text).unwrap_or_default()
 }
@@ -73,9 +73,10 @@ impl Table {
 
     /// Empty if the kernel has no such line.
     pub fn get(&self, name: &str) -> &str {
-        let lines = self.lines.iter().map(|line| &self.text[line.clone()]);
-        let mut likely = lines.filter(|line| line.as_bytes().get(name.len()) == Some(&b':'));
-        likely.find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).unwrap_or_default().trim()
+        let mut lines = self.lines.iter().map(|line| &self.text[line.clone()]);
+        // The colon's place rules out most lines sooner than their names do.
+        let is_named = |line: &&str| line.as_bytes().get(name.len()) == Some(&b':') && line.starts_with(name);
+        lines.find(is_named).map_or("", |line| line[name.len() + 1..].trim())
     }
 
     pub fn number(&self, name: &str, radix: u32) -> Result<u64> {

@@ -75,7 +75,7 @@ fn await_compilers() -> Result<()> {
 }
 
 fn name_of(tid: i32) -> String {
-    procfs::read("self", &format!("task/{tid}/comm")).unwrap_or_default()
+    procfs::read_or_empty("self", &format!("task/{tid}/comm"))
 }
 
 fn is_compiler(thread_name: &str) -> bool {

@@ -75,7 +75,7 @@ pub fn still_listening(mut declared: Vec<(String, RawFd)>) -> Vec<(String, RawFd
 /// Returns the files to reopen. The VM must be frozen.
 pub fn audit(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
     if process::has_children() {
-        let children = |tid| procfs::read("self", &format!("task/{tid}/children")).unwrap_or_default();
+        let children = |tid| procfs::read_or_empty("self", &format!("task/{tid}/children"));
         let pids: String = procfs::threads("self")?.into_iter().map(children).collect();
         let name = pids.split_whitespace().find_map(|pid| procfs::read(pid, "comm").ok()).unwrap_or_default();
         bail!(
