@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use harness::{Ran, Run, Sandbox, Way, children_of, eventually, jdks, signal, state_of};
+use harness::{Ran, Run, Sandbox, Way, all_jdks, children_of, eventually, signal, state_of};
 use nix::sys::signal::Signal::SIGKILL;
 
 const AT_ONCE: usize = 16;
@@ -146,9 +146,9 @@ fn chaos(count: usize) {
 fn boots(count: usize) {
     let burn = || (0..1_000_000).for_each(|n| _ = std::hint::black_box(n));
     let boot = |index: usize| {
-        let sandbox = Sandbox::with(&jdks()[index % jdks().len()]);
+        let sandbox = Sandbox::with(&all_jdks()[index % all_jdks().len()]);
         sandbox.write("classes.txt", "fixture.Workout\nfixture.Preloaded");
-        let held = ["-Dhold=churn", "-Dhold=spinner", "-Dhold=none"][index / jdks().len() % 3];
+        let held = ["-Dhold=churn", "-Dhold=spinner", "-Dhold=none"][index / all_jdks().len() % 3];
         let ran =
             sandbox.run(Way::Require, &["--preload", "classes.txt", held, "fixture.PoolMember", "once"]);
         assert!(ran.ok().ends_with("stopped\n"), "{ran:?}");

@@ -11,7 +11,7 @@ mod timing;
 
 use std::process::ExitCode;
 
-use harness::{Jdk, jdks};
+use harness::{Jdk, all_jdks};
 use report::Report;
 
 type Section = fn(&'static Jdk, &mut Report);
@@ -35,7 +35,7 @@ fn main() -> ExitCode {
     let is_named = |name: &str| words.iter().any(|word| word == name);
     let runs_all = !SECTIONS.iter().any(|(name, _)| is_named(name));
     let mut report = Report::default();
-    for jdk in jdks().iter().filter(|jdk| jdk.has_module("jdk.compiler")) {
+    for jdk in all_jdks().iter().filter(|jdk| jdk.has_module("jdk.compiler")) {
         for (name, section) in SECTIONS {
             if (versions.is_empty() || versions.contains(&jdk.version)) && (runs_all || is_named(name)) {
                 eprintln!("measuring {name} on JDK {}", jdk.version);

@@ -1,9 +1,14 @@
 //! The JDKs on this machine.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::OnceLock;
 use std::{env, fs};
+
+use crate::runs_everything;
+
+const LIST_VARIABLE: &str = "LAUNCHER_TEST_JDKS";
 
 pub struct Jdk {
     pub home: PathBuf,
@@ -26,6 +31,10 @@ impl Jdk {
         self.release.split([' ', '"']).any(|word| word == module)
     }
 
+    pub fn can_compile(&self) -> bool {
+        self.has_module("jdk.compiler")
+    }
+
     pub fn tool(&self, name: &str) -> Command {
         let mut tool = Command::new(self.home.join("bin").join(name));
         tool.env_clear().env("LANG", "C.UTF-8");
@@ -34,16 +43,36 @@ impl Jdk {
 }
 
 /// One JDK of each version, oldest first: those in `LAUNCHER_TEST_JDKS`, or else all that are installed.
-pub fn jdks() -> &'static [Jdk] {
+/// It panics if there is none, or if an entry of that list is not a JDK.
+pub fn all_jdks() -> &'static [Jdk] {
     static FOUND: OnceLock<Vec<Jdk>> = OnceLock::new();
     FOUND.get_or_init(|| {
-        let homes = env::var_os("LAUNCHER_TEST_JDKS")
-            .map_or_else(installed, |list| env::split_paths(&list).collect());
-        let mut jdks: Vec<Jdk> = homes.into_iter().filter_map(Jdk::at).collect();
-        jdks.sort_by_key(|jdk| (jdk.version, !jdk.has_module("jdk.compiler")));
+        let mut jdks: Vec<Jdk> = match env::var_os(LIST_VARIABLE) {
+            Some(list) => listed(&list).unwrap_or_else(|problem| panic!("{problem}")),
+            None => installed().into_iter().filter_map(Jdk::at).collect(),
+        };
+        assert!(!jdks.is_empty(), "the tests need JDK 11 or later; set JAVA_HOME or {LIST_VARIABLE}");
+        jdks.sort_by_key(|jdk| (jdk.version, !jdk.can_compile()));
         jdks.dedup_by_key(|jdk| jdk.version);
         jdks
     })
+}
+
+/// The JDKs that a test should loop over. Unless the user asks for more, that is only [`newest_jdk`].
+pub fn jdks() -> &'static [Jdk] {
+    if uses_every_jdk() { all_jdks() } else { std::slice::from_ref(newest_jdk()) }
+}
+
+pub(crate) fn uses_every_jdk() -> bool {
+    runs_everything() || env::var_os(LIST_VARIABLE).is_some()
+}
+
+fn listed(list: &OsStr) -> Result<Vec<Jdk>, String> {
+    let open = |home: PathBuf| {
+        Jdk::at(home.clone())
+            .ok_or(format!("{LIST_VARIABLE} names {home:?}, which is not the home of JDK 11 or later"))
+    };
+    env::split_paths(list).map(open).collect()
 }
 
 fn installed() -> Vec<PathBuf> {
@@ -56,5 +85,5 @@ fn installed() -> Vec<PathBuf> {
 
 /// The newest that can compile.
 pub fn newest_jdk() -> &'static Jdk {
-    jdks().iter().rfind(|jdk| jdk.has_module("jdk.compiler")).expect("the tests need JDK 11 or later")
+    all_jdks().iter().rfind(|jdk| jdk.can_compile()).expect("the tests need a JDK that has javac")
 }

@@ -5,15 +5,17 @@ mod fixtures;
 mod jdk;
 mod process;
 mod sandbox;
+mod skips;
 mod terminal;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use fixtures::{CHECKSTYLE, JAVAC, classes, debian, repository};
-pub use jdk::{Jdk, jdks, newest_jdk};
+pub use jdk::{Jdk, all_jdks, jdks, newest_jdk};
 pub use process::{Ran, Run, Running, children_of, cpu_and_wakeups, is_alive, signal, state_of};
-pub use sandbox::{Sandbox, Way, each_jdk};
+pub use sandbox::{Sandbox, Way, each_jdk, each_jdk_with};
+pub use skips::{announce, available, runs_everything, thorough};
 pub use terminal::Terminal;
 
 /// Far longer than anything should take. It only turns a hang into a failure.
@@ -32,13 +34,4 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "timed out waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
-}
-
-/// Whether a test that needs more than a JDK can run. In CI it must.
-pub fn available(what: &str, present: bool) -> bool {
-    assert!(present || std::env::var_os("LAUNCHER_TEST_ALL").is_none(), "this run requires {what}");
-    if !present {
-        eprintln!("skipped: needs {what}");
-    }
-    present
 }

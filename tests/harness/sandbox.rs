@@ -7,7 +7,10 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Jdk, Ran, Run, built, classes, eventually, is_alive, jdks, newest_jdk};
+use crate::jdk::uses_every_jdk;
+use crate::{
+    Jdk, Ran, Run, all_jdks, announce, available, built, classes, eventually, is_alive, jdks, newest_jdk,
+};
 
 /// One way to start a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,8 +26,29 @@ pub struct Sandbox {
     root: TempDir,
 }
 
+/// Runs `test` in a new sandbox on each of [`jdks`].
 pub fn each_jdk(test: impl Fn(&Sandbox)) {
-    for jdk in jdks() {
+    run_on(jdks(), test);
+}
+
+/// As [`each_jdk`], for a test that needs a feature which not every JDK has. If none has it, that is a skip.
+#[track_caller]
+pub fn each_jdk_with(feature: &str, has_feature: impl Fn(&Jdk) -> bool, test: impl Fn(&Sandbox)) {
+    let (suitable, lacking): (Vec<_>, Vec<_>) = all_jdks().iter().partition(|jdk| has_feature(jdk));
+    if !available(feature, !suitable.is_empty()) {
+        return;
+    }
+    if !uses_every_jdk() {
+        return run_on(suitable.last().copied(), test);
+    }
+    for jdk in lacking {
+        announce(&format!("does not apply to JDK {}, since it needs {feature}", jdk.version));
+    }
+    run_on(suitable, test);
+}
+
+fn run_on(jdks: impl IntoIterator<Item = &'static Jdk>, test: impl Fn(&Sandbox)) {
+    for jdk in jdks {
         eprintln!("on JDK {}", jdk.version);
         test(&Sandbox::with(jdk));
     }

@@ -6,9 +6,31 @@ use harness::{Run, Sandbox, Way, available, built, classes, jdks};
 
 #[test]
 fn every_supported_version_is_tested() {
-    let found: Vec<u32> = jdks().iter().map(|jdk| jdk.version).collect();
-    assert!(!found.is_empty());
-    available("JDK 11, 17, 21 and 25", [11, 17, 21, 25].iter().all(|version| found.contains(version)));
+    let tested: Vec<u32> = jdks().iter().map(|jdk| jdk.version).collect();
+    let what = format!("JDK 11, 17, 21 and 25, and this run uses only {tested:?}");
+    available(&what, [11, 17, 21, 25].iter().all(|version| tested.contains(version)));
+}
+
+/// Runs the test above in a process of its own, since the harness reads its settings only once.
+#[test]
+fn the_suite_reports_a_mistyped_or_missing_jdk() {
+    let sandbox = Sandbox::default();
+    let run = |jdks: &str, everything: &str| {
+        let mut suite = sandbox.program(std::env::current_exe().unwrap());
+        suite.args(["--exact", "discovery::every_supported_version_is_tested"]);
+        suite.env("LAUNCHER_TEST_JDKS", jdks).env("LAUNCHER_TEST_ALL", everything).run()
+    };
+    let home = sandbox.jdk.home.to_str().unwrap();
+    for (jdks, everything, complaint) in [
+        ("", "", "not the home of JDK"),
+        (&format!("{home}:mistyped"), "", "\"mistyped\", which is not the home of JDK"),
+        (home, "1", "allows no skip"),
+    ] {
+        let ran = run(jdks, everything);
+        assert!(!ran.status.success() && ran.out().contains(complaint), "{ran:?}");
+    }
+    let ran = run(home, "");
+    assert!(ran.status.success() && ran.err().contains("SKIPPED"), "{ran:?}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! That a worker is a real, private and healthy copy, and that what cannot be copied is refused.
 
-use harness::{Ran, Run, Sandbox, Way, classes, each_jdk, eventually};
+use harness::{Ran, Run, Sandbox, Way, announce, classes, each_jdk, eventually};
 
 use crate::compile_library;
 
@@ -37,7 +37,7 @@ fn workers_survive_a_workout_under_every_collector() {
             let arguments = ["-Xmx128m", &collector, "fixture.Workout"];
             let expected = sandbox.run(Way::Java, &arguments);
             if expected.err().contains("Shenandoah") {
-                eprintln!("this build has no Shenandoah");
+                announce(&format!("JDK {} was built without Shenandoah", sandbox.jdk.version));
                 continue;
             }
             assert!(expected.ok().ends_with("overflow overflow overflow\n4\ntrue\n"));

@@ -58,11 +58,16 @@ fn a_crashed_worker_is_replaced_and_a_stop_is_graceful() {
 #[test]
 fn a_crash_loop_backs_off() {
     let sandbox = Sandbox::default();
-    sandbox.write("crash", "");
     let mut pool = pool(&sandbox, "1", "wait").start();
-    let started = Instant::now();
-    members(&mut pool, 6);
-    assert!(started.elapsed() >= Duration::from_millis(100 + 200 + 400 + 800));
+    let mut worker = members(&mut pool, 1)[&0];
+    // Each pause is checked alone, because the time that forks take could add up to their sum.
+    for least_pause in [0, 100, 200, 400, 800, 1600].map(Duration::from_millis) {
+        let crashed = Instant::now();
+        signal(worker, SIGKILL);
+        worker = members(&mut pool, 1)[&0];
+        let pause = crashed.elapsed();
+        assert!(pause >= least_pause, "replaced after {pause:?}, without waiting {least_pause:?}");
+    }
 }
 
 #[test]

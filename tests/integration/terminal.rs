@@ -1,6 +1,6 @@
 //! Interactive use, under a job-control shell in a pseudo-terminal.
 
-use harness::{Terminal, Way, debian, each_jdk, eventually, state_of};
+use harness::{Jdk, Terminal, Way, debian, each_jdk, each_jdk_with, eventually, state_of};
 
 use crate::{last_number, probes};
 
@@ -82,23 +82,19 @@ fn the_clojure_repl_is_usable() {
 
 #[test]
 fn jshell_is_usable() {
-    each_jdk(|sandbox| {
-        if sandbox.jdk.has_module("jdk.jshell") {
-            let jshell = [
-                "-Djava.util.prefs.userRoot=.",
-                "-m",
-                "jdk.jshell/jdk.internal.jshell.tool.JShellToolProvider",
-            ];
-            let terminal = &mut Terminal::open(sandbox, &sandbox.words(Way::Require, &jshell));
-            terminal.press("\"$@\" --execution local\n").expect("jshell> ");
-            terminal.press("111 * 111\r").expect("12321");
-            terminal.expect("jshell> ");
-            // The up arrow recalls the line, which only works in raw mode.
-            terminal.press("\x1bOA + 1\r").expect("12322");
-            terminal.expect("jshell> ");
-            terminal.press("/exit 3\r").expect("Goodbye");
-            terminal.expect(PROMPT);
-            assert_eq!(status(terminal), "3");
-        }
+    let has_jshell = |jdk: &Jdk| jdk.has_module("jdk.jshell");
+    each_jdk_with("jshell", has_jshell, |sandbox| {
+        let jshell =
+            ["-Djava.util.prefs.userRoot=.", "-m", "jdk.jshell/jdk.internal.jshell.tool.JShellToolProvider"];
+        let terminal = &mut Terminal::open(sandbox, &sandbox.words(Way::Require, &jshell));
+        terminal.press("\"$@\" --execution local\n").expect("jshell> ");
+        terminal.press("111 * 111\r").expect("12321");
+        terminal.expect("jshell> ");
+        // The up arrow recalls the line, which only works in raw mode.
+        terminal.press("\x1bOA + 1\r").expect("12322");
+        terminal.expect("jshell> ");
+        terminal.press("/exit 3\r").expect("Goodbye");
+        terminal.expect(PROMPT);
+        assert_eq!(status(terminal), "3");
     });
 }

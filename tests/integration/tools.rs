@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use harness::{CHECKSTYLE, JAVAC, Run, Sandbox, Way, available, built, debian, each_jdk, jdks};
+use harness::{
+    CHECKSTYLE, JAVAC, Jdk, Run, Sandbox, Way, all_jdks, available, built, debian, each_jdk, each_jdk_with,
+};
 
 fn same_every_way(sandbox: &Sandbox, arguments: &[&str], status: i32, shown: &str) {
     let expected = sandbox.run(Way::Java, arguments);
@@ -43,24 +45,22 @@ fn checkstyle() {
 
 #[test]
 fn javac() {
-    each_jdk(|sandbox| {
-        if sandbox.jdk.has_module("jdk.compiler") {
-            sandbox.write("Bad.java", "class Bad { int x = \"\"; }");
-            same_every_way(sandbox, &["-m", JAVAC, "Bad.java"], 1, "incompatible types");
-            sandbox.write("Good.java", "class Good { Runnable r = () -> {}; }");
-            let compiled = [Way::Java, Way::Require].map(|way| {
-                sandbox.run(way, &["-m", JAVAC, "-d", &format!("{way:?}"), "Good.java"]).ok();
-                std::fs::read(sandbox.path(&format!("{way:?}/Good.class"))).unwrap()
-            });
-            assert_eq!(compiled[0], compiled[1]);
-        }
+    each_jdk_with("javac", Jdk::can_compile, |sandbox| {
+        sandbox.write("Bad.java", "class Bad { int x = \"\"; }");
+        same_every_way(sandbox, &["-m", JAVAC, "Bad.java"], 1, "incompatible types");
+        sandbox.write("Good.java", "class Good { Runnable r = () -> {}; }");
+        let compiled = [Way::Java, Way::Require].map(|way| {
+            sandbox.run(way, &["-m", JAVAC, "-d", &format!("{way:?}"), "Good.java"]).ok();
+            std::fs::read(sandbox.path(&format!("{way:?}/Good.class"))).unwrap()
+        });
+        assert_eq!(compiled[0], compiled[1]);
     });
 }
 
 #[test]
 fn debian_scripts_fork_through_a_link_named_java() {
     // Debian's ant asks for a security manager, which the newest JDKs reject.
-    let sandbox = Sandbox::with(jdks().iter().find(|jdk| jdk.has_module("jdk.compiler")).unwrap());
+    let sandbox = Sandbox::with(all_jdks().iter().find(|jdk| jdk.can_compile()).unwrap());
     if !available(
         "ant and clojure",
         ["/usr/bin/ant", "/usr/bin/clojure"].iter().all(|tool| Path::new(tool).exists()),
