@@ -4,8 +4,9 @@ use std::io;
 
 use anyhow::Result;
 use jni::objects::JThrowable;
-use jni::{Env, JValue, jni_sig, jni_str};
+use jni::{Env, JValue, jni_sig};
 use nix::errno::Errno;
+use registry::BootClass;
 
 pub trait OrThrow<T> {
     /// Throws a failure as an `ErrnoException` that names `call` and what it was applied to.
@@ -29,7 +30,7 @@ impl<T, E: Into<io::Error>> OrThrow<T> for Result<T, E> {
         let message = env.new_string(format!("{call}({subject}) failed: {errno}"))?;
         let call = env.new_string(call)?;
         let exception = env.new_object(
-            jni_str!("zygote/ErrnoException"),
+            BootClass("zygote.ErrnoException"),
             jni_sig!("(Ljava/lang/String;ILjava/lang/String;)V"),
             &[(&call).into(), JValue::Int(errno as i32), (&message).into()],
         )?;

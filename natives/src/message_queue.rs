@@ -1,9 +1,6 @@
 //! `zygote.MessageQueue`.
 
-use std::collections::BTreeMap;
 use std::os::fd::AsFd;
-use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,8 +10,7 @@ use jni::{Env, jni_sig, jni_str};
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use nix::sys::eventfd::{EfdFlags, EventFd};
-use registry::exception::Throw;
-use registry::{Proc, native};
+use registry::{Peers, Proc, native};
 
 use crate::errno::OrThrow;
 use crate::sys;
@@ -44,30 +40,18 @@ struct Queue {
     wake_ups: EventFd,
 }
 
-/// Handles are never reused and are not addresses, so a stale one cannot reach freed memory.
-fn queues() -> MutexGuard<'static, BTreeMap<jlong, Arc<Queue>>> {
-    static QUEUES: Mutex<BTreeMap<jlong, Arc<Queue>>> = Mutex::new(BTreeMap::new());
-    QUEUES.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn queue(handle: jlong) -> Result<Arc<Queue>> {
-    let closed = || Throw::new("java.lang.IllegalStateException", "the MessageQueue is closed").into();
-    queues().get(&handle).cloned().ok_or_else(closed)
-}
+static QUEUES: Peers<Queue> = Peers::new("MessageQueue");
 
 fn open(env: &mut Env, _: JClass) -> Result<jlong> {
-    static NEXT_HANDLE: AtomicI64 = AtomicI64::new(1);
     let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).or_throw(env, "epoll_create1")?;
     let wake_ups =
         EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK).or_throw(env, "eventfd")?;
     epoll.add(&wake_ups, EpollEvent::new(EpollFlags::EPOLLIN, WAKE_UP as u64)).or_throw(env, "epoll_ctl")?;
-    let handle = NEXT_HANDLE.fetch_add(1, Ordering::Relaxed);
-    queues().insert(handle, Arc::new(Queue { epoll, wake_ups }));
-    Ok(handle)
+    Ok(QUEUES.insert(Queue { epoll, wake_ups }))
 }
 
 fn close(_: &mut Env, _: JClass, handle: jlong) -> Result<()> {
-    if let Some(queue) = queues().remove(&handle) {
+    if let Some(queue) = QUEUES.remove(handle) {
         // Fails only when the counter is full, and then the poller is awake anyway.
         let _ = queue.wake_ups.write(1);
     }
@@ -75,11 +59,11 @@ fn close(_: &mut Env, _: JClass, handle: jlong) -> Result<()> {
 }
 
 fn wake(env: &mut Env, _: JClass, handle: jlong) -> Result<()> {
-    queue(handle)?.wake_ups.write(1).map(drop).or_throw(env, "write")
+    QUEUES.get(handle)?.wake_ups.write(1).map(drop).or_throw(env, "write")
 }
 
 fn watch(env: &mut Env, _: JClass, handle: jlong, number: jint, events: jint) -> Result<()> {
-    let queue = queue(handle)?;
+    let queue = QUEUES.get(handle)?;
     let flags: EpollFlags =
         EVENTS.iter().filter(|(bit, _)| events & bit != 0).map(|(_, flag)| *flag).collect();
     let control =
@@ -99,7 +83,7 @@ fn poll<'local>(
     handle: jlong,
     timeout_millis: jint,
 ) -> Result<JIntArray<'local>> {
-    let queue = queue(handle)?;
+    let queue = QUEUES.get(handle)?;
     let mut ready = [EpollEvent::empty(); 64];
     let count = wait(&queue.epoll, &mut ready, timeout_millis).or_throw(env, "epoll_wait")?;
     let mut pairs = Vec::new();

@@ -6,7 +6,7 @@ use anyhow::Result;
 use jni::objects::JClass;
 use jni::sys::{jboolean, jint};
 use jni::{Env, jni_sig, jni_str};
-use registry::{Proc, native};
+use registry::{BootClass, Proc, native};
 
 pub(crate) const PROC: Proc = Proc::new(
     c"register_zygote_RuntimeInit",
@@ -25,7 +25,12 @@ static STATE: AtomicU8 = AtomicU8::new(0);
 /// Ends start-up and runs the callbacks that wait for that. On failure the exception is left pending.
 pub fn finish_init(env: &mut Env) -> Result<()> {
     if STATE.fetch_or(FINISHED, SeqCst) & CALLBACKS_WAITING != 0 {
-        env.call_static_method(jni_str!("zygote/RuntimeInit"), jni_str!("finishInit"), jni_sig!("()V"), &[])?;
+        env.call_static_method(
+            BootClass("zygote.RuntimeInit"),
+            jni_str!("finishInit"),
+            jni_sig!("()V"),
+            &[],
+        )?;
     }
     Ok(())
 }

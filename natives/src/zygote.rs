@@ -7,7 +7,7 @@ use jni::objects::JClass;
 use jni::sys::{jboolean, jint};
 use jni::{Env, jni_sig, jni_str};
 use nix::unistd::{getpid, getuid};
-use registry::{Proc, native};
+use registry::{BootClass, Proc, native};
 
 pub(crate) const PROC: Proc = Proc::new(
     c"register_zygote_Zygote",
@@ -37,7 +37,7 @@ pub fn become_worker(worker: Worker) {
 
 /// Runs the application's before-freeze callbacks. On failure the exception is left pending.
 pub fn run_before_freeze(env: &mut Env) -> Result<()> {
-    env.call_static_method(jni_str!("zygote/Zygote"), jni_str!("runBeforeFreeze"), jni_sig!("()V"), &[])?;
+    env.call_static_method(BootClass("zygote.Zygote"), jni_str!("runBeforeFreeze"), jni_sig!("()V"), &[])?;
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use jni::objects::{JClass, JObject, JObjectArray};
 use jni::{Env, jni_sig, jni_str};
 
 use crate::exception::{self, string_from};
-use crate::with_frame;
+use crate::{BootClass, with_frame};
 
 /// Lists the natives called `wanted`, or all of them if there is none of that name.
 pub(crate) fn declared_natives(env: &mut Env, class: &JClass, wanted: &str) -> String {
@@ -51,7 +51,7 @@ fn describe_if_native(env: &mut Env, method: &JObject) -> Result<Option<(String,
     let parameters =
         env.call_method(method, jni_str!("getParameterTypes"), jni_sig!("()[Ljava/lang/Class;"), &[])?.l()?;
     let method_type = env.call_static_method(
-        jni_str!("java/lang/invoke/MethodType"),
+        BootClass("java.lang.invoke.MethodType"),
         jni_str!("methodType"),
         jni_sig!("(Ljava/lang/Class;[Ljava/lang/Class;)Ljava/lang/invoke/MethodType;"),
         &[(&result).into(), (&parameters).into()],

@@ -6,6 +6,7 @@ use std::fmt;
 use anyhow::{Result, anyhow};
 use jni::errors::ErrorPolicy;
 use jni::objects::{JObject, JString};
+use jni::refs::IntoAuto;
 use jni::strings::{JNIStr, JNIString};
 use jni::{Env, jni_sig, jni_str};
 
@@ -43,12 +44,22 @@ pub fn throw(env: &mut Env, error: &anyhow::Error) {
         (_, Some(jni::errors::Error::NullPtr(_))) => "java.lang.NullPointerException",
         _ => "java.lang.RuntimeException",
     };
-    // The call reports the exception it has just thrown as an error.
-    let _ = env.throw_new(JNIString::new(class.replace('.', "/")), JNIString::new(format!("{error:#}")));
+    throw_new(env, class, &format!("{error:#}"));
     if !env.exception_check() {
-        let message = JNIString::new(format!("{class}: {error:#}"));
-        let _ = env.throw_new(jni_str!("java/lang/RuntimeException"), message);
+        throw_new(env, "java.lang.RuntimeException", &format!("{class}: {error:#}"));
     }
+}
+
+/// Throws nothing if the class is not found or does not suit.
+fn throw_new(env: &mut Env, class: &str, message: &str) {
+    // `FindClass` looks where the native's own class would. The thread's context loader is asked only
+    // for a class that is not there, such as one from a child loader.
+    let (name, message) = (JNIString::new(class.replace('.', "/")), JNIString::new(message));
+    // Both calls report the exception that they have just thrown as an error.
+    let _ = match env.find_class(&name) {
+        Ok(class) => env.throw_new(class.auto(), message),
+        Err(_) => env.throw_new(name, message),
+    };
 }
 
 pub(crate) fn panic_error(payload: &(dyn Any + Send)) -> anyhow::Error {

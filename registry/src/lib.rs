@@ -31,16 +31,20 @@
 //! }
 //! ```
 
+mod boot;
 mod diagnosis;
 pub mod exception;
 pub mod mangle;
+mod peers;
 pub mod plugin;
 mod register;
 mod table;
 pub mod threads;
 
 pub use anyhow::{self, Result};
+pub use boot::{BootClass, resolve_jni_types};
 pub use jni;
+pub use peers::Peers;
 pub use register::{Loader, register, unregister};
 pub use table::{Native, Proc};
 

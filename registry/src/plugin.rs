@@ -9,7 +9,7 @@ use jni::{AttachGuard, JavaVM, sys};
 
 use crate::exception::Throw;
 use crate::threads::{self, Body, Kind};
-use crate::{Loader, Proc, register};
+use crate::{Loader, Proc, register, resolve_jni_types};
 
 /// The layout of [`Host`], [`Descriptor`], [`Proc`] and [`Native`](crate::Native).
 pub const ABI_VERSION: u32 = 1;
@@ -133,19 +133,19 @@ pub fn adopt_host(host: &'static Host) {
     }
 }
 
-/// Registers the table under plain `java`. The launcher has done so itself.
+/// Prepares this copy of the `jni` crate. Under plain `java` it also registers the table, which the
+/// launcher does itself.
 #[doc(hidden)]
 pub fn on_load(vm: JavaVM, table: &[Proc]) -> sys::jint {
-    if HOST.get().is_none() {
-        let _ = vm.with_local_frame(1, |env| -> Result<()> {
-            threads::run_throwing(env, |env| {
-                register(env, Loader::Caller, table).map_err(|error| {
-                    Throw::new("java.lang.UnsatisfiedLinkError", format!("{error:#}")).into()
-                })
-            });
-            Ok(())
+    let unregistered = if HOST.get().is_none() { table } else { &[] };
+    let _ = vm.with_local_frame(1, |env| -> Result<()> {
+        threads::run_throwing(env, |env| {
+            resolve_jni_types(env);
+            register(env, Loader::Caller, unregistered)
+                .map_err(|error| Throw::new("java.lang.UnsatisfiedLinkError", format!("{error:#}")).into())
         });
-    }
+        Ok(())
+    });
     sys::JNI_VERSION_1_8
 }
 

@@ -1,11 +1,12 @@
 //! Runs a table of procs.
 
 use anyhow::{Context, Result, bail};
-use jni::objects::{JClass, JObject};
+use jni::Env;
+use jni::objects::{JClass, JClassLoader};
+use jni::refs::IntoAuto;
 use jni::strings::JNIString;
-use jni::{Env, JValue, jni_sig, jni_str};
 
-use crate::{Proc, diagnosis, exception, with_frame};
+use crate::{BootClass, Proc, boot, diagnosis, exception, with_frame};
 
 /// Where to look for a class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,34 +22,20 @@ pub enum Loader {
 impl Loader {
     /// Loads a class by its binary name. On failure the exception is left pending.
     pub fn load<'local>(self, env: &mut Env<'local>, name: &str) -> Result<JClass<'local>> {
-        let loader = match self {
-            Self::Caller => return Ok(env.find_class(JNIString::new(name.replace('.', "/")))?),
-            Self::Boot => JObject::null(),
-            Self::System => system_loader(env)?,
-        };
-        let name = env.new_string(name)?;
-        let class = env.call_static_method(
-            jni_str!("java/lang/Class"),
-            jni_str!("forName"),
-            jni_sig!("(Ljava/lang/String;ZLjava/lang/ClassLoader;)Ljava/lang/Class;"),
-            &[(&name).into(), JValue::Bool(false), (&loader).into()],
-        )?;
-        Ok(env.cast_local::<JClass>(class.l()?)?)
+        Ok(match self {
+            Self::Boot => BootClass(name).load(env)?,
+            Self::System => {
+                let loader = JClassLoader::get_system_class_loader(env)?.auto();
+                boot::load_from(env, &loader, name)?
+            }
+            Self::Caller => env.find_class(JNIString::new(name.replace('.', "/")))?,
+        })
     }
-}
-
-pub(crate) fn system_loader<'local>(env: &mut Env<'local>) -> Result<JObject<'local>> {
-    let loader = env.call_static_method(
-        jni_str!("java/lang/ClassLoader"),
-        jni_str!("getSystemClassLoader"),
-        jni_sig!("()Ljava/lang/ClassLoader;"),
-        &[],
-    )?;
-    Ok(loader.l()?)
 }
 
 /// Runs the procs in order, each in a local frame of its own, and stops at the first that fails.
 pub fn register(env: &mut Env, loader: Loader, table: &[Proc]) -> Result<()> {
+    boot::resolve_jni_types(env);
     table.iter().try_for_each(|proc| {
         with_frame(env, |env| run(env, loader, proc)).with_context(|| format!("{} failed", proc.name()))
     })

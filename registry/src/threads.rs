@@ -6,10 +6,11 @@ use std::sync::{Mutex, PoisonError, RwLock, mpsc};
 use std::thread::{self, ThreadId};
 
 use anyhow::{Context, Result, ensure};
+use jni::objects::JClassLoader;
 use jni::strings::JNIString;
 use jni::{AttachGuard, Env, JavaVM, jni_sig, jni_str, sys};
 
-use crate::{exception, register::system_loader, with_frame};
+use crate::{BootClass, exception, with_frame};
 
 /// Whether the VM waits for a thread before it exits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,9 +112,9 @@ pub(crate) fn run_throwing(env: &mut Env, body: impl FnOnce(&mut Env) -> Result<
 
 /// An attached thread starts with no context loader, which hides the application from `ServiceLoader`.
 fn set_context_loader(env: &mut Env) -> Result<()> {
-    let loader = system_loader(env)?;
+    let loader = JClassLoader::get_system_class_loader(env)?;
     let thread = env.call_static_method(
-        jni_str!("java/lang/Thread"),
+        BootClass("java.lang.Thread"),
         jni_str!("currentThread"),
         jni_sig!("()Ljava/lang/Thread;"),
         &[],
