@@ -6,8 +6,8 @@ SECTIONS {
     *crt1.o(.text) *crtbeginS.o(.text)
     *(.text.main .text.*__rust_alloc* .text.*__udivti3*)
 
-    *(.text.*8launcher7Runtime* .text.*8launcher3cli* .text.*8launcher3jdk* .text.*8launcher7logging*)
-    *(.text.*8launcher5words* .text.*4fork6client* .text.*4fork6caller* .text.*4fork7channel*)
+    *(.text.*8launcher7Runtime* .text.*8launcher3cli* .text.*3jvm3jdk*  .text.*3jvm7options* .text.*2os7logging*)
+    *(.text.*2os5words* .text.*4fork6client* .text.*4fork6caller* .text.*4fork7channel*)
     *(.text.*4fork11eligibility* .text.*4fork8identity* .text.*4fork3key* .text.*4fork6procfs*)
     *(.text.*4fork8protocol* .text.*4fork11runtime_dir* .text.*4fork9vm_inputs* .text.*4fork3sys*)
     *(.text.*drop_in_place*launcher..cli* .text.*drop_in_place*launcher..fork..protocol*)

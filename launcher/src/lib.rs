@@ -10,26 +10,20 @@
     allow(dead_code, unused_imports)
 )]
 
-mod class_file;
 mod cli;
 mod diagnostics;
-mod failure;
 #[cfg_attr(
     not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
     path = "fork/unsupported.rs"
 )]
 mod fork;
-mod jar;
-mod jdk;
-mod lists;
-mod logging;
-mod vm;
-mod words;
 
 use std::ffi::OsString;
 
 use anyhow::Result;
 use jni::Env;
+use jvm::{Hooks, vm};
+use os::{failure, logging};
 pub use registry;
 use registry::Proc;
 use registry::threads::{self, CreateHook};
@@ -39,9 +33,7 @@ use cli::{Action, CommandLine};
 /// The launcher's start-up, with room for an embedder's natives and hooks.
 #[derive(Clone, Copy)]
 pub struct Runtime {
-    table: &'static [Proc],
-    on_vm_created: fn(&mut Env) -> Result<()>,
-    create_thread: CreateHook,
+    hooks: Hooks,
 }
 
 impl Default for Runtime {
@@ -53,22 +45,24 @@ impl Default for Runtime {
 impl Runtime {
     /// What the `launcher` binary runs.
     pub fn new() -> Self {
-        Self { table: &[], on_vm_created: |_| Ok(()), create_thread: threads::create_attached }
+        Self {
+            hooks: Hooks { table: &[], on_vm_created: |_| Ok(()), create_thread: threads::create_attached },
+        }
     }
 
     /// Runs `table` after the built-in one. Its classes come from the system class loader.
     pub fn with_table(self, table: &'static [Proc]) -> Self {
-        Self { table, ..self }
+        Self { hooks: Hooks { table, ..self.hooks } }
     }
 
     /// Runs `hook` once the VM exists and before any registration.
     pub fn on_vm_created(self, hook: fn(&mut Env) -> Result<()>) -> Self {
-        Self { on_vm_created: hook, ..self }
+        Self { hooks: Hooks { on_vm_created: hook, ..self.hooks } }
     }
 
     /// Replaces the thread-create hook.
     pub fn with_thread_hook(self, hook: CreateHook) -> Self {
-        Self { create_thread: hook, ..self }
+        Self { hooks: Hooks { create_thread: hook, ..self.hooks } }
     }
 
     /// Runs a command line, whose first word is the program's name, and returns the exit status.
@@ -90,15 +84,15 @@ impl Runtime {
             Action::Status => fork::status(json),
             Action::Stop => fork::stop(),
             Action::ApiJar(file) => diagnostics::write_api_jar(&file),
-            Action::ListNatives => diagnostics::list_natives(self, &command_line.resolve()?, json),
-            Action::CheckNatives => diagnostics::check_natives(self, &command_line.resolve()?),
-            Action::Zygote => fork::serve_in_foreground(self, &command_line.resolve()?),
-            Action::Pool(size) => fork::run_pool(self, &command_line.resolve()?, size),
+            Action::ListNatives => diagnostics::list_natives(&command_line.resolve(self.hooks)?.jvm, json),
+            Action::CheckNatives => diagnostics::check_natives(&command_line.resolve(self.hooks)?.jvm),
+            Action::Zygote => fork::serve_in_foreground(&command_line.resolve(self.hooks)?),
+            Action::Pool(size) => fork::run_pool(&command_line.resolve(self.hooks)?, size),
             Action::Run => {
-                let invocation = command_line.resolve()?;
-                match fork::run_in_worker(self, &invocation)? {
+                let invocation = command_line.resolve(self.hooks)?;
+                match fork::run_in_worker(&invocation)? {
                     Some(status) => Ok(status),
-                    None => vm::run_directly(self, &invocation),
+                    None => vm::run_directly(&invocation),
                 }
             }
         }

@@ -5,9 +5,10 @@ use std::io::Read;
 
 use anyhow::{Result, ensure};
 
-use super::{argfile, java_options, options};
-use crate::failure::{self, like_java};
-use crate::words::{self, Word};
+use super::options;
+use jvm::options::argfile;
+use os::failure::{self, like_java};
+use os::words::{self, Word};
 
 const LARGEST_ARGFILE: u64 = i32::MAX as u64;
 
@@ -117,7 +118,7 @@ impl Expansion {
             let is_target =
                 if word.starts_with(b"-") { word.starts_with(b"--module=") } else { !self.expecting_value };
             self.target = is_target.then_some(self.words.len());
-            self.expecting_value = java_options::takes_value(name) || options::takes_value(name);
+            self.expecting_value = jvm::options::takes_value(name) || options::takes_value(name);
             self.argfiles_disabled |= name == "--disable-@files";
         }
         self.words.push(word);

@@ -1,25 +1,21 @@
 //! The command line: the launcher's own options first, then `java`'s, which depend on the JDK.
 
-pub mod argfile;
 mod expand;
-mod java_options;
-mod legacy;
 mod options;
 #[cfg(test)]
 mod tests;
-mod wildcards;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
-use std::path::PathBuf;
 
 use anyhow::Result;
 use expand::Expansion;
-pub use java_options::{CLASS_PATH, JavaOptions, Mode, Usage};
+use jvm::Hooks;
+use jvm::options::JavaOptions;
 pub use options::{Action, Fork, Options};
 
-use crate::jdk::{Jdk, Variants};
-use crate::words::{self, Word};
+use jvm::jdk::{Jdk, Variants};
+use os::words::{self, Word};
 
 pub const HELP: &str = include_str!("help.txt");
 
@@ -35,10 +31,7 @@ pub struct CommandLine {
 #[derive(Clone)]
 pub struct Invocation {
     pub options: Options,
-    pub java: JavaOptions,
-    pub jdk: Jdk,
-    pub variants: Variants,
-    pub libjvm: PathBuf,
+    pub jvm: jvm::Invocation,
     pub as_typed: Vec<Word>,
 }
 
@@ -55,13 +48,15 @@ impl CommandLine {
         Ok(Self { options, as_typed, java_options, target_onwards })
     }
 
-    pub fn resolve(mut self) -> Result<Invocation> {
+    pub fn resolve(mut self, hooks: Hooks) -> Result<Invocation> {
         let jdk = Jdk::find()?;
         let variants = Variants::of(&jdk);
         let libjvm = variants.select(&jdk, &mut self.java_options)?;
         self.java_options.append(&mut self.target_onwards);
         let java = JavaOptions::parse(self.java_options, jdk.version, words::variable("CLASSPATH"))?;
-        Ok(Invocation { options: self.options, java, jdk, variants, libjvm, as_typed: self.as_typed })
+        let (preload, natives) = (self.options.preload.clone(), self.options.natives.clone());
+        let jvm = jvm::Invocation { java, jdk, variants, libjvm, preload, natives, hooks };
+        Ok(Invocation { options: self.options, jvm, as_typed: self.as_typed })
     }
 }
 
@@ -69,18 +64,15 @@ impl Invocation {
     /// A copy whose class path wildcards are expanded as of now.
     pub fn refreshed(&self) -> Self {
         let mut fresh = self.clone();
-        let expanded = fresh.java.class_path_pattern.as_deref().map(wildcards::expand);
-        // A later -Djava.class.path stands after the pattern's own option and still overrides it.
-        let first = fresh.java.vm.iter_mut().find(|option| option.starts_with(CLASS_PATH));
-        if let (Some(expanded), Some(option)) = (expanded, first) {
-            *option = [CLASS_PATH, &expanded].concat();
-        }
+        fresh.jvm.java.refresh_wildcards();
         fresh
     }
 }
 
-/// The entries of a path list. An empty one is the working directory.
-pub fn path_entries(list: &[u8]) -> impl Iterator<Item = PathBuf> {
-    list.split(|&byte| byte == b':')
-        .map(|entry| words::path(if entry.is_empty() { b"." } else { entry }).to_owned())
+impl std::ops::Deref for Invocation {
+    type Target = jvm::Invocation;
+
+    fn deref(&self) -> &jvm::Invocation {
+        &self.jvm
+    }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 const VALUED: [&str; 8] = [
     "--preload",

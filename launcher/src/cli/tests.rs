@@ -2,8 +2,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use super::java_options::Queries;
 use super::*;
+use jvm::options::Queries;
 
 fn parse(arguments: &[Word]) -> Result<(Options, JavaOptions)> {
     let mut expansion = Expansion::default();

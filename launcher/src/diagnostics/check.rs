@@ -8,16 +8,21 @@ use anyhow::{Context, Result};
 use registry::mangle;
 use walkdir::WalkDir;
 
-use crate::cli::{CLASS_PATH, Invocation, path_entries};
-use crate::{Runtime, failure, jar, words};
+use jvm::Invocation;
+use jvm::jar;
+use jvm::options::CLASS_PATH;
+use jvm::options::path_entries;
+use os::failure;
+use os::words;
 
 /// Each class's native methods, as name and signature. The first class of a name hides later ones.
 type Declared = BTreeMap<String, Vec<(String, String)>>;
 
-pub fn check_natives(runtime: &Runtime, invocation: &Invocation) -> Result<i32> {
+pub fn check_natives(invocation: &Invocation) -> Result<i32> {
     let libraries = super::open_libraries(invocation)?;
-    let tables =
-        [natives::TABLE, runtime.table].into_iter().chain(libraries.iter().map(|library| library.table));
+    let tables = [natives::TABLE, invocation.hooks.table]
+        .into_iter()
+        .chain(libraries.iter().map(|library| library.table));
     let registered: HashSet<_> = tables
         .flatten()
         .flat_map(|proc| {
@@ -91,7 +96,7 @@ fn scan(entry: &Path, declared: &mut Declared) -> Result<()> {
 }
 
 fn note_class(bytes: &[u8], declared: &mut Declared) -> Result<()> {
-    let class = crate::class_file::ClassFile::parse(bytes)?;
+    let class = jvm::class_file::ClassFile::parse(bytes)?;
     let natives = class.methods.iter().filter(|method| method.is_native());
     let natives = natives.map(|method| (method.name.clone(), method.signature.clone()));
     declared.entry(class.name.replace('/', ".")).or_insert_with(|| natives.collect());

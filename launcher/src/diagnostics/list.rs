@@ -3,14 +3,16 @@
 use anyhow::Result;
 use serde_json::json;
 
-use crate::cli::Invocation;
-use crate::{Runtime, failure};
+use jvm::Invocation;
+use os::failure;
 
-pub fn list_natives(runtime: &Runtime, invocation: &Invocation, as_json: bool) -> Result<i32> {
+pub fn list_natives(invocation: &Invocation, as_json: bool) -> Result<i32> {
     let libraries = super::open_libraries(invocation)?;
     let plug_ins = libraries.iter().map(|library| (library.table, Some(library.path.to_string_lossy())));
     let (mut objects, mut text) = (Vec::new(), String::new());
-    for (table, library) in [(natives::TABLE, None), (runtime.table, None)].into_iter().chain(plug_ins) {
+    for (table, library) in
+        [(natives::TABLE, None), (invocation.hooks.table, None)].into_iter().chain(plug_ins)
+    {
         for (proc, native) in
             table.iter().flat_map(|proc| proc.natives().iter().map(move |native| (proc, native)))
         {

@@ -9,12 +9,12 @@ pub use api_jar::write_api_jar;
 pub use check::check_natives;
 pub use list::list_natives;
 
-use crate::cli::Invocation;
-use crate::vm::Libjvm;
-use crate::vm::libraries::{self, Library};
+use jvm::Invocation;
+use jvm::vm::Libjvm;
+use jvm::vm::libraries::{self, Library};
 
 fn open_libraries(invocation: &Invocation) -> Result<Vec<Library>> {
     Libjvm::load(invocation)?;
     let open = |path: &std::path::PathBuf| Library::open(path).with_context(|| libraries::named(path));
-    invocation.options.natives.iter().map(open).collect()
+    invocation.natives.iter().map(open).collect()
 }

@@ -11,7 +11,7 @@ use super::procfs::Table;
 use super::protocol::{Reply, Request};
 use super::runtime_dir::{Holder, LOCK, REFUSAL, RuntimeDir};
 use super::sys::{descriptors, signals};
-use crate::failure;
+use os::failure;
 
 const PATIENCE: Duration = Duration::from_secs(1);
 

@@ -18,7 +18,7 @@ use super::sys::libc_state;
 use super::sys::process::{self, LIMIT_COUNT};
 use super::sys::signals::Mask;
 use crate::cli::Invocation;
-use crate::{Runtime, words};
+use os::words;
 
 /// What a process can give up but not take back.
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -79,9 +79,8 @@ impl Caller {
         })
     }
 
-    pub fn plan<'a>(&self, runtime: &'a Runtime, invocation: &'a Invocation) -> Plan<'a> {
+    pub fn plan<'a>(&self, invocation: &'a Invocation) -> Plan<'a> {
         Plan {
-            runtime,
             invocation,
             directory: self.directory.clone(),
             terminals: if invocation.options.runs_code_early() { self.terminals } else { 0 },

@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::vm_inputs::VmInputs;
 use crate::cli::Invocation;
-use crate::words;
+use os::words;
 
 const AGENTS: &str = "an agent must see each run from the VM's start";
 const REPORTS: &str = "the VM's own reports would describe the zygote";

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
 use walkdir::WalkDir;
 
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 /// Every run checks each of them.
 const MOST_FILES: usize = 100_000;

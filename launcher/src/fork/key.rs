@@ -11,8 +11,8 @@ use super::caller::Caller;
 use super::identity::Identity;
 use super::sys::{libc_state, process};
 use super::vm_inputs::VmInputs;
-use crate::cli::CLASS_PATH;
-use crate::words::{self, Word};
+use jvm::options::CLASS_PATH;
+use os::words::{self, Word};
 
 /// What the loader, the C library and the VM read from the environment once.
 const BOOT_VARIABLES: [&str; 11] = [

@@ -26,13 +26,11 @@ pub use admin::{status, stop};
 pub use client::run_in_worker;
 pub use supervisor::{run_pool, serve_in_foreground};
 
-use crate::Runtime;
 use crate::cli::Invocation;
 
 /// What a template is built from.
 #[derive(Clone)]
 struct Plan<'a> {
-    runtime: &'a Runtime,
     invocation: &'a Invocation,
     directory: PathBuf,
     /// Bit n is set if descriptor n is to be a terminal while application code runs.
@@ -44,8 +42,8 @@ struct Plan<'a> {
 
 /// A whole number from the environment. Anything else is reported and ignored.
 fn setting(variable: &str, default: u32) -> u32 {
-    let Some(text) = crate::words::variable(variable) else { return default };
-    crate::words::name(&text).parse().ok().filter(|&number| number > 0).unwrap_or_else(|| {
+    let Some(text) = os::words::variable(variable) else { return default };
+    os::words::name(&text).parse().ok().filter(|&number| number > 0).unwrap_or_else(|| {
         tracing::warn!("{variable} is not a positive whole number; using {default}");
         default
     })

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
 
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 /// These files report no size, so `fs::read` would take them in small pieces.
 fn read_whole(process: &dyn Display, file: &str) -> std::io::Result<Vec<u8>> {

@@ -9,7 +9,7 @@ use super::caller::Limits;
 use super::inputs::Inputs;
 use super::sys::process::Fate;
 use super::sys::signals::Mask;
-use crate::words::Word;
+use os::words::Word;
 
 const MAGIC: [u8; 3] = *b"ZYG";
 const VERSION: u8 = 1;

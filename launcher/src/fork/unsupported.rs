@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 
-use crate::cli::{Fork, Invocation};
-use crate::{Runtime, failure};
+use crate::cli::Fork;
+use crate::cli::Invocation;
+use os::failure;
 
 const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 with glibc";
 
-pub fn run_in_worker(_: &Runtime, invocation: &Invocation) -> Result<Option<i32>> {
+pub fn run_in_worker(invocation: &Invocation) -> Result<Option<i32>> {
     match invocation.options.fork {
         Fork::Require => return Err(failure::cannot_fork(REASON)),
         Fork::IfReady => tracing::info!("not forked: {REASON}"),
@@ -16,11 +17,11 @@ pub fn run_in_worker(_: &Runtime, invocation: &Invocation) -> Result<Option<i32>
     Ok(None)
 }
 
-pub fn serve_in_foreground(_: &Runtime, _: &Invocation) -> Result<i32> {
+pub fn serve_in_foreground(_: &Invocation) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }
 
-pub fn run_pool(_: &Runtime, _: &Invocation, _: u16) -> Result<i32> {
+pub fn run_pool(_: &Invocation, _: u16) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }
 

@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::cli::{CLASS_PATH, Invocation, argfile, path_entries};
-use crate::words::{self, Word};
+use crate::cli::Invocation;
+use jvm::options::CLASS_PATH;
+use jvm::options::argfile;
+use jvm::options::path_entries;
+use os::words::{self, Word};
 
 /// Options that name paths which the VM reads at boot or serves classes from.
 const PATH_OPTIONS: [&str; 6] = [

@@ -16,8 +16,9 @@ use super::key::Key;
 use super::runtime_dir::RuntimeDir;
 use super::vm_inputs::VmInputs;
 use super::{Plan, eligibility, refusal, supervisor};
-use crate::cli::{Fork, Invocation};
-use crate::{Runtime, failure};
+use crate::cli::Fork;
+use crate::cli::Invocation;
+use os::failure;
 
 /// Zygotes that retire under `--fork=require` before it gives up.
 const MOST_RETIREMENTS: u32 = 8;
@@ -34,11 +35,11 @@ pub struct Ticket<'a> {
 }
 
 impl<'a> Ticket<'a> {
-    pub fn new(runtime: &'a Runtime, invocation: &'a Invocation) -> Result<Self> {
+    pub fn new(invocation: &'a Invocation) -> Result<Self> {
         let inputs = VmInputs::of(invocation);
         eligibility::check(invocation, &inputs)?;
         let caller = Caller::observe()?;
-        let plan = caller.plan(runtime, invocation);
+        let plan = caller.plan(invocation);
         let identity = Identity::of("self", &caller.status)?;
         let key = Key::of(&plan, &inputs, &caller, &identity)?;
         Ok(Self { plan, caller, identity, key, directory: RuntimeDir::open()? })
@@ -52,7 +53,7 @@ enum Found {
 }
 
 /// Returns the run's status, or `None` if `main` has not started and should run directly.
-pub fn run_in_worker(runtime: &Runtime, invocation: &Invocation) -> Result<Option<i32>> {
+pub fn run_in_worker(invocation: &Invocation) -> Result<Option<i32>> {
     let fork = invocation.options.fork;
     if fork == Fork::Never || !eligibility::runs_main(invocation) {
         tracing::info!(
@@ -61,7 +62,7 @@ pub fn run_in_worker(runtime: &Runtime, invocation: &Invocation) -> Result<Optio
         );
         return Ok(None);
     }
-    match Ticket::new(runtime, invocation).and_then(|ticket| find_worker(ticket, fork == Fork::Require)) {
+    match Ticket::new(invocation).and_then(|ticket| find_worker(ticket, fork == Fork::Require)) {
         Ok(Found::Running(run, caller)) => relay::until_exit(run, *caller).map(Some),
         Ok(Found::Failed(status)) => Ok(Some(status)),
         Err(reason) if fork == Fork::Require => Err(failure::cannot_fork(format!("{reason:#}"))),

@@ -9,13 +9,13 @@ use nix::unistd::{getpgrp, tcgetpgrp};
 
 use super::handshake::Run;
 use super::witness::Witness;
-use crate::failure::{CANNOT_FORK, Exit};
 use crate::fork::caller::Caller;
 use crate::fork::channel::{Readable, after, has_passed, now};
 use crate::fork::procfs::{self, Stat};
 use crate::fork::protocol::Reply;
 use crate::fork::sys::process::{self, Fate};
 use crate::fork::sys::signals;
+use os::failure::{CANNOT_FORK, Exit};
 
 /// A shorter run has started no child process that a signal would need to reach.
 const WITNESS_DELAY: Duration = Duration::from_millis(5);

@@ -9,11 +9,11 @@ use anyhow::{Context, Result};
 use super::generation::{Failure, Generation};
 use super::spares::Spare;
 use crate::cli::Invocation;
-use crate::failure;
 use crate::fork::caller::Caller;
 use crate::fork::channel::{Channel, Deadline, Readable, after, has_passed, now};
 use crate::fork::protocol::{Assignment, Launch, Reply};
 use crate::fork::sys::process::Fate;
+use os::failure;
 
 /// A worker that lived this long was not in a crash loop.
 const STABLE_AGE: Duration = Duration::from_secs(5);

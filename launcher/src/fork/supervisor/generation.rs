@@ -13,7 +13,7 @@ use crate::fork::sys::process::{self, Fate};
 use crate::fork::sys::signals;
 use crate::fork::template::{self, Capture, Seed};
 use crate::fork::{Plan, seconds_setting};
-use crate::words::Word;
+use os::words::Word;
 
 const DEFAULT_STEP_SECONDS: u32 = 60;
 
@@ -41,7 +41,7 @@ impl std::fmt::Display for Failure {
 impl Failure {
     /// For a launcher that runs in the foreground and cannot go on.
     pub fn report(self) -> Result<i32> {
-        let Self::Boot(transcript, status) = self else { return Err(crate::failure::cannot_fork(self)) };
+        let Self::Boot(transcript, status) = self else { return Err(os::failure::cannot_fork(self)) };
         transcript.replay();
         Ok(status)
     }
@@ -195,7 +195,7 @@ impl Doomed {
 
 impl Drop for Doomed {
     fn drop(&mut self) {
-        for path in self.0.iter().map(|path| crate::words::path(path)) {
+        for path in self.0.iter().map(|path| os::words::path(path)) {
             let _ = std::fs::remove_file(path).or_else(|_| std::fs::remove_dir(path));
         }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::fork::channel::{Deadline, after, has_passed};
 use crate::fork::runtime_dir::{CLASSES, RuntimeDir};
-use crate::words::Word;
+use os::words::Word;
 
 const MOST_CLASSES: usize = 50_000;
 /// Fewer new classes than this do not pay for a new template.

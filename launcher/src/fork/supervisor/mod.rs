@@ -28,7 +28,8 @@ use super::runtime_dir::LOG;
 use super::sys::libc_state::MemoryMap;
 use super::sys::{descriptors, process, signals};
 use crate::cli::Invocation;
-use crate::{Runtime, failure, logging};
+use os::failure;
+use os::logging;
 
 const START_TIME: Duration = Duration::from_millis(300);
 
@@ -82,10 +83,9 @@ fn serve_in_background(ticket: &Ticket, starter: i32, mut report: &std::io::Pipe
 }
 
 /// `--zygote`.
-pub fn serve_in_foreground(runtime: &Runtime, invocation: &Invocation) -> Result<i32> {
+pub fn serve_in_foreground(invocation: &Invocation) -> Result<i32> {
     ensure!(eligibility::runs_main(invocation), "--zygote needs a class, jar, module or source file to run");
-    let ticket =
-        Ticket::new(runtime, invocation).map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
+    let ticket = Ticket::new(invocation).map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
     match Server::open(&ticket, None)? {
         Some(server) => server.run(),
         None => bail!("a foreground zygote for this command line is running already; see --status"),

@@ -16,7 +16,7 @@ use crate::fork::sys::process::{self, Fate};
 use crate::fork::sys::signals;
 use crate::fork::vm_inputs::VmInputs;
 use crate::fork::{Plan, eligibility, seconds_setting};
-use crate::{Runtime, failure};
+use os::failure;
 
 const DEFAULT_STOP_SECONDS: u32 = 10;
 /// New workers must survive this long before a reload stops the old ones.
@@ -38,12 +38,12 @@ struct Pool<'a> {
     had_to_kill: bool,
 }
 
-pub fn run_pool(runtime: &Runtime, invocation: &Invocation, size: u16) -> Result<i32> {
+pub fn run_pool(invocation: &Invocation, size: u16) -> Result<i32> {
     ensure!(eligibility::runs_main(invocation), "--workers needs a class, jar, module or source file to run");
     let caller = eligibility::check(invocation, &VmInputs::of(invocation)).and_then(|()| Caller::observe());
     let caller = caller.map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
     let mut pool = Pool {
-        plan: Plan { is_pool: true, ..caller.plan(runtime, invocation) },
+        plan: Plan { is_pool: true, ..caller.plan(invocation) },
         caller: &caller,
         signals: take_charge()?,
         serving: None,

@@ -5,7 +5,7 @@ use std::ffi::{CStr, CString, c_char};
 use anyhow::{Context, Result};
 
 use super::vm_structs::{field, flag, read};
-use crate::words::Word;
+use os::words::Word;
 
 /// Where HotSpot keeps a thread's kernel id, which it needs for CPU times and thread dumps.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::revive::Held;
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 unsafe extern "C" {
     static mut environ: *const *const c_char;

@@ -35,7 +35,7 @@ pub fn spawn(body: impl FnOnce() -> i32) -> Result<i32> {
     match unsafe { nix::unistd::fork() }.context("cannot fork")? {
         ForkResult::Parent { child } => Ok(child.as_raw()),
         ForkResult::Child => {
-            exit_now(catch_unwind(AssertUnwindSafe(body)).unwrap_or(crate::failure::CANNOT_FORK))
+            exit_now(catch_unwind(AssertUnwindSafe(body)).unwrap_or(os::failure::CANNOT_FORK))
         }
     }
 }

@@ -9,11 +9,11 @@ use jni::{Env, JValue, jni_sig, jni_str};
 use registry::{Loader, Proc, native, with_frame};
 
 use super::{dependencies, overrides};
-use crate::class_file::{ClassFile, Method};
 use crate::fork::sys::{hotspot, jvmti, process};
 use crate::fork::{Plan, worker};
-use crate::vm::helper;
-use crate::words::{self, Word};
+use jvm::class_file::{ClassFile, Method};
+use jvm::vm::helper;
+use os::words::{self, Word};
 
 const TEMPLATE: &JNIStr = jni_str!("zygote/fork/Template");
 

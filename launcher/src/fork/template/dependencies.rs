@@ -6,13 +6,13 @@ use anyhow::{Result, ensure};
 
 use super::report;
 use super::resources::OpenFile;
-use crate::cli::Mode;
 use crate::fork::inputs::Inputs;
 use crate::fork::protocol::TemplateEvent;
 use crate::fork::vm_inputs::VmInputs;
 use crate::fork::{Plan, procfs};
-use crate::jar::{self, Manifest};
-use crate::words::{self, Word};
+use jvm::jar::{self, Manifest};
+use jvm::options::Mode;
+use os::words::{self, Word};
 
 const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
 /// The JDK reads these on first use, which only application code brings about in a zygote.

@@ -24,9 +24,9 @@ use super::protocol::TemplateEvent;
 use super::sys::revive::{Copy, Forker};
 use super::sys::{descriptors, freeze, hotspot, libc_state, process, signals};
 use super::worker::{self, Heritage};
-use crate::failure::{self, CANNOT_FORK, Exit};
-use crate::vm::{self, Libjvm, MainClass, startup};
-use crate::words::Word;
+use jvm::vm::{self, Libjvm, MainClass, startup};
+use os::failure::{self, CANNOT_FORK, Exit};
+use os::words::Word;
 
 /// What the supervisor hands to a new template.
 pub struct Seed {
@@ -111,10 +111,10 @@ fn isolate(plan: &Plan, seed: Seed) -> Result<(Capture, Vec<String>)> {
     process::detach_from_terminal();
     signals::members(signals::ALL).for_each(signals::reset);
     signals::set_blocked(plan.blocked_signals & !signals::bit(freeze::signal()));
-    crate::logging::set_filter(None);
+    os::logging::set_filter(None);
     super::supervisor::retitle("template", plan.invocation);
     if plan.is_pool {
-        crate::logging::follow_environment();
+        os::logging::follow_environment();
     }
 
     let Seed { control, capture, learned, listeners } = seed;
@@ -150,7 +150,7 @@ impl<'a> Preparation<'a> {
         let invocation = plan.invocation;
         bridge::begin(env, plan, &self.class_directories)?;
         stdio.hide()?;
-        startup::register(env, plan.runtime, invocation)?;
+        startup::register(env, invocation)?;
 
         stdio.capture()?;
         let loaded = if vm::queries::answer(env, invocation)?.is_none() {

@@ -9,9 +9,9 @@ use registry::with_frame;
 use super::begin_step;
 use super::stdio::Stdio;
 use crate::cli::Invocation;
-use crate::lists;
-use crate::vm::{MainClass, helper};
-use crate::words::Word;
+use jvm::lists;
+use jvm::vm::{MainClass, helper};
+use os::words::Word;
 
 pub struct Run {
     arguments: Vec<Word>,

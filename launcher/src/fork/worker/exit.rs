@@ -17,7 +17,7 @@ use crate::fork::protocol::{Reply, WorkerEvent};
 use crate::fork::sys::hotspot::ClassMarks;
 use crate::fork::sys::process::{self, Fate};
 use crate::fork::sys::{descriptors, libc_state, revive};
-use crate::words;
+use os::words;
 
 pub const EXIT_PROC: Proc =
     Proc::new(c"register_zygote_fork_Exit", c"zygote.fork.Exit", &[native! { static fn after_hooks() }]);

@@ -8,7 +8,7 @@ use jni::{Env, JValue, jni_sig, jni_str};
 use registry::with_frame;
 
 use crate::fork::sys::static_method::StaticMethod;
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 struct Methods {
     specialize: StaticMethod,

@@ -29,9 +29,9 @@ use super::sys::{process, signals};
 use super::template::note_worker_start;
 use super::template::resources::{self, OpenFile};
 use crate::cli::Invocation;
-use crate::failure::CANNOT_FORK;
-use crate::vm::{MainClass, Outcome};
-use crate::words;
+use jvm::vm::{MainClass, Outcome};
+use os::failure::CANNOT_FORK;
+use os::words;
 
 /// A client sends its run as soon as it is told of a worker.
 const LAUNCH_TIME: Duration = Duration::from_secs(30);
@@ -162,7 +162,7 @@ fn specialize<'local>(
         caller_uid,
         pool_index: launch.pool_index,
     });
-    crate::logging::follow_environment();
+    os::logging::follow_environment();
 
     let running = held.release();
     signals::set_blocked(heritage.frozen.main_thread_mask);

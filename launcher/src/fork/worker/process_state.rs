@@ -13,7 +13,7 @@ use crate::fork::protocol::Launch;
 use crate::fork::sys::revive::Held;
 use crate::fork::sys::{descriptors, libc_state, process, signals};
 use crate::fork::template::resources;
-use crate::words;
+use os::words;
 
 /// Returns the lifeline, which must stay open.
 pub fn adopt(

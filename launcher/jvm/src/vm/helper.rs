@@ -4,7 +4,7 @@ use anyhow::Result;
 use jni::objects::{JClass, JObject, JObjectArray, JString};
 use jni::{Env, JValue, jni_sig, jni_str};
 
-use crate::words::Word;
+use os::words::Word;
 
 pub fn class<'local>(env: &mut Env<'local>) -> Result<JClass<'local>> {
     Ok(env.find_class(jni_str!("sun/launcher/LauncherHelper"))?)

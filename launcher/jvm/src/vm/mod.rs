@@ -12,31 +12,26 @@ pub use create::Libjvm;
 use jni::{Env, JValue, jni_sig, jni_str};
 pub use main_method::{MainClass, Outcome};
 
-use crate::cli::Invocation;
-use crate::{Runtime, failure};
+use crate::Invocation;
+use os::failure;
 
 /// Creates the VM, runs the program and returns its status, as `java` does.
-pub fn run_directly(runtime: &Runtime, invocation: &Invocation) -> Result<i32> {
+pub fn run_directly(invocation: &Invocation) -> Result<i32> {
     let preload = startup::read_inputs(invocation)?;
     let libjvm = Libjvm::load(invocation)?;
     libjvm.on_main_thread(&invocation.java, || {
         let options = startup::vm_options(invocation, &[], &invocation.java.arguments);
         let vm = libjvm.create_vm(&options)?;
         Ok(vm.run_to_end(|env| {
-            let status = launch(env, runtime, invocation, &preload);
+            let status = launch(env, invocation, &preload);
             registry::exception::explain(env, status)
                 .unwrap_or_else(|error| halt(env, failure::report(&error)))
         }))
     })
 }
 
-fn launch(
-    env: &mut Env,
-    runtime: &Runtime,
-    invocation: &Invocation,
-    preload: &[startup::Preload],
-) -> Result<i32> {
-    startup::register(env, runtime, invocation)?;
+fn launch(env: &mut Env, invocation: &Invocation, preload: &[startup::Preload]) -> Result<i32> {
+    startup::register(env, invocation)?;
     if let Some(status) = queries::answer(env, invocation)? {
         return Ok(status);
     }

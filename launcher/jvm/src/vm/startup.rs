@@ -7,9 +7,10 @@ use registry::exception::{self, explain};
 use registry::{Loader, threads, with_frame};
 
 use super::libraries;
-use crate::cli::{Invocation, Mode};
-use crate::words::Word;
-use crate::{Runtime, jar, lists};
+use crate::Invocation;
+use crate::options::Mode;
+use crate::{jar, lists};
+use os::words::Word;
 
 /// A class to initialize, and the line that asks for it.
 pub struct Preload {
@@ -23,7 +24,7 @@ pub fn read_inputs(invocation: &Invocation) -> Result<Vec<Preload>> {
         jar::check_runnable(&jar.name)?;
     }
     let mut classes = Vec::new();
-    for file in &invocation.options.preload {
+    for file in &invocation.preload {
         let lines = lists::preload_classes(file)?.into_iter();
         classes.extend(
             lines.map(|line| Preload {
@@ -45,14 +46,14 @@ pub fn vm_options(invocation: &Invocation, extra: &[Word], arguments: &[Word]) -
 }
 
 /// Runs the hooks and every table.
-pub fn register(env: &mut Env, runtime: &Runtime, invocation: &Invocation) -> Result<()> {
+pub fn register(env: &mut Env, invocation: &Invocation) -> Result<()> {
     with_frame(env, |env| {
-        let created = (runtime.on_vm_created)(env);
+        let created = (invocation.hooks.on_vm_created)(env);
         explain(env, created).context("the VM-created hook failed")?;
-        threads::install_hook(runtime.create_thread);
+        threads::install_hook(invocation.hooks.create_thread);
         natives::define_classes(env, &JClassLoader::null(), java::API)?;
         registry::register(env, Loader::Boot, natives::TABLE)?;
-        registry::register(env, Loader::System, runtime.table)?;
+        registry::register(env, Loader::System, invocation.hooks.table)?;
         libraries::load_all(env, invocation)
     })
 }

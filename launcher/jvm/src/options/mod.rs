@@ -1,12 +1,16 @@
 //! Turns `java`'s options into VM options, a target and queries, as the selected version does.
 
+pub mod argfile;
+mod legacy;
+mod wildcards;
+
 use std::collections::VecDeque;
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use super::{legacy, wildcards};
-use crate::failure::{self, like_java};
-use crate::words::{self, Word};
+use os::failure::{self, like_java};
+use os::words::{self, Word};
 
 pub const CLASS_PATH: &[u8] = b"-Djava.class.path=";
 
@@ -30,6 +34,12 @@ pub fn takes_value(option: &str) -> bool {
             option,
             "-p" | "-cp" | "-classpath" | "--class-path" | "-d" | "--describe-module" | "--source"
         )
+}
+
+/// The entries of a path list. An empty one is the working directory.
+pub fn path_entries(list: &[u8]) -> impl Iterator<Item = PathBuf> {
+    list.split(|&byte| byte == b':')
+        .map(|entry| words::path(if entry.is_empty() { b"." } else { entry }).to_owned())
 }
 
 /// Numbered as `sun.launcher.LauncherHelper` expects.
@@ -128,6 +138,16 @@ impl JavaOptions {
             let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == unit)?;
             digits.parse::<u64>().ok()?.checked_mul(1 << (10 * power))
         })
+    }
+
+    /// Expands the class path's wildcards again, to pick up jars that were added or removed since.
+    pub fn refresh_wildcards(&mut self) {
+        let expanded = self.class_path_pattern.as_deref().map(wildcards::expand);
+        // A later -Djava.class.path stands after the pattern's own option and still overrides it.
+        let first = self.vm.iter_mut().find(|option| option.starts_with(CLASS_PATH));
+        if let (Some(expanded), Some(option)) = (expanded, first) {
+            *option = [CLASS_PATH, &expanded].concat();
+        }
     }
 
     /// The value of `sun.java.command` for a run with these arguments.

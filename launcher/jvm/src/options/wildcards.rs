@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::ffi::OsStringExt;
 
-use crate::words::{self, Word};
+use os::words::{self, Word};
 
 pub fn expand(class_path: &[u8]) -> Word {
     let entries = class_path.split(|&byte| byte == b':');

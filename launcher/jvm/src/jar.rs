@@ -8,8 +8,8 @@ use anyhow::{Context, Result, bail, ensure};
 use percent_encoding::percent_decode;
 use rawzip::{CompressionMethod, FileReader, RECOMMENDED_BUFFER_SIZE, ZipArchive, ZipFileHeaderRecord};
 
-use crate::failure::like_java;
-use crate::words::{self, Word};
+use os::failure::like_java;
+use os::words::{self, Word};
 
 const LARGEST_ENTRY: u64 = 256 << 20;
 

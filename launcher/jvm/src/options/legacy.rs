@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use crate::failure::{self, like_java};
-use crate::words::{self, Word};
+use os::failure::{self, like_java};
+use os::words::{self, Word};
 
 /// The VM option for `word`, if it has one.
 pub fn translate(word: &[u8], version: u32) -> Result<Option<Word>> {

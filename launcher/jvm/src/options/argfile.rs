@@ -1,6 +1,6 @@
 //! The two ways `java` splits text into words: `@argfiles` and option variables.
 
-use crate::words::Word;
+use os::words::Word;
 
 const BLANK: &[u8] = b" \t\x0c\r\n";
 const LINE_END: &[u8] = b"\r\n";
@@ -54,7 +54,7 @@ fn keep(kept: &mut Option<Word>, bytes: &[u8]) {
 }
 
 fn until_nul(word: Word) -> Word {
-    crate::words::split_once(&word, 0).0.to_vec()
+    os::words::split_once(&word, 0).0.to_vec()
 }
 
 /// Returns the text after the quote, or `None` if the file ends inside an escape, which drops the word.

@@ -13,8 +13,8 @@ use registry::exception::explain;
 use registry::{Loader, Proc, plugin, with_frame};
 
 use super::helper;
-use crate::cli::Invocation;
-use crate::words;
+use crate::Invocation;
+use os::words;
 
 /// A native library, which stays loaded for good.
 pub struct Library {
@@ -48,7 +48,7 @@ pub fn named(path: &Path) -> String {
 }
 
 pub fn load_all(env: &mut Env, invocation: &Invocation) -> Result<()> {
-    if invocation.options.natives.is_empty() {
+    if invocation.natives.is_empty() {
         return Ok(());
     }
     let loader = JClassLoader::get_system_class_loader(env)?;
@@ -57,7 +57,7 @@ pub fn load_all(env: &mut Env, invocation: &Invocation) -> Result<()> {
     if invocation.jdk.version >= 24 {
         allow_native_access(env, invocation)?;
     }
-    invocation.options.natives.iter().try_for_each(|path| {
+    invocation.natives.iter().try_for_each(|path| {
         let loaded = with_frame(env, |env| load(env, &anchor, path));
         explain(env, loaded).with_context(|| named(path))
     })

@@ -5,8 +5,9 @@ use jni::objects::{JClass, JString};
 use jni::{Env, JValue, jni_sig, jni_str};
 
 use super::helper;
-use crate::cli::{Invocation, Usage};
-use crate::failure;
+use crate::Invocation;
+use crate::options::Usage;
+use os::failure;
 
 /// Returns the exit status if nothing is left to run.
 pub fn answer(env: &mut Env, invocation: &Invocation) -> Result<Option<i32>> {

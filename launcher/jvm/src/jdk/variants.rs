@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 
 use super::Jdk;
-use crate::failure::{self, like_java};
-use crate::words::{self, Word};
+use os::failure::{self, like_java};
+use os::words::{self, Word};
 
 #[derive(Clone)]
 pub struct Variant {

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::cli::argfile;
-use crate::words::Word;
+use crate::options::argfile;
+use os::words::Word;
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -32,7 +32,7 @@ pub fn warmup_runs(file: &Path) -> Result<Vec<Line<Vec<Word>>>> {
 fn parse_classes(text: &[u8]) -> Result<Vec<Line<String>>> {
     let mut classes = Vec::new();
     for Line { number, entry } in lines(text) {
-        let name = str::from_utf8(crate::words::split_once(entry, b'#').0)
+        let name = str::from_utf8(os::words::split_once(entry, b'#').0)
             .with_context(|| format!("line {number} is not UTF-8; save the file as UTF-8"))?
             .trim_matches(|character: char| character.is_whitespace() || character == '\u{feff}');
         ensure!(!name.contains(char::is_whitespace), "line {number} has more than one class name: {name:?}");

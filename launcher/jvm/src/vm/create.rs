@@ -8,9 +8,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use jni::{AttachGuard, Env, JavaVM, sys};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_NOW};
 
-use crate::cli::{Invocation, JavaOptions};
-use crate::failure::like_java;
-use crate::words::{self, Word};
+use crate::Invocation;
+use crate::options::JavaOptions;
+use os::failure::like_java;
+use os::words::{self, Word};
 
 type CreateJavaVm =
     unsafe extern "system" fn(*mut *mut sys::JavaVM, *mut *mut c_void, *mut c_void) -> sys::jint;

@@ -8,9 +8,9 @@ use jni::objects::{JClass, JObject};
 use jni::{Env, JValue, jni_sig, jni_str, sys};
 
 use super::helper;
-use crate::cli::Invocation;
-use crate::failure;
-use crate::words::Word;
+use crate::Invocation;
+use os::failure;
+use os::words::Word;
 
 pub struct MainClass<'local> {
     class: JClass<'local>,
