@@ -7,7 +7,7 @@
 //! ```
 #![cfg_attr(
     not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
-    allow(dead_code, unused_imports)
+    allow(dead_code)
 )]
 
 mod cli;
@@ -81,18 +81,20 @@ impl Runtime {
         match command_line.options.action.clone() {
             Action::Help => failure::print(cli::HELP),
             Action::Version => failure::print(&format!("launcher {}\n", env!("CARGO_PKG_VERSION"))),
-            Action::Status => fork::status(json),
+            Action::Status => fork::print_status(json),
             Action::Stop => fork::stop(),
             Action::ApiJar(file) => diagnostics::write_api_jar(&file),
-            Action::ListNatives => diagnostics::list_natives(&command_line.resolve(self.hooks)?.jvm, json),
-            Action::CheckNatives => diagnostics::check_natives(&command_line.resolve(self.hooks)?.jvm),
+            Action::ListNatives => {
+                diagnostics::list_natives(&command_line.resolve(self.hooks)?.invocation, json)
+            }
+            Action::CheckNatives => diagnostics::check_natives(&command_line.resolve(self.hooks)?.invocation),
             Action::Zygote => fork::serve_in_foreground(&command_line.resolve(self.hooks)?),
             Action::Pool(size) => fork::run_pool(&command_line.resolve(self.hooks)?, size),
             Action::Run => {
-                let invocation = command_line.resolve(self.hooks)?;
-                match fork::run_in_worker(&invocation)? {
+                let command = command_line.resolve(self.hooks)?;
+                match fork::run_in_worker(&command)? {
                     Some(status) => Ok(status),
-                    None => vm::run_directly(&invocation),
+                    None => vm::run_directly(&command.invocation),
                 }
             }
         }

@@ -4,8 +4,11 @@ pub mod class_file;
 mod invocation;
 pub mod jar;
 pub mod jdk;
+pub mod jvmti;
 pub mod lists;
 pub mod options;
+pub mod original_natives;
+pub mod static_method;
 pub mod vm;
 
 pub use invocation::{Hooks, Invocation};

@@ -1,5 +1,31 @@
-//! The operating system, as the other layers see it.
+//! The operating system, as the other layers see it: processes, signals, descriptors and `/proc`.
+//!
+//! Direct runs need only the first three modules. The rest serve the fork engine, which needs glibc.
 
 pub mod failure;
 pub mod logging;
 pub mod words;
+
+#[cfg(target_env = "gnu")]
+pub mod descriptors;
+#[cfg(target_env = "gnu")]
+pub mod file_stamps;
+#[cfg(target_env = "gnu")]
+pub mod libc_state;
+#[cfg(target_env = "gnu")]
+pub mod limits;
+#[cfg(target_env = "gnu")]
+pub mod poll;
+#[cfg(target_env = "gnu")]
+pub mod process;
+#[cfg(target_env = "gnu")]
+pub mod procfs;
+#[cfg(target_env = "gnu")]
+pub mod signals;
+#[cfg(target_env = "gnu")]
+pub mod terminal;
+#[cfg(target_env = "gnu")]
+pub mod title;
+
+#[cfg(target_env = "gnu")]
+pub use process::Pid;

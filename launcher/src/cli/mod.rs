@@ -10,8 +10,8 @@ use std::os::unix::ffi::OsStringExt;
 
 use anyhow::Result;
 use expand::Expansion;
-use jvm::Hooks;
 use jvm::options::JavaOptions;
+use jvm::{Hooks, Invocation};
 pub use options::{Action, Fork, Options};
 
 use jvm::jdk::{Jdk, Variants};
@@ -28,10 +28,9 @@ pub struct CommandLine {
 }
 
 /// Everything that a command line asks for.
-#[derive(Clone)]
-pub struct Invocation {
+pub struct Command {
     pub options: Options,
-    pub jvm: jvm::Invocation,
+    pub invocation: Invocation,
     pub as_typed: Vec<Word>,
 }
 
@@ -48,31 +47,14 @@ impl CommandLine {
         Ok(Self { options, as_typed, java_options, target_onwards })
     }
 
-    pub fn resolve(mut self, hooks: Hooks) -> Result<Invocation> {
+    pub fn resolve(mut self, hooks: Hooks) -> Result<Command> {
         let jdk = Jdk::find()?;
         let variants = Variants::of(&jdk);
         let libjvm = variants.select(&jdk, &mut self.java_options)?;
         self.java_options.append(&mut self.target_onwards);
         let java = JavaOptions::parse(self.java_options, jdk.version, words::variable("CLASSPATH"))?;
         let (preload, natives) = (self.options.preload.clone(), self.options.natives.clone());
-        let jvm = jvm::Invocation { java, jdk, variants, libjvm, preload, natives, hooks };
-        Ok(Invocation { options: self.options, jvm, as_typed: self.as_typed })
-    }
-}
-
-impl Invocation {
-    /// A copy whose class path wildcards are expanded as of now.
-    pub fn refreshed(&self) -> Self {
-        let mut fresh = self.clone();
-        fresh.jvm.java.refresh_wildcards();
-        fresh
-    }
-}
-
-impl std::ops::Deref for Invocation {
-    type Target = jvm::Invocation;
-
-    fn deref(&self) -> &jvm::Invocation {
-        &self.jvm
+        let invocation = Invocation { java, jdk, variants, libjvm, preload, natives, hooks };
+        Ok(Command { options: self.options, invocation, as_typed: self.as_typed })
     }
 }

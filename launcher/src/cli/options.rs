@@ -82,11 +82,6 @@ impl Options {
         Ok((options, others))
     }
 
-    /// Whether the application's own code runs before `main`, and so in the zygote.
-    pub fn runs_code_early(&self) -> bool {
-        !(self.preload.is_empty() && self.warmup.is_empty() && self.natives.is_empty())
-    }
-
     fn set_flag(&mut self, name: &str, value: Option<&[u8]>) -> Result<bool> {
         match (name, value) {
             ("--fork", None) => self.fork = Fork::IfReady,

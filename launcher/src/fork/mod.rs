@@ -1,54 +1,46 @@
-//! The fork engine. Each module below `client`, `supervisor`, `template` and `worker` runs in that
-//! process alone; `docs/architecture.md` shows how they meet.
+//! Turns the command line into calls of the fork engine.
 
-mod admin;
-mod caller;
-mod channel;
-mod client;
-mod eligibility;
-mod identity;
-mod inputs;
-mod key;
-mod procfs;
-mod protocol;
-mod refusal;
-mod runtime_dir;
-mod supervisor;
-mod sys;
-mod template;
-mod vm_inputs;
-mod worker;
+mod status;
 
-use std::path::PathBuf;
-use std::time::Duration;
+use anyhow::Result;
+use engine::{Fallback, Spec};
+pub use status::print_status;
 
-pub use admin::{status, stop};
-pub use client::run_in_worker;
-pub use supervisor::{run_pool, serve_in_foreground};
+use crate::cli::{Command, Fork};
 
-use crate::cli::Invocation;
-
-/// What a template is built from.
-#[derive(Clone)]
-struct Plan<'a> {
-    invocation: &'a Invocation,
-    directory: PathBuf,
-    /// Bit n is set if descriptor n is to be a terminal while application code runs.
-    terminals: u8,
-    blocked_signals: sys::signals::Mask,
-    /// A pool's start-up prints to the launcher's own stdout and stderr.
-    is_pool: bool,
+fn spec_of(command: &Command) -> Spec {
+    let options = &command.options;
+    Spec {
+        invocation: command.invocation.clone(),
+        warmup: options.warmup.clone(),
+        warmup_runs: options.warmup_runs.unwrap_or(1),
+        key_variables: options.key_variables.clone(),
+        idle_timeout: options.idle_timeout,
+        title: command.as_typed.clone(),
+    }
 }
 
-/// A whole number from the environment. Anything else is reported and ignored.
-fn setting(variable: &str, default: u32) -> u32 {
-    let Some(text) = os::words::variable(variable) else { return default };
-    os::words::name(&text).parse().ok().filter(|&number| number > 0).unwrap_or_else(|| {
-        tracing::warn!("{variable} is not a positive whole number; using {default}");
-        default
-    })
+/// Returns the run's status, or `None` if the program has not started and should run directly.
+pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
+    let fallback = match command.options.fork {
+        Fork::IfReady => Fallback::RunDirectly,
+        Fork::Require => Fallback::Fail,
+        Fork::Never => {
+            tracing::info!("not forked: --fork was not given");
+            return Ok(None);
+        }
+    };
+    engine::run_in_worker(&spec_of(command), fallback)
 }
 
-fn seconds_setting(variable: &str, default: u32) -> Duration {
-    Duration::from_secs(setting(variable, default).into())
+pub fn serve_in_foreground(command: &Command) -> Result<i32> {
+    engine::serve_in_foreground(&spec_of(command))
+}
+
+pub fn run_pool(command: &Command, size: u16) -> Result<i32> {
+    engine::run_pool(&spec_of(command), size)
+}
+
+pub fn stop() -> Result<i32> {
+    engine::stop().map(|()| 0)
 }

@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 
+use crate::cli::Command;
 use crate::cli::Fork;
-use crate::cli::Invocation;
 use os::failure;
 
 const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 with glibc";
 
-pub fn run_in_worker(invocation: &Invocation) -> Result<Option<i32>> {
-    match invocation.options.fork {
+pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
+    match command.options.fork {
         Fork::Require => return Err(failure::cannot_fork(REASON)),
         Fork::IfReady => tracing::info!("not forked: {REASON}"),
         Fork::Never => {}
@@ -17,15 +17,15 @@ pub fn run_in_worker(invocation: &Invocation) -> Result<Option<i32>> {
     Ok(None)
 }
 
-pub fn serve_in_foreground(_: &Invocation) -> Result<i32> {
+pub fn serve_in_foreground(_: &Command) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }
 
-pub fn run_pool(_: &Invocation, _: u16) -> Result<i32> {
+pub fn run_pool(_: &Command, _: u16) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }
 
-pub fn status(as_json: bool) -> Result<i32> {
+pub fn print_status(as_json: bool) -> Result<i32> {
     failure::print(if as_json { "[]\n" } else { "No zygote is running.\n" })
 }
 

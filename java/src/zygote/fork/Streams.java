@@ -74,15 +74,15 @@ final class Streams {
 
   /**
    * JDK 17 and 18 write to a terminal in the locale's encoding, whatever file.encoding says. For
-   * other releases the launcher passes no terminals.
+   * other releases the launcher passes false.
    */
-  static void adaptTo(int terminals) throws ReflectiveOperationException {
+  static void adaptTo(boolean outIsTerminal, boolean errIsTerminal) throws ReflectiveOperationException {
     String encoding = System.getProperty("native.encoding");
-    if ((terminals & 2) != 0 && System.getProperty("sun.stdout.encoding") == null) {
+    if (outIsTerminal && System.getProperty("sun.stdout.encoding") == null) {
       System.setProperty("sun.stdout.encoding", encoding);
       System.setOut(likeStandardOutput(FileDescriptor.out, encoding));
     }
-    if ((terminals & 4) != 0 && System.getProperty("sun.stderr.encoding") == null) {
+    if (errIsTerminal && System.getProperty("sun.stderr.encoding") == null) {
       System.setProperty("sun.stderr.encoding", encoding);
       System.setErr(likeStandardOutput(FileDescriptor.err, encoding));
     }

@@ -20,13 +20,14 @@ final class Template {
   private Template() {}
 
   /** The first Java code to run. */
-  static void begin(boolean applicationCode, String[] classDirectories, int terminals)
+  static void begin(
+      boolean applicationCode, String[] classDirectories, boolean outIsTerminal, boolean errIsTerminal)
       throws ReflectiveOperationException {
     runsApplicationCode = applicationCode;
     Lookups.watch(classDirectories, applicationCode);
     Overrides.install();
     if (applicationCode) {
-      Streams.adaptTo(terminals);
+      Streams.adaptTo(outIsTerminal, errIsTerminal);
       streams = new Streams();
       Randomness.startTracking();
     }
@@ -45,8 +46,11 @@ final class Template {
     }
   }
 
-  /** The VM asks the application's loader once for each JDK class that the application names. */
-  static void introduceJdkClasses() throws ReflectiveOperationException {
+  /**
+   * The VM asks the application's loader once for each JDK class that the application names. This
+   * asks in advance for those that are loaded already.
+   */
+  static void resolveJdkClasses() throws ReflectiveOperationException {
     for (Object found : Internals.instances(Class.class)) {
       Class<?> type = (Class<?>) found;
       if (Modifier.isPublic(type.getModifiers()) && type.getName().startsWith("java.")) {
@@ -68,7 +72,7 @@ final class Template {
       Streams.flushAll();
       resetStreams();
     }
-    List<String> doomed = Leftovers.takeFilesToDelete();
+    List<String> filesToDelete = Leftovers.takeFilesToDelete();
     Randomness.stopTracking(runsApplicationCode);
     Exit.install();
     Worker.plan(runsApplicationCode);
@@ -82,7 +86,7 @@ final class Template {
     }
     Directory.forgetCanonicalPaths();
     Lookups.stop();
-    return doomed.toArray(new String[0]);
+    return filesToDelete.toArray(new String[0]);
   }
 
   static byte[] fileName(String path) {

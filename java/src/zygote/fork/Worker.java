@@ -21,18 +21,20 @@ final class Worker {
 
   /**
    * @param directory the working directory, or null if it is the zygote's
-   * @param terminals bit n is set if descriptor n is a terminal and the zygote's was not
+   * @param outIsTerminal whether standard output is a terminal while the template's was not
+   * @param errIsTerminal the same for standard error
    * @param arguments each followed by a zero byte
    * @return the arguments for {@code main}
    */
-  static String[] specialize(byte[] command, byte[] directory, int terminals, byte[] arguments)
+  static String[] specialize(
+      byte[] command, byte[] directory, boolean outIsTerminal, boolean errIsTerminal, byte[] arguments)
       throws ReflectiveOperationException {
     System.setProperty("sun.java.command", new String(command, Template.NATIVE));
     if (directory != null) {
       Directory.moveTo(new String(directory, Template.NATIVE));
     }
-    if (terminals != 0) {
-      Streams.adaptTo(terminals);
+    if (outIsTerminal || errIsTerminal) {
+      Streams.adaptTo(outIsTerminal, errIsTerminal);
     }
     if (reloadsEnvironment) {
       Environment.reload();
@@ -46,7 +48,7 @@ final class Worker {
 
   /** Runs a worker's first and last steps to no effect, so that they are linked and compiled. */
   static void rehearse() throws ReflectiveOperationException {
-    specialize(new byte[] {'a'}, null, 0, new byte[] {'a', 0});
+    specialize(new byte[] {'a'}, null, false, false, new byte[] {'a', 0});
     Directory.rehearse();
     Exit.isFinished();
     Exit.isAlone();
@@ -58,7 +60,7 @@ final class Worker {
     long deadline = System.nanoTime() + MOST_NANOS_TO_COMPILE;
     for (int round = 0; round < ROUNDS_TO_COMPILE && System.nanoTime() < deadline; round++) {
       byte[] some = arguments[round % arguments.length];
-      specialize(some, null, 0, some);
+      specialize(some, null, false, false, some);
       Exit.isFinished();
     }
   }

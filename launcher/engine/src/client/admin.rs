@@ -1,0 +1,70 @@
+//! Lists and stops the zygotes of this user.
+
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use anyhow::Result;
+use os::Pid;
+use os::poll::{Readable, after, has_passed};
+use os::procfs::Table;
+
+use crate::store::runtime_dir::{Holder, LOCK, REFUSAL, RuntimeDir};
+use crate::wire::channel::Channel;
+use crate::wire::protocol::{Reply, Request};
+use crate::wire::status::{State, Status};
+
+const PATIENCE: Duration = Duration::from_secs(1);
+
+fn running(directory: &RuntimeDir) -> Vec<Holder> {
+    let mut holders: Vec<_> =
+        directory.names(LOCK).iter().filter_map(|name| directory.holder(name)).collect();
+    holders.retain(|holder| holder.pid.is_visible());
+    holders.sort_by_key(|holder| holder.pid);
+    holders
+}
+
+/// Describes each of this user's zygotes.
+pub fn status() -> Result<Vec<Status>> {
+    let directory = RuntimeDir::open()?;
+    let silent = |holder: &Holder| Status { pid: holder.pid, state: State::Silent, details: None };
+    Ok(running(&directory)
+        .iter()
+        .map(|holder| ask(&directory, holder).unwrap_or_else(|| silent(holder)))
+        .collect())
+}
+
+fn ask(directory: &RuntimeDir, holder: &Holder) -> Option<Status> {
+    let mut supervisor = Channel::new(directory.connect(&holder.name).ok()??);
+    supervisor.post(&Request::Status).ok()?;
+    let Reply::Status(text) = supervisor.receive(after(PATIENCE)).ok()?? else { return None };
+    let mut status: Status = serde_json::from_str(&text).ok()?;
+    let details = status.details.as_mut()?;
+    let pids = [&status.pid].into_iter().chain(&details.template_pid).chain(&details.spare_pids);
+    let proportional_size = |pid: &Pid| Table::of(pid, "smaps_rollup").ok()?.number("Pss", 10).ok();
+    details.memory_bytes = pids.filter_map(proportional_size).sum::<u64>() * 1024;
+    Some(status)
+}
+
+/// Uses only locks and signals, which every version honours. Running workers finish.
+pub fn stop() -> Result<()> {
+    let directory = RuntimeDir::open()?;
+    directory.names(REFUSAL).iter().for_each(|name| directory.remove(name, REFUSAL));
+    let mut holders = running(&directory);
+    let exits: Vec<_> = holders.iter().filter_map(|holder| holder.pid.watch().ok()).collect();
+    for signals in [&[libc::SIGTERM, libc::SIGCONT][..], &[libc::SIGKILL]] {
+        holders.iter().for_each(|holder| signals.iter().for_each(|&signal| holder.pid.signal(signal)));
+        let deadline = after(PATIENCE);
+        while !holders.is_empty() && !has_passed(deadline) {
+            std::thread::sleep(Duration::from_millis(2));
+            holders.retain(|holder| directory.holder(&holder.name).is_some_and(|now| now.pid == holder.pid));
+        }
+    }
+    // One that still has workers stays until they finish.
+    let deadline = after(PATIENCE / 2);
+    for exit in &exits {
+        Readable::wait([exit.as_fd()], deadline)?;
+    }
+    let pids: Vec<_> = holders.iter().map(|holder| holder.pid.raw()).collect();
+    anyhow::ensure!(pids.is_empty(), "these zygotes did not stop: {pids:?}");
+    Ok(())
+}

@@ -1,0 +1,97 @@
+//! The client: the process that the user started. It finds a worker and then stands in for it.
+
+pub mod admin;
+mod handshake;
+mod relay;
+mod witness;
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail};
+use handshake::{Answer, Run};
+use os::failure;
+use os::poll::{after, has_passed};
+
+use crate::spec::caller::{Caller, StandIns};
+use crate::spec::{Requirements, Spec};
+use crate::store::refusal;
+use crate::store::runtime_dir::RuntimeDir;
+use crate::supervisor;
+
+/// Zygotes that retire under `--fork=require` before it gives up.
+const MOST_RETIREMENTS: u32 = 8;
+/// How long `--fork` may take before it runs directly instead.
+const PATIENCE: Duration = Duration::from_millis(1400);
+
+/// What to do if no zygote can serve the run right now.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fallback {
+    RunDirectly,
+    /// Wait for a zygote that is starting, and fail if there can be none.
+    Fail,
+}
+
+enum Found {
+    Running(Run, Box<Caller>),
+    /// The program's own failure has been printed.
+    Failed(i32),
+}
+
+/// Returns the run's status, or `None` if `main` has not started and should run directly.
+pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
+    if !spec.invocation.runs_main() {
+        tracing::info!("not forked: no main is to run");
+        return Ok(None);
+    }
+    let (stand_ins, required) = (StandIns::open()?, fallback == Fallback::Fail);
+    match Requirements::of(spec, &stand_ins).and_then(|requirements| find_worker(requirements, required)) {
+        Ok(Found::Running(run, caller)) => relay::until_exit(run, &caller).map(Some),
+        Ok(Found::Failed(status)) => Ok(Some(status)),
+        Err(reason) if required => Err(failure::cannot_fork(format!("{reason:#}"))),
+        Err(reason) => {
+            tracing::info!("not forked: {}", format!("{reason:#}").replace('\n', " "));
+            Ok(None)
+        }
+    }
+}
+
+fn find_worker(requirements: Requirements, required: bool) -> Result<Found> {
+    let directory = RuntimeDir::open()?;
+    let deadline = if required { None } else { after(PATIENCE) };
+    let mut reason = String::from("no zygote was running");
+    for _ in 0..=MOST_RETIREMENTS {
+        let mut answer = handshake::attempt(&requirements, &directory, deadline)?;
+        if matches!(answer, Answer::Absent) {
+            refusal::recall(&directory, &requirements.key).map_or(Ok(()), |reason| Err(anyhow!(reason)))?;
+            supervisor::start_in_background(&requirements, &directory)?;
+            if !required {
+                bail!("{reason}; starting one");
+            }
+            answer = await_socket(&requirements, &directory)?;
+        }
+        match answer {
+            Answer::Running(run) => return Ok(Found::Running(run, requirements.caller.into())),
+            Answer::BootFailed(transcript, status) if required => {
+                transcript.replay();
+                return Ok(Found::Failed(status));
+            }
+            Answer::BootFailed(..) => bail!("the zygote's VM or main class failed to start"),
+            Answer::TryAgain(cause) => reason = cause,
+            Answer::Absent => {}
+        }
+    }
+    bail!("{reason}, and so on {MOST_RETIREMENTS} times over")
+}
+
+/// Another first caller's supervisor may hold the name and not listen yet.
+fn await_socket(requirements: &Requirements, directory: &RuntimeDir) -> Result<Answer> {
+    let (name, deadline) = (requirements.key.name(false), after(handshake::REQUIRED_SILENCE));
+    loop {
+        let answer = handshake::attempt(requirements, directory, None)?;
+        match directory.holder(&name).filter(|_| matches!(answer, Answer::Absent)) {
+            Some(holder) if has_passed(deadline) => directory.abandon(&name, Some(holder.pid)),
+            Some(_) => std::thread::sleep(Duration::from_millis(2)),
+            None => return Ok(answer),
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Code inside the VM that both the template and its workers run.
+
+pub mod clock;
+pub mod numbering;
+pub mod open_file;
+pub mod overrides;
+
+use jni::JValue;
+use jvm::Invocation;
+use os::process::OnlyThread;
+use os::terminal::Terminals;
+use os::title::MemoryMap;
+
+use crate::spec::Spec;
+
+/// Whether stdout and stderr need the encoding of a terminal. Only JDK 17 and 18 have a separate one.
+pub fn terminal_encodings(invocation: &Invocation, terminals: Terminals) -> [JValue<'static>; 2] {
+    let matters = matches!(invocation.jdk.version, 17 | 18);
+    [terminals.stdout, terminals.stderr].map(|is_terminal| JValue::Bool(matters && is_terminal))
+}
+
+/// Names this process's role in `ps`. The first caller's arguments would otherwise stay visible there.
+pub fn set_title(role: &str, spec: &Spec) {
+    let title = [format!("launcher: {role} for").into(), spec.program().to_vec()];
+    if let Ok(map) = MemoryMap::read() {
+        let _ = OnlyThread::with(|only_thread| map.retitle(only_thread, &title, &[]));
+    }
+}

@@ -1,0 +1,32 @@
+//! The fork engine: all of its policy, and no `unsafe` code.
+//!
+//! Each module uses only those that are listed before it. The last four are named for the process that
+//! runs them; `docs/architecture.md` shows how they meet.
+//!
+//! | module | holds |
+//! |---|---|
+//! | `wire` | the messages between processes, and the channel that carries them |
+//! | `spec` | what a template is built from, and the key that selects one |
+//! | `store` | the runtime directory |
+//! | `guest` | code inside the VM that both the template and its workers run |
+//! | `worker` | a fork of the template, which serves one run |
+//! | `template` | the VM that is prepared, frozen and forked |
+//! | `supervisor` | the process that owns templates and workers |
+//! | `client` | the process that the user started |
+#![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+#![forbid(unsafe_code)]
+
+mod client;
+mod guest;
+mod spec;
+mod store;
+mod supervisor;
+mod template;
+mod wire;
+mod worker;
+
+pub use client::admin::{status, stop};
+pub use client::{Fallback, run_in_worker};
+pub use spec::Spec;
+pub use supervisor::{run_pool, serve_in_foreground};
+pub use wire::status::{Details, State, Status};

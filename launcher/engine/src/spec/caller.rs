@@ -1,0 +1,102 @@
+//! What a new process would inherit from this one.
+
+use std::fs::File;
+use std::io::PipeWriter;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use os::descriptors::{self, MOST_PER_MESSAGE, closes_on_exec};
+use os::limits::Limits;
+use os::poll::Deadline;
+use os::procfs::{self, Table};
+use os::signals::SignalSet;
+use os::terminal::Terminals;
+use os::{libc_state, words};
+
+use super::Spec;
+use crate::wire::channel::Channel;
+use crate::wire::protocol::{Launch, Reply};
+
+/// Files that occupy the numbers of closed standard streams, opened so that using them fails.
+///
+/// Under `java` the VM's own files take these numbers, so a program that writes to a closed stream gets
+/// an error and never reaches a file that it opened later.
+pub struct StandIns {
+    _files: Vec<File>,
+}
+
+impl StandIns {
+    /// Must come before this process opens anything that it keeps.
+    pub fn open() -> Result<Self> {
+        let closed = (0..3).filter(|&number| closes_on_exec(number).is_none());
+        let files =
+            closed.map(|number| File::options().write(number == 0).read(number != 0).open("/dev/null"));
+        Ok(Self { _files: files.collect::<Result<_, _>>()? })
+    }
+}
+
+#[derive(Clone)]
+pub struct Caller {
+    pub status: Table,
+    pub directory: PathBuf,
+    pub limits: Limits,
+    pub terminals: Terminals,
+    pub blocked_signals: SignalSet,
+    /// In ascending order, starting with 0, 1 and 2.
+    pub descriptors: Vec<RawFd>,
+}
+
+impl Caller {
+    pub fn observe(_: &StandIns) -> Result<Self> {
+        let mut descriptors = procfs::descriptors()?;
+        descriptors.retain(|&number| number < 3 || closes_on_exec(number) == Some(false));
+        let most = MOST_PER_MESSAGE - 2;
+        ensure!(descriptors.len() <= most, "the caller has more than {most} open descriptors");
+        let status = Table::of("self", "status")?;
+        Ok(Self {
+            directory: std::env::current_dir().context("the working directory has no path")?,
+            limits: Limits::current()?,
+            terminals: Terminals::current(),
+            blocked_signals: SignalSet::from_bits(status.number("SigBlk", 16)?),
+            status,
+            descriptors,
+        })
+    }
+
+    /// Hands all of this to a worker. The kernel kills the worker when the returned lifeline is closed.
+    pub fn launch(
+        &self,
+        worker: &Channel<Launch, Reply>,
+        spec: &Spec,
+        pool_index: Option<u16>,
+        deadline: Deadline,
+    ) -> Result<PipeWriter> {
+        let launch = Launch {
+            title: spec.title.clone(),
+            arguments: spec.invocation.java.arguments.clone(),
+            environment: libc_state::environment(),
+            directory: words::of(&self.directory).to_vec(),
+            numbers: self.descriptors.clone(),
+            terminals: self.terminals,
+            umask: self.status.number("Umask", 8)? as u32,
+            ignored_signals: SignalSet::from_bits(self.status.number("SigIgn", 16)?),
+            pool_index,
+        };
+        let directory: OwnedFd = File::options().read(true).custom_flags(libc::O_PATH).open(".")?.into();
+        let (watched, lifeline) = std::io::pipe()?;
+        let descriptors = [&[directory.as_raw_fd(), watched.as_raw_fd()], &self.descriptors[..]].concat();
+        worker.send(&launch, &descriptors, deadline)?;
+        Ok(lifeline)
+    }
+
+    /// Closes this process's copies, so that a reader sees the end when the program closes its own.
+    /// Standard error stays open for our own errors, and a terminal on standard input for job control.
+    pub fn release_descriptors(&self) {
+        let is_needed = |number| number == 2 || (number == 0 && self.terminals.stdin);
+        for &number in self.descriptors.iter().filter(|&&number| !is_needed(number)) {
+            descriptors::close_inherited(number);
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! What a template is built from, and the key that selects one.
+
+pub mod caller;
+pub mod eligibility;
+pub mod identity;
+pub mod key;
+mod plan;
+mod requirements;
+pub mod settings;
+pub mod vm_inputs;
+
+pub use plan::{Plan, Purpose, Spec};
+pub use requirements::Requirements;

@@ -1,0 +1,69 @@
+//! The description of a template.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use jvm::Invocation;
+use os::signals::SignalSet;
+use os::terminal::Terminals;
+use os::words::Word;
+
+use super::caller::Caller;
+
+/// What the user asks of the engine: a program, and how its zygote is to prepare it.
+#[derive(Clone)]
+pub struct Spec {
+    pub invocation: Invocation,
+    /// Files that list arguments with which the template calls `main`.
+    pub warmup: Vec<PathBuf>,
+    pub warmup_runs: u32,
+    /// Names of environment variables whose values belong to the key.
+    pub key_variables: Vec<Word>,
+    pub idle_timeout: Option<Duration>,
+    /// The command line that `ps` shows for the worker.
+    pub title: Vec<Word>,
+}
+
+impl Spec {
+    /// Whether the application's own code runs before `main`, and so in the template.
+    pub fn runs_code_early(&self) -> bool {
+        !(self.invocation.preload.is_empty() && self.invocation.natives.is_empty() && self.warmup.is_empty())
+    }
+
+    /// The main class, jar or module.
+    pub fn program(&self) -> &[u8] {
+        self.invocation.java.target.as_ref().map_or(b"", |target| &target.name)
+    }
+}
+
+/// What a template's workers are for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Each serves one client, and is usually short-lived.
+    Runs,
+    /// They are a pool's long-lived workers.
+    Pool,
+}
+
+/// A spec, and what its template takes from the process that asked for it.
+#[derive(Clone)]
+pub struct Plan {
+    pub spec: Spec,
+    pub purpose: Purpose,
+    pub directory: PathBuf,
+    /// The streams that must be terminals while application code runs in the template.
+    pub terminals: Terminals,
+    pub blocked_signals: SignalSet,
+}
+
+impl Plan {
+    pub fn new(spec: &Spec, purpose: Purpose, caller: &Caller) -> Self {
+        Self {
+            spec: spec.clone(),
+            purpose,
+            directory: caller.directory.clone(),
+            terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
+            blocked_signals: caller.blocked_signals,
+        }
+    }
+}

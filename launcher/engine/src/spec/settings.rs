@@ -1,0 +1,18 @@
+//! Settings that come from environment variables.
+
+use std::time::Duration;
+
+use os::words;
+
+/// A whole number from the environment. Anything else is reported and ignored.
+pub fn number(variable: &str, default: u32) -> u32 {
+    let Some(text) = words::variable(variable) else { return default };
+    words::name(&text).parse().ok().filter(|&number| number > 0).unwrap_or_else(|| {
+        tracing::warn!("{variable} is not a positive whole number; using {default}");
+        default
+    })
+}
+
+pub fn seconds(variable: &str, default: u32) -> Duration {
+    Duration::from_secs(number(variable, default).into())
+}

@@ -1,0 +1,55 @@
+//! What a command line makes the VM read as it boots.
+
+use std::path::PathBuf;
+
+use jvm::Invocation;
+use jvm::options::CLASS_PATH;
+use jvm::options::argfile;
+use jvm::options::path_entries;
+use os::words::{self, Word};
+
+/// Options that name paths which the VM reads at boot or serves classes from.
+const PATH_OPTIONS: [&str; 6] = [
+    "--module-path=",
+    "--upgrade-module-path=",
+    "-Xbootclasspath/a:",
+    "-XX:SharedArchiveFile=",
+    "-XX:AOTCache=",
+    "-XX:CompileCommandFile=",
+];
+
+pub struct VmInputs {
+    /// In the order the VM applies them.
+    pub options: Vec<Word>,
+}
+
+impl VmInputs {
+    pub fn of(invocation: &Invocation) -> Self {
+        let from = |variable| {
+            words::variable(variable).and_then(|text| argfile::split_variable(&text)).unwrap_or_default()
+        };
+        Self {
+            options: [from("JAVA_TOOL_OPTIONS"), invocation.java.vm.clone(), from("_JAVA_OPTIONS")].concat(),
+        }
+    }
+
+    pub fn values<'a>(&'a self, prefix: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        self.options.iter().filter_map(move |option| option.strip_prefix(prefix))
+    }
+
+    /// As given, so entries may be relative.
+    pub fn class_path(&self) -> Vec<PathBuf> {
+        let is_modular = self.values(b"-Djdk.module.main=").next().is_some();
+        match self.values(CLASS_PATH).last() {
+            None | Some(b"") if is_modular => Vec::new(),
+            list => path_entries(list.unwrap_or_default()).collect(),
+        }
+    }
+
+    /// Files, and directories of which any part may matter.
+    pub fn other_paths(&self) -> Vec<PathBuf> {
+        let patches = self.values(b"--patch-module=").filter_map(|patch| words::split_once(patch, b'=').1);
+        let lists = PATH_OPTIONS.iter().flat_map(|option| self.values(option.as_bytes()));
+        lists.chain(patches).flat_map(path_entries).collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! Workers that serve a client. The supervisor reports what a worker cannot report itself.
+
+use std::collections::HashMap;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use os::Pid;
+use os::poll::{Readable, has_hung_up, now};
+use os::process::WaitStatus;
+
+use super::callers::Connection;
+use crate::supervisor::spares::Spare;
+use crate::wire::channel::Channel;
+use crate::wire::protocol::{Assignment, Reply, RunRequest, SpareOrder, WorkerEvent};
+
+struct Run {
+    client: Connection,
+    /// `None` once the worker has closed its end.
+    worker: Option<Channel<SpareOrder, WorkerEvent>>,
+    template: Pid,
+}
+
+/// Something that a worker found out, and the template that it was forked from.
+pub struct Report {
+    pub template: Pid,
+    pub event: WorkerEvent,
+}
+
+#[derive(Default)]
+pub struct Runs {
+    by_pid: HashMap<Pid, Run>,
+    pub total: u64,
+}
+
+impl Runs {
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.by_pid.values().filter_map(|run| Some(run.worker.as_ref()?.as_fd()))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.by_pid.is_empty()
+    }
+
+    pub fn live(&self) -> usize {
+        self.descriptors().count()
+    }
+
+    /// The number of workers whose run is over, but which may still send a report.
+    pub fn exiting(&self) -> usize {
+        self.by_pid
+            .values()
+            .filter(|run| run.worker.is_some() && has_hung_up(&run.client.channel).unwrap_or(false))
+            .count()
+    }
+
+    pub fn start(&mut self, spare: Spare, template: Pid, client: Connection, request: RunRequest) {
+        let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
+        let assignment = Assignment { caller_pid, caller_uid, limits: request.limits, reports_pages: true };
+        client.tell(&Reply::Worker(spare.pid));
+        if spare.assign(client.channel.as_fd(), assignment).is_err() {
+            // The client sees its connection close and asks again.
+            return spare.pid.signal(libc::SIGKILL);
+        }
+        self.total += 1;
+        self.by_pid.insert(spare.pid, Run { client, worker: Some(spare.channel), template });
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable) -> Vec<Report> {
+        let has_data = |run: &&mut Run| run.worker.as_ref().is_some_and(|worker| readable.has(worker));
+        self.by_pid.values_mut().filter(has_data).flat_map(Run::read_reports).collect()
+    }
+
+    pub fn on_child(&mut self, child: Pid, status: WaitStatus) -> Vec<Report> {
+        let Some(run) = self.by_pid.get_mut(&child) else { return Vec::new() };
+        run.client.tell(&Reply::Changed(status));
+        let reports = run.read_reports();
+        if status.has_ended() {
+            self.by_pid.remove(&child);
+        }
+        reports
+    }
+}
+
+impl Run {
+    fn read_reports(&mut self) -> Vec<Report> {
+        let mut reports = Vec::new();
+        while let Some(worker) = &mut self.worker {
+            match worker.receive(now()) {
+                Ok(Some(event)) => reports.push(Report { template: self.template, event }),
+                Ok(None) => break,
+                Err(_) => self.worker = None,
+            }
+        }
+        reports
+    }
+}

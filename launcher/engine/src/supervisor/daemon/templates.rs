@@ -1,0 +1,123 @@
+//! A daemon's templates: the one that serves, and a successor with more learned classes.
+
+use os::Pid;
+use os::poll::{Deadline, Readable};
+use os::process::WaitStatus;
+
+use super::learning::Learning;
+use super::runs::Report;
+use crate::spec::Plan;
+use crate::store::runtime_dir::RuntimeDir;
+use crate::supervisor::event_loop::earliest;
+use crate::supervisor::template_handle::{DeleteOnExit, Failure, TemplateHandle};
+use crate::wire::protocol::WorkerEvent;
+
+/// How many spares wait for a run.
+pub const SPARES: usize = 2;
+
+pub struct Templates<'a> {
+    plan: &'a Plan,
+    directory: &'a RuntimeDir,
+    name: String,
+    pub current: Option<TemplateHandle>,
+    /// Booting, to replace `current`.
+    next: Option<TemplateHandle>,
+    learning: Learning,
+    delete_on_exit: DeleteOnExit,
+}
+
+impl<'a> Templates<'a> {
+    pub fn new(plan: &'a Plan, directory: &'a RuntimeDir, name: &str) -> Self {
+        Self {
+            plan,
+            directory,
+            name: name.into(),
+            current: None,
+            next: None,
+            learning: Learning::load(directory, name),
+            delete_on_exit: DeleteOnExit::default(),
+        }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &TemplateHandle> {
+        self.current.iter().chain(&self.next)
+    }
+
+    fn all_mut(&mut self) -> impl Iterator<Item = &mut TemplateHandle> {
+        self.current.iter_mut().chain(&mut self.next)
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.current.as_ref().is_some_and(TemplateHandle::is_frozen)
+    }
+
+    pub fn is_learning(&self) -> bool {
+        self.next.is_some() || self.learning.deadline().is_some()
+    }
+
+    pub fn learned_classes(&self) -> usize {
+        self.learning.class_count()
+    }
+
+    fn can_rebuild(&self) -> bool {
+        self.is_ready() && self.next.is_none()
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        let rebuild_at = self.learning.deadline().filter(|_| self.can_rebuild());
+        earliest(self.all().map(TemplateHandle::deadline).chain([rebuild_at]))
+    }
+
+    fn start(&mut self) -> Result<TemplateHandle, Failure> {
+        TemplateHandle::start(self.plan, self.learning.for_template(), &[])
+            .map_err(|error| Failure::Refused(format!("{error:#}")))
+    }
+
+    pub fn boot(&mut self) -> Result<(), Failure> {
+        self.current = Some(self.start()?);
+        Ok(())
+    }
+
+    /// Kills the templates and their spares. Running workers go on.
+    pub fn discard(&mut self) {
+        (self.current, self.next) = (None, None);
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable) {
+        self.all_mut().for_each(|template| template.on_readable(readable));
+    }
+
+    pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
+        self.all_mut().for_each(|template| template.on_child(child, status));
+    }
+
+    pub fn on_report(&mut self, report: Report) {
+        match (report.event, self.current.as_mut().filter(|current| current.pid == report.template)) {
+            (WorkerEvent::Loaded(classes), _) => self.learning.note(&classes, self.directory, &self.name),
+            (WorkerEvent::Touched(pages), Some(current)) => current.spares.note_survey(pages),
+            _ => {}
+        }
+    }
+
+    /// Promotes or starts a successor. Fails if the serving template has.
+    pub fn on_turn(&mut self) -> Result<(), Failure> {
+        if let Some(next) = &mut self.next {
+            match next.check() {
+                Ok(()) if next.spares.has_ready() => self.current = self.next.take(),
+                Ok(()) => next.keep_spares(SPARES),
+                Err(failure) => {
+                    tracing::info!("keeping the template; one with more classes failed: {failure}");
+                    self.next = None;
+                }
+            }
+        }
+        if let Some(current) = &mut self.current {
+            self.delete_on_exit.take_from(current);
+            current.check()?;
+        }
+        if self.can_rebuild() && self.learning.is_due() {
+            self.next = self.start().ok();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,13 @@
+//! The supervisor: ordinary Rust with no VM. It builds templates, keeps spares and reaps workers.
+//!
+//! It comes in two kinds, which share one event loop. A daemon serves clients, and a pool keeps a fixed
+//! number of workers running.
+
+mod daemon;
+mod event_loop;
+mod pool;
+mod spares;
+mod template_handle;
+
+pub use daemon::start::{serve_in_foreground, start_in_background};
+pub use pool::run_pool;

@@ -1,0 +1,178 @@
+//! Workers that are forked and revived ahead of the runs they will serve.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::Result;
+use os::Pid;
+use os::poll::{Deadline, Readable, after, has_hung_up, has_passed, now};
+use os::process::WaitStatus;
+
+use crate::wire::channel::{Channel, send_bytes};
+use crate::wire::protocol::{Assignment, Pages, SpareOrder, WorkerEvent};
+
+/// A template that takes longer to fork is stuck.
+const FORK_TIME: Duration = Duration::from_secs(10);
+const MOST_LOSSES_IN_A_ROW: u32 = 3;
+/// One spare in this many is left cold, to see which pages runs touch now. The first, second,
+/// fourth and so on after it report what they touched beyond that.
+const SURVEY_INTERVAL: u64 = 256;
+/// Bounds each spare's own memory, and the message that lists the ranges.
+const MOST_PREFAULTED_BYTES: u64 = 64 << 20;
+const MOST_RANGES: usize = 5000;
+
+pub struct Spare {
+    pub pid: Pid,
+    pub channel: Channel<SpareOrder, WorkerEvent>,
+    surveys: bool,
+    is_cold: bool,
+}
+
+impl Spare {
+    /// Hands it the connection on which its run will come.
+    pub fn assign(&self, connection: BorrowedFd, assignment: Assignment) -> Result<()> {
+        let assignment =
+            Box::new(Assignment { reports_pages: self.surveys && assignment.reports_pages, ..assignment });
+        self.channel.send(&SpareOrder::Serve(assignment), &[connection.as_raw_fd()], now())
+    }
+
+    fn prefault(&self, pages: &Pages) {
+        if !self.is_cold && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
+            // Half a message leaves the channel unusable.
+            self.pid.signal(libc::SIGKILL);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Spares {
+    forking: VecDeque<(Channel<SpareOrder, WorkerEvent>, Deadline)>,
+    ready: VecDeque<Spare>,
+    made: u64,
+    losses_in_a_row: u32,
+    last_survey: Pages,
+    pages: Pages,
+}
+
+impl Spares {
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.forking.iter().map(|(channel, _)| channel.as_fd())
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        if self.losses_in_a_row >= MOST_LOSSES_IN_A_ROW { now() } else { self.forking.front()?.1 }
+    }
+
+    pub fn pids(&self) -> Vec<Pid> {
+        self.ready.iter().map(|spare| spare.pid).collect()
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn take(&mut self) -> Option<Spare> {
+        self.ready.pop_front()
+    }
+
+    pub(super) fn top_up(&mut self, template: BorrowedFd, count: usize) {
+        // The template forks one at a time, so a longer queue would only run down the clock.
+        const LONGEST_QUEUE: usize = 4;
+        while self.ready.len() + self.forking.len() < count && self.forking.len() < LONGEST_QUEUE {
+            let order = |(channel, far): (_, std::os::fd::OwnedFd)| {
+                send_bytes(template, &[0], &[far.as_raw_fd()], now()).map(|()| channel)
+            };
+            match Channel::pair().and_then(order) {
+                Ok(channel) => self.forking.push_back((channel, after(FORK_TIME))),
+                Err(_) => return self.losses_in_a_row = MOST_LOSSES_IN_A_ROW,
+            }
+        }
+    }
+
+    /// Fails with the reason if a new spare says that it cannot be revived.
+    pub(super) fn on_readable(&mut self, readable: &Readable) -> Result<(), String> {
+        for (mut channel, deadline) in std::mem::take(&mut self.forking) {
+            match if readable.has(&channel) { channel.receive(now()) } else { Ok(None) } {
+                // One that has died since may have been reaped already, and would never be removed.
+                Ok(Some(WorkerEvent::Ready(pid))) if !has_hung_up(&channel).unwrap_or(true) => {
+                    self.admit(pid, channel);
+                }
+                Ok(Some(WorkerEvent::Failed(reason))) => return Err(reason),
+                Ok(None) => self.forking.push_back((channel, deadline)),
+                Ok(Some(_)) | Err(_) => self.losses_in_a_row += 1,
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn on_child(&mut self, child: Pid, status: WaitStatus) {
+        if let Some(at) = self.ready.iter().position(|spare| spare.pid == child) {
+            self.ready.remove(at);
+            if !status.has_ended() {
+                child.signal(libc::SIGKILL);
+            }
+        }
+    }
+
+    /// Why no more spares can be expected from this template, if that is so.
+    pub(super) fn fault(&self) -> Option<&'static str> {
+        if self.losses_in_a_row >= MOST_LOSSES_IN_A_ROW {
+            return Some("the template cannot fork");
+        }
+        has_passed(self.forking.front()?.1).then_some("the template does not fork")
+    }
+
+    fn admit(&mut self, pid: Pid, channel: Channel<SpareOrder, WorkerEvent>) {
+        let turn = self.made % SURVEY_INTERVAL;
+        let spare = Spare { pid, channel, surveys: turn.count_ones() <= 1, is_cold: turn == 0 };
+        spare.prefault(&self.pages);
+        self.ready.push_back(spare);
+        (self.made, self.losses_in_a_row) = (self.made + 1, 0);
+    }
+
+    /// Later spares fault in what this run or the one surveyed before it touched.
+    pub fn note_survey(&mut self, survey: Pages) {
+        let last = std::mem::replace(&mut self.last_survey, survey.clone());
+        self.pages =
+            Pages { written: combine(last.written, survey.written), read: combine(last.read, survey.read) };
+        self.ready.iter().for_each(|spare| spare.prefault(&self.pages));
+    }
+}
+
+impl Drop for Spares {
+    fn drop(&mut self) {
+        self.ready.iter().for_each(|spare| spare.pid.signal(libc::SIGKILL));
+    }
+}
+
+/// The union of two sets of ranges. Past the limits, the longest are cut: they are newly allocated heap.
+fn combine(mut ranges: Vec<Range<u64>>, more: Vec<Range<u64>>) -> Vec<Range<u64>> {
+    ranges.extend(more);
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_by_key(|range| range.start);
+    ranges
+        .dedup_by(|next, kept| (next.start < kept.end).then(|| kept.end = kept.end.max(next.end)).is_some());
+    ranges.sort_by_key(|range| range.end - range.start);
+    let mut room = MOST_PREFAULTED_BYTES;
+    for range in &mut ranges {
+        range.end = range.end.min(range.start + room);
+        room -= range.end - range.start;
+    }
+    ranges.retain(|range| !range.is_empty());
+    ranges.truncate(MOST_RANGES);
+    ranges.sort_by_key(|range| range.start);
+    ranges
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn surveys_are_united_and_capped() {
+        assert_eq!(combine(vec![0..10, 20..30], vec![5..12, 40..50]), [0..12, 20..30, 40..50]);
+        assert_eq!(combine(vec![0..10, 100..1 << 40], vec![]), [0..10, 100..90 + MOST_PREFAULTED_BYTES]);
+    }
+}

@@ -1,0 +1,219 @@
+//! One template as its supervisor sees it: booting, frozen, and finally gone.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::time::Duration;
+
+use anyhow::Result;
+use os::Pid;
+use os::file_stamps::FileStamps;
+use os::poll::{Deadline, Readable, after, has_passed, now};
+use os::process::WaitStatus;
+use os::words::Word;
+
+use super::spares::Spares;
+use crate::spec::{Plan, settings};
+use crate::template::{self, Capture};
+use crate::wire::channel::Channel;
+use crate::wire::protocol::{TemplateEvent, Transcript};
+
+const DEFAULT_STEP_SECONDS: u32 = 60;
+
+#[derive(Clone, Debug)]
+pub enum Failure {
+    /// The VM or the main class failed as it would under `java`.
+    Boot(Transcript, i32),
+    /// Trying again would end the same way.
+    Refused(String),
+    /// Something outside ended it.
+    Lost(String),
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Boot(_, status) => {
+                write!(out, "the VM or the main class failed to start (status {status})")
+            }
+            Self::Refused(reason) | Self::Lost(reason) => out.write_str(reason),
+        }
+    }
+}
+
+impl Failure {
+    /// For a launcher that runs in the foreground and cannot go on.
+    pub fn report(self) -> Result<i32> {
+        let Self::Boot(transcript, status) = self else { return Err(os::failure::cannot_fork(self)) };
+        transcript.replay();
+        Ok(status)
+    }
+}
+
+enum State {
+    /// `step` is `None` until application code may run.
+    Booting {
+        step: Option<String>,
+        deadline: Deadline,
+        capture: Capture,
+    },
+    Frozen,
+}
+
+pub struct TemplateHandle {
+    pub pid: Pid,
+    pub inputs: FileStamps,
+    pub spares: Spares,
+    pub listeners: Vec<(String, OwnedFd)>,
+    pub delete_on_exit: Vec<Word>,
+    control: Option<Channel<(), TemplateEvent>>,
+    state: State,
+    step_time: Duration,
+    /// Set once the process has ended or stopped.
+    status: Option<WaitStatus>,
+    /// Set once the template or a spare has given a reason not to fork.
+    refusal: Option<String>,
+}
+
+impl TemplateHandle {
+    pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
+        let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
+        let step_time = settings::seconds("LAUNCHER_STEP_TIMEOUT", DEFAULT_STEP_SECONDS);
+        Ok(Self {
+            pid: template::spawn(plan, learned, far, &capture, listeners)?,
+            inputs: FileStamps::default(),
+            spares: Spares::default(),
+            listeners: Vec::new(),
+            delete_on_exit: Vec::new(),
+            control: Some(control),
+            state: State::Booting { step: None, deadline: after(step_time), capture },
+            step_time,
+            status: None,
+            refusal: None,
+        })
+    }
+
+    pub fn is_frozen(&self) -> bool {
+        matches!(self.state, State::Frozen)
+    }
+
+    /// The template and its spares.
+    pub fn pids(&self) -> Vec<Pid> {
+        [vec![self.pid], self.spares.pids()].concat()
+    }
+
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.control.iter().map(AsFd::as_fd).chain(self.spares.descriptors())
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        match self.state {
+            State::Booting { deadline, .. } => deadline,
+            State::Frozen => self.spares.deadline(),
+        }
+    }
+
+    /// Asks the template for as many spares as are missing.
+    pub fn keep_spares(&mut self, count: usize) {
+        if let (State::Frozen, Some(control)) = (&self.state, &self.control) {
+            self.spares.top_up(control.as_fd(), count);
+        }
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable) {
+        if self.control.as_ref().is_some_and(|control| readable.has(control)) {
+            self.read_events();
+        }
+        if let Err(reason) = self.spares.on_readable(readable) {
+            self.refusal = Some(reason);
+        }
+    }
+
+    pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
+        if child == self.pid {
+            // What it said before it ended explains more than its status.
+            self.read_events();
+            self.status = Some(status);
+        }
+        self.spares.on_child(child, status);
+    }
+
+    /// Fails once the template is of no more use.
+    pub fn check(&self) -> Result<(), Failure> {
+        if let Some(reason) = &self.refusal {
+            return Err(Failure::Refused(reason.clone()));
+        }
+        if let Some(fault) = self.spares.fault() {
+            return Err(Failure::Lost(fault.into()));
+        }
+        let status = self.status;
+        let State::Booting { step, deadline, capture } = &self.state else {
+            return status.map_or(Ok(()), |status| Err(Failure::Lost(format!("the template {status}"))));
+        };
+        let doing = step.as_deref().unwrap_or("starting the VM");
+        Err(match status {
+            None if !has_passed(*deadline) => return Ok(()),
+            None => Failure::Refused(format!(
+                "{doing} did not finish in {} seconds (LAUNCHER_STEP_TIMEOUT)",
+                self.step_time.as_secs()
+            )),
+            Some(WaitStatus::Exited(status)) if step.is_none() && status != 0 => match capture.read() {
+                Ok(transcript) => Failure::Boot(transcript, status),
+                Err(error) => Failure::Refused(format!("{error:#}")),
+            },
+            Some(status @ (WaitStatus::Stopped(_) | WaitStatus::Killed(libc::SIGKILL | libc::SIGTERM))) => {
+                Failure::Lost(format!("the template {status}"))
+            }
+            Some(status) => Failure::Refused(format!("the VM {status} during {doing}")),
+        })
+    }
+
+    fn read_events(&mut self) {
+        while let Some(control) = &mut self.control {
+            match control.receive(now()) {
+                Ok(None) => break,
+                // Its exit status follows.
+                Err(_) => self.control = None,
+                Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
+                Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
+                Ok(Some(TemplateEvent::Step(next))) => {
+                    if let State::Booting { step, deadline, .. } = &mut self.state {
+                        (*step, *deadline) = (Some(next), after(self.step_time));
+                    }
+                }
+                Ok(Some(TemplateEvent::Frozen { listeners, delete_on_exit })) => {
+                    self.listeners = listeners.into_iter().zip(control.take_descriptors()).collect();
+                    (self.delete_on_exit, self.state) = (delete_on_exit, State::Frozen);
+                    tracing::info!("template {} is ready", self.pid);
+                }
+            }
+        }
+    }
+}
+
+impl Drop for TemplateHandle {
+    fn drop(&mut self) {
+        if !self.status.is_some_and(WaitStatus::has_ended) {
+            // Its group holds any process that preload or warm-up left running.
+            self.pid.signal_group(libc::SIGKILL);
+            self.pid.signal(libc::SIGKILL);
+        }
+    }
+}
+
+/// The files that preloaded code wanted deleted on exit. They are deleted when this is dropped, after the
+/// last worker has ended.
+#[derive(Default)]
+pub struct DeleteOnExit(Vec<Word>);
+
+impl DeleteOnExit {
+    pub fn take_from(&mut self, template: &mut TemplateHandle) {
+        self.0.append(&mut template.delete_on_exit);
+    }
+}
+
+impl Drop for DeleteOnExit {
+    fn drop(&mut self) {
+        for path in self.0.iter().map(|path| os::words::path(path)) {
+            let _ = std::fs::remove_file(path).or_else(|_| std::fs::remove_dir(path));
+        }
+    }
+}

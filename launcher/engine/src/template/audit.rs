@@ -1,0 +1,73 @@
+//! Checks what a fork would share between workers. Each gets its own, or the zygote is refused.
+
+use std::fs;
+use std::os::fd::RawFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+
+use anyhow::{Result, bail, ensure};
+use nix::fcntl::OFlag;
+use nix::sys::socket::{self, MsgFlags, UnixAddr, sockopt};
+use nix::sys::stat::makedev;
+use os::descriptors::{self, link};
+use os::poll::has_hung_up;
+use os::process;
+use os::procfs::{self, Table};
+
+use crate::guest::open_file::OpenFile;
+
+const ADVICE: &str = "close it in a Zygote.beforeFreeze callback and open it in Zygote.afterFork";
+/// `/dev/null`, `zero`, `random` and `urandom`, which have no state to share.
+const STATELESS_DEVICES: [u64; 4] = [makedev(1, 3), makedev(1, 5), makedev(1, 8), makedev(1, 9)];
+
+pub fn still_listening(mut declared: Vec<(String, RawFd)>) -> Vec<(String, RawFd)> {
+    let listens = |number| socket::getsockopt(&descriptors::duplicate(number, 0)?, sockopt::AcceptConn);
+    declared.retain(|&(_, number)| listens(number) == Ok(true));
+    declared
+}
+
+/// Returns the files to reopen. The VM must be frozen.
+pub fn run(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
+    if process::has_children() {
+        let children = |tid| procfs::read_or_empty("self", &format!("task/{tid}/children"));
+        let pids: String = procfs::threads("self")?.into_iter().map(children).collect();
+        let name = pids.split_whitespace().find_map(|pid| procfs::read(pid, "comm").ok()).unwrap_or_default();
+        bail!(
+            "the child process {:?} is still running; wait for it before the zygote freezes",
+            name.trim_end()
+        );
+    }
+    if let Some(mapping) = procfs::mappings()?.iter().find(|mapping| mapping.shared && mapping.writable) {
+        bail!("workers would share the writable mapping of {}", String::from_utf8_lossy(&mapping.name));
+    }
+    let numbers = procfs::descriptors()?.into_iter().filter(|number| *number > 2 && !exempt.contains(number));
+    numbers.filter_map(|number| examine(number).transpose()).collect()
+}
+
+/// `None` for what is harmless to share.
+fn examine(number: RawFd) -> Result<Option<OpenFile>> {
+    let (path, found) = (fs::read_link(link(number))?, fs::metadata(link(number))?);
+    let (kind, shown) = (found.file_type(), path.display());
+    if (kind.is_char_device() && STATELESS_DEVICES.contains(&found.rdev()))
+        || (kind.is_socket() && is_dead_end(number)?)
+    {
+        return Ok(None);
+    }
+    // Epoll and event descriptors have no type.
+    ensure!((kind.is_file() || kind.is_dir()) && path.is_absolute(), "workers would share {shown}; {ADVICE}");
+    let details = Table::of("self", &format!("fdinfo/{number}"))?;
+    ensure!(details.get("lock").is_empty(), "workers would not hold the lock on {shown}; {ADVICE}");
+    let flags = OFlag::from_bits_truncate(details.number("flags", 8)? as i32) - OFlag::O_NOFOLLOW;
+    let is_written = flags & OFlag::O_ACCMODE != OFlag::O_RDONLY;
+    ensure!(
+        !is_written || flags.contains(OFlag::O_APPEND),
+        "workers would overwrite each other in {shown}; {ADVICE}"
+    );
+    Ok(Some(OpenFile { path, is_written, number, flags, offset: details.number("pos", 10)? as i64 }))
+}
+
+/// The JDK keeps half a socket pair, which it duplicates over descriptors to interrupt their readers.
+fn is_dead_end(number: RawFd) -> Result<bool> {
+    Ok(has_hung_up(&descriptors::duplicate(number, 0)?)?
+        && socket::getpeername::<UnixAddr>(number).is_ok_and(|peer| peer.is_unnamed())
+        && socket::recv(number, &mut [0], MsgFlags::MSG_PEEK | MsgFlags::MSG_DONTWAIT) == Ok(0))
+}

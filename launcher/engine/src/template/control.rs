@@ -1,0 +1,64 @@
+//! The template's channel to its supervisor.
+
+use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use os::failure::{self, CANNOT_FORK, Exit};
+use os::{descriptors, process};
+use snapshot::revive::{Forked, Forker};
+
+use crate::wire::channel::Channel;
+use crate::wire::protocol::TemplateEvent;
+
+/// It is global because natives report to it, from any thread.
+fn supervisor() -> MutexGuard<'static, Option<Channel<TemplateEvent, ()>>> {
+    static SUPERVISOR: Mutex<Option<Channel<TemplateEvent, ()>>> = Mutex::new(None);
+    SUPERVISOR.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn connect(socket: OwnedFd) {
+    *supervisor() = Some(Channel::new(socket));
+}
+
+pub fn descriptor_number() -> Option<RawFd> {
+    supervisor().as_ref().map(|channel| channel.as_fd().as_raw_fd())
+}
+
+/// A template whose supervisor is gone has no use, so it exits if this fails.
+pub fn report(event: &TemplateEvent, descriptors: &[RawFd]) {
+    if supervisor().as_ref().is_none_or(|channel| channel.send(event, descriptors, None).is_err()) {
+        process::exit_now(CANNOT_FORK);
+    }
+}
+
+/// Restarts the supervisor's timer, and says what to name if time runs out or the VM dies.
+pub fn begin_step(step: String) {
+    report(&TemplateEvent::Step(step), &[]);
+}
+
+/// An error that `java` would report too is printed, for clients to replay. Any other is a reason not to fork.
+pub fn give_up(error: anyhow::Error) -> ! {
+    if error.is::<Exit>() {
+        process::exit_now(failure::report(&error));
+    }
+    report(&TemplateEvent::Refused(format!("{error:#}")), &[]);
+    process::exit_now(CANNOT_FORK)
+}
+
+/// Forks once for each channel that the supervisor sends, and returns only in a child, with that channel.
+/// The loop takes no lock and allocates nothing, so every child starts from the same memory.
+pub fn fork_on_demand(forker: &Forker) -> (Forked, OwnedFd) {
+    let Some(control) = supervisor().take().map(OwnedFd::from) else { process::exit_now(CANNOT_FORK) };
+    loop {
+        let mut channel = None;
+        if !matches!(
+            descriptors::receive(control.as_fd(), &mut [0], true, |sent| channel = Some(sent)),
+            Ok(1)
+        ) {
+            process::exit_now(0);
+        }
+        if let Some(child) = channel.and_then(|channel| Some((forker.fork()?, channel))) {
+            return child;
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Tells the supervisor which files this template is built from.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use jvm::jar::{self, Manifest};
+use jvm::options::Mode;
+use os::file_stamps::FileStamps;
+use os::procfs;
+use os::words::{self, Word};
+
+use super::control::{give_up, report};
+use crate::guest::open_file::OpenFile;
+use crate::spec::Plan;
+use crate::spec::vm_inputs::VmInputs;
+use crate::wire::protocol::TemplateEvent;
+
+const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
+/// The JDK reads these on first use, which only application code brings about in a zygote.
+const LAZY_JDK_FILES: [&str; 5] = [
+    "conf/security/java.security",
+    "conf/logging.properties",
+    "conf/net.properties",
+    "lib/security/cacerts",
+    "lib/tzdb.dat",
+];
+const SYSTEM_FILES: [&str; 3] = ["/etc/passwd", "/etc/localtime", "/etc/timezone"];
+
+fn send(inputs: FileStamps) {
+    report(&TemplateEvent::DependsOn(inputs), &[]);
+}
+
+/// Reports what the command line names, before the VM reads it. Returns the class directories.
+pub fn report_known(plan: &Plan) -> Result<Vec<Word>> {
+    let mut inputs = FileStamps::default();
+    let directories = gather(plan, &mut inputs);
+    send(inputs);
+    directories
+}
+
+fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
+    let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
+    let vm_inputs = VmInputs::of(invocation);
+    let lazy = LAZY_JDK_FILES.iter().filter(|_| spec.runs_code_early());
+    JDK_FILES.iter().chain(lazy).for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
+    SYSTEM_FILES.iter().map(Path::new).chain([&*invocation.libjvm]).for_each(|file| inputs.add(file));
+    for path in invocation
+        .preload
+        .iter()
+        .chain(&spec.warmup)
+        .chain(&invocation.natives)
+        .chain(&vm_inputs.other_paths())
+    {
+        inputs.add_tree(&plan.directory.join(path))?;
+    }
+    let class_path = vm_inputs.class_path().iter().map(|entry| plan.directory.join(entry)).collect();
+    let class_path = jar::follow_manifests(class_path, |entry| inputs.add(entry));
+    if let Some(jar) = invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar) {
+        let has_agent = Manifest::of(words::path(&jar.name)).get("Launcher-Agent-Class").is_some();
+        ensure!(
+            !has_agent,
+            "the jar has a Launcher-Agent-Class, and an agent must see each run from its start"
+        );
+    }
+    let directories = class_path.iter().filter(|entry| entry.is_dir());
+    Ok(directories.flat_map(|entry| entry.canonicalize()).map(|entry| words::of(&entry).to_vec()).collect())
+}
+
+/// The class loader is about to look for this file. A directory is presumably going to be scanned.
+pub fn report_lookup(path: &Path) {
+    let mut inputs = FileStamps::default();
+    inputs.add_tree(path).unwrap_or_else(|error| give_up(error));
+    send(inputs);
+}
+
+/// Reports the libraries, archives and other files that the frozen VM has open or mapped.
+pub fn report_in_use(files: &[OpenFile]) -> Result<()> {
+    let (mut inputs, mappings, launcher) =
+        (FileStamps::default(), procfs::mappings()?, std::env::current_exe()?);
+    let read = files.iter().filter(|file| !file.is_written).map(|file| &*file.path);
+    let in_use = read.chain(mappings.iter().map(|mapping| words::path(&mapping.name)));
+    // The launcher's own build is in the key.
+    let watched = |path: &&Path| {
+        path.is_absolute() && path.is_file() && *path != launcher && !path.starts_with("/proc")
+    };
+    in_use.filter(watched).for_each(|path| inputs.add(path));
+    send(inputs);
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! The template: boots the VM, lets the application prepare, freezes, and forks on demand.
+
+mod audit;
+mod bridge;
+mod control;
+mod dependencies;
+mod freezing;
+mod stdio;
+mod steps;
+mod warmup;
+
+use std::os::fd::OwnedFd;
+use std::sync::Mutex;
+
+use anyhow::{Context, Result};
+use control::give_up;
+use jvm::vm::{Libjvm, startup};
+use os::failure::CANNOT_FORK;
+use os::process::{self, StandardStreams};
+use os::signals::{self, SignalSet};
+use os::words::Word;
+use os::{Pid, logging, terminal};
+use registry::exception::explain;
+use snapshot::{freeze, hotspot};
+pub use stdio::Capture;
+use stdio::Stdio;
+use steps::Materials;
+
+use crate::guest::numbering::{self, Reservation};
+use crate::guest::set_title;
+use crate::spec::{Plan, Purpose};
+use crate::worker;
+
+/// What a new template is told, apart from descriptors.
+#[derive(Clone)]
+struct Order {
+    plan: Plan,
+    learned: Vec<String>,
+    listener_names: Vec<String>,
+}
+
+/// Starts a template as a child of this process. `control` is its end of the channel between the two.
+pub fn spawn(
+    plan: &Plan,
+    learned: Vec<String>,
+    control: OwnedFd,
+    capture: &Capture,
+    listeners: &[(String, OwnedFd)],
+) -> Result<Pid> {
+    let listener_names = listeners.iter().map(|(name, _)| name.clone()).collect();
+    let order = Order { plan: plan.clone(), learned, listener_names };
+    let mut kept = vec![control];
+    kept.extend(capture.copy_descriptors()?);
+    for (_, socket) in listeners {
+        kept.push(socket.try_clone()?);
+    }
+    process::spawn(|| process::finish_with(order, kept, StandardStreams::Keep, run))
+}
+
+fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
+    let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
+    let mut moved = moved.unwrap_or_default().into_iter();
+    let (Some(control), Some(stdout), Some(stderr)) = (moved.next(), moved.next(), moved.next()) else {
+        return CANNOT_FORK;
+    };
+    control::connect(control);
+    natives::shared_listener::inherit(order.listener_names.into_iter().zip(moved).collect());
+    boot(&order.plan, order.learned, Capture::from_descriptors(stdout, stderr))
+        .unwrap_or_else(|error| give_up(error))
+}
+
+fn boot(plan: &Plan, learned: Vec<String>, capture: Capture) -> Result<i32> {
+    let invocation = &plan.spec.invocation;
+    isolate(plan)?;
+    let reservation = Some(Reservation::new()?);
+    let stdio = Stdio::open(plan, capture)?;
+    stdio.capture()?;
+    let materials = Materials {
+        reservation,
+        stdio: Some(stdio),
+        class_directories: dependencies::report_known(plan)?,
+        preload: startup::read_inputs(invocation)?,
+        warmup: warmup::read(&plan.spec)?,
+        learned,
+    };
+    let libjvm = Libjvm::load(invocation)?;
+    let materials = Mutex::new(Some(materials));
+    libjvm.on_main_thread(&invocation.java, || {
+        let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
+        let own_options = own_options(plan);
+        let vm = libjvm.create_vm(&startup::vm_options(invocation, &own_options, &[]))?;
+        hotspot::hide_options(&own_options)?;
+        let status = vm.run_to_end(|env| {
+            let prepared = steps::prepare(env, plan, materials);
+            let (forker, state) = explain(env, prepared).unwrap_or_else(|error| give_up(error));
+            let (forked, channel) = control::fork_on_demand(&forker);
+            // Only workers get here.
+            worker::run(env, forked, channel, state)
+        });
+        std::process::exit(status)
+    })
+}
+
+fn own_options(plan: &Plan) -> Vec<Word> {
+    // The counters would live in a shared mapping of a file named for this pid.
+    let mut options = vec!["-XX:+PerfDisableSharedMem"];
+    if plan.spec.runs_code_early() {
+        // The JIT would fold this process's pid into compiled code.
+        options
+            .extend(["-XX:CompileCommand=quiet", "-XX:CompileCommand=exclude,java/lang/ProcessHandleImpl.*"]);
+    }
+    options.into_iter().map(Word::from).collect()
+}
+
+/// Drops the state that the supervisor had, and takes on that of a new `java` process.
+fn isolate(plan: &Plan) -> Result<()> {
+    nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL)?;
+    // The terminal's signals and job control are for the launcher, which passes them on.
+    process::lead_new_group()?;
+    terminal::detach();
+    SignalSet::ALL.iter().for_each(signals::reset);
+    plan.blocked_signals.without(freeze::signal()).set_blocked();
+    logging::set_filter(None);
+    set_title("template", &plan.spec);
+    if plan.purpose == Purpose::Pool {
+        logging::follow_environment();
+    }
+    std::env::set_current_dir(&plan.directory).context("cannot enter the first caller's directory")
+}

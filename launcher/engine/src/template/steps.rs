@@ -1,0 +1,255 @@
+//! The steps that take a new VM to a frozen template.
+
+use std::os::fd::RawFd;
+
+use anyhow::{Context, Result};
+use jni::Env;
+use jvm::vm::{MainClass, queries, startup};
+use os::limits::Limits;
+use os::signals::SignalSet;
+use os::title::MemoryMap;
+use os::words::Word;
+use os::{failure, libc_state, process};
+use registry::exception::explain;
+use snapshot::freeze::{self, Frozen};
+use snapshot::hotspot::{ClassMarks, CommandSlot, ThreadLayout};
+use snapshot::reclaim;
+use snapshot::revive::Forker;
+
+use super::control::{self, begin_step};
+use super::stdio::Stdio;
+use super::{audit, bridge, dependencies, freezing, warmup};
+use crate::guest::numbering::Reservation;
+use crate::guest::open_file::OpenFile;
+use crate::guest::overrides;
+use crate::spec::{Plan, Purpose};
+use crate::wire::protocol::{TemplateEvent, Transcript};
+use crate::worker::{self, TemplateState};
+
+/// A collection, and each method that is compiled anew, leave calls that have to be linked again.
+const REHEARSALS: usize = 3;
+
+type Step = for<'local> fn(&mut Preparation<'_, 'local>, &mut Env<'local>) -> Result<()>;
+
+/// The steps for this kind of template, in order.
+fn steps_for(plan: &Plan) -> Vec<Step> {
+    // A pool's workers live long, so their memory matters more than their first milliseconds.
+    let for_short_runs = plan.purpose == Purpose::Runs;
+    let without_application_code = !plan.spec.runs_code_early();
+    let rehearsal: [(Step, bool); 3] =
+        [(await_compilers, true), (rehearse_jdk, for_short_runs), (rehearse_worker, true)];
+
+    let mut steps: Vec<(Step, bool)> = vec![
+        (install_fork_support, true),
+        (register_natives, true),
+        (load_main_class, true),
+        (preload, true),
+        (run_warmup, true),
+        (warm_jdk, for_short_runs),
+        (run_before_freeze_callbacks, true),
+        (prepare_java_state, true),
+        (close_stdio, true),
+        (leave_directory, without_application_code),
+        (collect_garbage, true),
+    ];
+    steps.extend(rehearsal.repeat(REHEARSALS));
+    steps.extend::<[(Step, bool); 5]>([
+        (freeze_threads, true),
+        (reclaim_memory, true),
+        (audit_resources, true),
+        (mark_classes, for_short_runs && without_application_code),
+        (list_inherited_pages, for_short_runs),
+    ]);
+    steps.into_iter().filter_map(|(step, applies)| applies.then_some(step)).collect()
+}
+
+/// What was read and opened before the VM started.
+pub struct Materials {
+    pub reservation: Option<Reservation>,
+    pub stdio: Option<Stdio>,
+    pub class_directories: Vec<Word>,
+    pub preload: Vec<startup::Preload>,
+    pub warmup: Vec<warmup::Run>,
+    pub learned: Vec<String>,
+}
+
+/// What steps have found out, for later steps and for workers.
+#[derive(Default)]
+struct Findings<'local> {
+    main: Option<MainClass<'local>>,
+    transcript: Transcript,
+    delete_on_exit: Vec<Word>,
+    frozen: Option<Frozen>,
+    application_threads: Vec<usize>,
+    main_thread_mask: SignalSet,
+    listeners: Vec<(String, RawFd)>,
+    files: Vec<OpenFile>,
+    marks: Option<ClassMarks>,
+    inherited_pages: Vec<u64>,
+}
+
+struct Preparation<'a, 'local> {
+    plan: &'a Plan,
+    materials: Materials,
+    found: Findings<'local>,
+}
+
+impl Preparation<'_, '_> {
+    fn stdio(&self) -> Result<&Stdio> {
+        self.materials.stdio.as_ref().context("a step used the standard streams after they were closed")
+    }
+
+    fn frozen(&self) -> Result<&Frozen> {
+        self.found.frozen.as_ref().context("a step needs the VM to be frozen first")
+    }
+}
+
+/// Runs every step, and tells the supervisor that the template is ready.
+pub fn prepare<'a, 'local>(
+    env: &mut Env<'local>,
+    plan: &'a Plan,
+    materials: Materials,
+) -> Result<(Forker, TemplateState<'a, 'local>)> {
+    let layout = ThreadLayout::find()?;
+    let mut preparation = Preparation { plan, materials, found: Findings::default() };
+    for step in steps_for(plan) {
+        step(&mut preparation, env)?;
+    }
+    let found = preparation.found;
+    let forker =
+        Forker::new(found.frozen.context("no step froze the VM")?, layout, &found.application_threads);
+    let state = TemplateState {
+        plan,
+        main: found.main.context("no step loaded the main class")?,
+        transcript: found.transcript,
+        files: found.files,
+        marks: found.marks,
+        main_thread_mask: found.main_thread_mask,
+        inherited_pages: found.inherited_pages,
+        memory_map: MemoryMap::read()?,
+        command_slot: CommandSlot::find()?,
+        limits: Limits::current()?,
+    };
+    let (listeners, sockets): (_, Vec<_>) = found.listeners.into_iter().unzip();
+    control::report(&TemplateEvent::Frozen { listeners, delete_on_exit: found.delete_on_exit }, &sockets);
+    Ok((forker, state))
+}
+
+fn install_fork_support(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::begin(env, this.plan, &this.materials.class_directories)
+}
+
+fn register_natives(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    this.stdio()?.hide()?;
+    startup::register(env, &this.plan.spec.invocation)
+}
+
+/// What this prints, such as the text for `-showversion`, is replayed in every run.
+fn load_main_class<'local>(this: &mut Preparation<'_, 'local>, env: &mut Env<'local>) -> Result<()> {
+    let invocation = &this.plan.spec.invocation;
+    this.stdio()?.capture()?;
+    if queries::answer(env, invocation)?.is_none() {
+        this.found.main = MainClass::load(env, invocation)?;
+    }
+    if this.found.main.is_none() {
+        process::exit_now(1);
+    }
+    this.stdio()?.hide()?;
+    this.found.transcript = this.stdio()?.transcript()?;
+    Ok(())
+}
+
+fn preload(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    overrides::trap_exit();
+    let warn = |warning: String| match this.plan.purpose {
+        Purpose::Pool => failure::note("%s", &[warning.as_bytes()]),
+        Purpose::Runs => this.found.transcript.stderr.extend((warning + "\n").bytes()),
+    };
+    startup::preload(env, &this.materials.preload, begin_step, warn)
+}
+
+fn run_warmup(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    let main = this.found.main.as_ref().context("warm-up needs the main class")?;
+    warmup::run(env, &this.plan.spec, main, &this.materials.warmup, this.stdio()?)
+}
+
+fn warm_jdk(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    begin_step("loading learned classes".into());
+    bridge::warm_jdk(env, &this.materials.learned)
+}
+
+fn run_before_freeze_callbacks(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    begin_step("a before-freeze callback".into());
+    this.stdio()?.hide()?;
+    let called = natives::zygote::run_before_freeze(env);
+    explain(env, called).context("a before-freeze callback failed")
+}
+
+fn prepare_java_state(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    begin_step("freezing the VM".into());
+    this.found.delete_on_exit = bridge::prepare_freeze(env)?;
+    worker::link(env)
+}
+
+fn close_stdio(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    libc_state::flush_stdio();
+    this.materials.stdio.take().map_or(Ok(()), Stdio::close)
+}
+
+/// Lets the first caller's directory be unmounted.
+fn leave_directory(_: &mut Preparation, _: &mut Env) -> Result<()> {
+    Ok(std::env::set_current_dir("/")?)
+}
+
+fn collect_garbage(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::collect_garbage(env)
+}
+
+fn await_compilers(_: &mut Preparation, _: &mut Env) -> Result<()> {
+    freezing::await_compilers()
+}
+
+fn rehearse_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::rehearse_jdk(env)
+}
+
+fn rehearse_worker(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::rehearse_worker(env)
+}
+
+/// No step after this one may call into the VM.
+fn freeze_threads(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    let mut threads = bridge::thread_addresses(env)?;
+    freeze::prepare(threads.remove(0))?;
+    this.found.application_threads = threads;
+    this.found.listeners = natives::shared_listener::take_declared();
+    // A handler that ran in the frozen VM would leave its signal pending in every worker.
+    this.found.main_thread_mask = SignalSet::ALL.set_blocked();
+    this.found.frozen = Some(freezing::freeze_when_quiet()?);
+    Ok(())
+}
+
+fn reclaim_memory(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    this.materials.reservation = None;
+    reclaim::unused_pages(this.frozen()?);
+    Ok(())
+}
+
+fn audit_resources(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    let found = &mut this.found;
+    found.listeners = audit::still_listening(std::mem::take(&mut found.listeners));
+    let listeners = found.listeners.iter().map(|(_, number)| *number);
+    found.files = audit::run(&listeners.chain(control::descriptor_number()).collect::<Vec<_>>())?;
+    dependencies::report_in_use(&found.files)
+}
+
+/// Lets each worker tell which classes its run loaded.
+fn mark_classes(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    this.found.marks = Some(ClassMarks::take(this.frozen()?)?);
+    Ok(())
+}
+
+fn list_inherited_pages(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    this.found.inherited_pages = worker::inherited_pages().unwrap_or_default();
+    Ok(())
+}

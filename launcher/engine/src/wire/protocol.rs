@@ -1,0 +1,125 @@
+//! Every message between the roles.
+
+use std::io::Write;
+use std::ops::Range;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use os::Pid;
+use os::file_stamps::FileStamps;
+use os::limits::Limits;
+use os::process::WaitStatus;
+use os::signals::SignalSet;
+use os::terminal::Terminals;
+use os::words::Word;
+
+/// Client to supervisor.
+#[derive(Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub enum Request {
+    Status,
+    Run(Box<RunRequest>),
+}
+
+#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct RunRequest {
+    pub key: Word,
+    pub waits_for_boot: bool,
+    pub idle_seconds: Option<u64>,
+    pub limits: Limits,
+}
+
+/// Supervisor or worker to client.
+#[derive(Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub enum Reply {
+    /// A [`Status`](super::status::Status) as JSON, so that other versions of the launcher can read it.
+    Status(String),
+    /// The supervisor is alive and has no worker yet.
+    Wait,
+    /// This worker now reads the connection, and expects a [`Launch`].
+    Worker(Pid),
+    /// Application code may run from here on, so the client must not run it again.
+    Started,
+    Declined(String),
+    /// This zygote is ending. The client may start a new one and ask again.
+    Retired(String),
+    /// The VM or the main class failed as it would under `java`.
+    BootFailed(Transcript, i32),
+    Changed(WaitStatus),
+}
+
+/// What the VM printed as it started, which every run under `java` would show.
+#[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Transcript {
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
+}
+
+impl Transcript {
+    /// A closed or full stream is the program's to notice, as it would be under `java`.
+    pub fn replay(&self) {
+        if !self.stderr.is_empty() {
+            let _ = std::io::stderr().write_all(&self.stderr);
+        }
+        if !self.stdout.is_empty() {
+            let _ = std::io::stdout().write_all(&self.stdout).and_then(|()| std::io::stdout().flush());
+        }
+    }
+}
+
+/// Client to worker, with descriptors: the working directory, the lifeline, then one for each of `numbers`.
+#[derive(Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Launch {
+    pub title: Vec<Word>,
+    pub arguments: Vec<Word>,
+    pub environment: Vec<Word>,
+    pub directory: Word,
+    pub numbers: Vec<i32>,
+    pub terminals: Terminals,
+    pub umask: u32,
+    pub ignored_signals: SignalSet,
+    pub pool_index: Option<u16>,
+}
+
+/// Template to supervisor. In the other direction goes one byte for each fork, with the spare's channel.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub enum TemplateEvent {
+    /// Application code is about to run. The step has a time limit of its own.
+    Step(String),
+    DependsOn(FileStamps),
+    /// Comes with one descriptor for each listener.
+    Frozen {
+        listeners: Vec<String>,
+        delete_on_exit: Vec<Word>,
+    },
+    Refused(String),
+}
+
+/// Supervisor to spare.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub enum SpareOrder {
+    Prefault(Pages),
+    /// Comes with the client's connection.
+    Serve(Box<Assignment>),
+}
+
+#[derive(Clone, BorshSerialize, BorshDeserialize)]
+pub struct Assignment {
+    pub caller_pid: Pid,
+    pub caller_uid: u32,
+    pub limits: Limits,
+    pub reports_pages: bool,
+}
+
+/// Spare or worker to supervisor.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub enum WorkerEvent {
+    Ready(Pid),
+    Failed(String),
+    Loaded(Vec<Word>),
+    Touched(Pages),
+}
+
+#[derive(Clone, Default, BorshSerialize, BorshDeserialize)]
+pub struct Pages {
+    pub written: Vec<Range<u64>>,
+    pub read: Vec<Range<u64>>,
+}

@@ -1,0 +1,51 @@
+//! What `--status` reports about one zygote.
+
+use os::Pid;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    /// The supervisor's.
+    pub pid: Pid,
+    pub state: State,
+    /// Missing if the supervisor did not answer.
+    #[serde(flatten)]
+    pub details: Option<Details>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Starting,
+    /// Serving runs, while a template with more classes is on its way.
+    Learning,
+    Ready,
+    Silent,
+}
+
+impl State {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Starting => "starting",
+            Self::Learning => "learning",
+            Self::Ready => "ready",
+            Self::Silent => "silent",
+        }
+    }
+}
+
+/// Fields that another version of the launcher leaves out read as their defaults.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Details {
+    pub jdk: String,
+    pub program: String,
+    pub age_seconds: u64,
+    pub runs: u64,
+    pub workers: u64,
+    /// The proportional set size of the supervisor, the template and the spares.
+    pub memory_bytes: u64,
+    pub learned_classes: u64,
+    pub template_pid: Option<Pid>,
+    pub spare_pids: Vec<Pid>,
+}

@@ -1,0 +1,136 @@
+//! Ends a worker once its shutdown hooks have run, without waiting for the VM to wind down.
+
+use std::io::Write;
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
+
+use anyhow::Result;
+use jni::Env;
+use jni::objects::JClass;
+use os::process::{self, StandardStreams, WaitStatus};
+use os::{libc_state, words};
+use registry::{Proc, native};
+use snapshot::{arch, revive};
+
+use super::survey::Survey;
+use super::{Client, Supervisor, java_side};
+use crate::guest::overrides::{self, HaltHandlers};
+use crate::wire::protocol::Reply;
+
+pub const EXIT_PROC: Proc =
+    Proc::new(c"register_zygote_fork_Exit", c"zygote.fork.Exit", &[native! { static fn after_hooks() }]);
+
+/// Libraries with nothing to do at exit. Any other may have exit handlers or be an agent.
+const PLAIN_LIBRARIES: [&str; 25] = [
+    "",
+    "linux-vdso",
+    arch::LOADER_NAME,
+    "libc",
+    "libm",
+    "libdl",
+    "librt",
+    "libpthread",
+    "libutil",
+    "libgcc_s",
+    "libstdc++",
+    "libz",
+    "libjvm",
+    "libjava",
+    "libjimage",
+    "libjsvml",
+    "libzip",
+    "libnio",
+    "libnet",
+    "libextnet",
+    "libverify",
+    "libmanagement",
+    "libmanagement_ext",
+    "libsyslookup",
+    "libsimdsort",
+];
+/// Teardown waits this long, so as not to compete with the client's own exit.
+const CLIENT_EXIT_TIME: Duration = Duration::from_micros(500);
+
+/// Those who are told of the run's end.
+struct Recipients {
+    client: Client,
+    supervisor: Supervisor,
+    survey: Survey,
+}
+
+static RECIPIENTS: Mutex<Option<Recipients>> = Mutex::new(None);
+static MAIN_STATUS: OnceLock<i32> = OnceLock::new();
+static EXPLICIT_EXIT: AtomicBool = AtomicBool::new(false);
+
+/// Must come before any application code runs in this worker.
+pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey) {
+    if let Ok(mut recipients) = RECIPIENTS.lock() {
+        *recipients = Some(Recipients { client, supervisor, survey });
+    }
+    overrides::handle_halt(HaltHandlers { on_exit_begun: note_explicit_exit, on_halt: leave_early });
+}
+
+/// Returns if the VM has more to do: an exception to report, a thread to wait for or a hook to run.
+pub(super) fn after_main(env: &mut Env, status: i32) {
+    MAIN_STATUS.get_or_init(|| status);
+    if status == 0 && java_side::is_finished(env) && !EXPLICIT_EXIT.load(SeqCst) {
+        leave(status, || true);
+    }
+}
+
+/// `System.exit` or `Runtime.halt` has begun, and will name the status itself.
+fn note_explicit_exit() {
+    EXPLICIT_EXIT.store(true, SeqCst);
+}
+
+fn after_hooks(env: &mut Env, _: JClass) -> Result<()> {
+    if let Some(&status) = MAIN_STATUS.get().filter(|_| !EXPLICIT_EXIT.load(SeqCst)) {
+        leave_early(env, status);
+    }
+    Ok(())
+}
+
+/// Returns only if the VM has to end in its usual way.
+fn leave_early(env: &mut Env, status: i32) {
+    leave(status, || java_side::is_alone(env));
+}
+
+fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
+    let Some(recipients) = RECIPIENTS.lock().ok().and_then(|mut recipients| recipients.take()) else {
+        return;
+    };
+    if !libc_state::all_libraries(is_plain) {
+        recipients.survey.report(&recipients.supervisor);
+        revive::resume_periodic_tasks();
+        // The connection stays open, because the client would take its closing for a lost status.
+        return std::mem::forget(recipients);
+    }
+    libc_state::flush_stdio();
+    let _ = std::io::stdout().flush();
+    let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
+    let Recipients { client, supervisor, survey } = recipients;
+    if is_alone() {
+        // Once its files, locks and ports are released, nobody has to wait for the rest of this process.
+        let channels = vec![client.into(), supervisor.into()];
+        process::finish_with((status, survey), channels, StandardStreams::Close, report_status);
+    }
+    // Another thread may still use a descriptor, so the supervisor reports the status once all are gone.
+    survey.report(&supervisor);
+    process::exit_now(status)
+}
+
+fn report_status((status, survey): (i32, Survey), channels: Vec<OwnedFd>) -> i32 {
+    let Ok([client, supervisor]) = <[OwnedFd; 2]>::try_from(channels) else { return status };
+    let (client, supervisor) = (Client::new(client), Supervisor::new(supervisor));
+    let _ = client.post(&Reply::Changed(WaitStatus::Exited(status & 0xff)));
+    std::thread::sleep(CLIENT_EXIT_TIME);
+    survey.report(&supervisor);
+    process::exit_now(status)
+}
+
+fn is_plain(library: &[u8]) -> bool {
+    let file = library.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    PLAIN_LIBRARIES.contains(&words::name(words::split_once(file, b'.').0))
+}

@@ -1,0 +1,63 @@
+//! The command line and the environment that `ps` and `/proc` show for this process.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use crate::process::OnlyThread;
+use crate::words::{self, Word};
+
+/// The addresses that the kernel shows in `/proc/PID/stat`, in the order `PR_SET_MM_MAP` takes them.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct MemoryMap {
+    code: [u64; 2],
+    data: [u64; 2],
+    heap: [u64; 2],
+    stack: u64,
+    arguments: [u64; 2],
+    environment: [u64; 2],
+    auxiliary_vector: usize,
+    auxiliary_size: u32,
+    executable: u32,
+}
+
+impl MemoryMap {
+    pub fn read() -> anyhow::Result<Self> {
+        let stat = crate::procfs::Stat::of("self")?;
+        let pair = |first: usize| anyhow::Ok([stat.number(first)?, stat.number(first + 1)?]);
+        Ok(Self {
+            code: pair(26)?,
+            data: pair(45)?,
+            heap: [stat.number(47)?, 0],
+            stack: stat.number(28)?,
+            arguments: pair(48)?,
+            environment: pair(50)?,
+            auxiliary_vector: 0,
+            auxiliary_size: 0,
+            executable: u32::MAX,
+        })
+    }
+
+    /// The call also sets the end of the heap, so no other thread may be moving it.
+    pub fn retitle(mut self, _: &OnlyThread, arguments: &[Word], environment: &'static [u8]) {
+        let bounds = |Range { start, end }: Range<*const u8>| [start as u64, end as u64];
+        let (title, [old_start, old_end]) = (&*words::terminated(arguments).leak(), self.arguments);
+        self.arguments = bounds(title.as_ptr_range());
+        self.environment =
+            if environment.is_empty() { [self.arguments[1]; 2] } else { bounds(environment.as_ptr_range()) };
+        // SAFETY: the kernel checks the map, which differs from the truth only in the two leaked
+        // ranges. The old arguments are writable, and the launcher has its own copy of them.
+        unsafe {
+            self.heap[1] = libc::syscall(libc::SYS_brk, 0) as u64;
+            if libc::prctl(libc::PR_SET_MM, libc::PR_SET_MM_MAP, &raw const self, size_of::<Self>(), 0usize)
+                != 0
+            {
+                let room =
+                    std::slice::from_raw_parts_mut(old_start as *mut u8, (old_end - old_start) as usize);
+                let kept = title.len().min(room.len().saturating_sub(1));
+                room.fill(0);
+                room[..kept].copy_from_slice(&title[..kept]);
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Freezes a HotSpot process, forks it, and revives the threads in each child.
+//!
+//! This is mechanism only, and nearly all of it is `unsafe` inside. The states are types: a
+//! [`freeze::Frozen`] process becomes a [`revive::Forker`], whose children are [`revive::Forked`], then
+//! [`revive::Held`], then [`revive::Running`].
+#![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+#![allow(unsafe_code)]
+
+#[path = "arch/x86_64.rs"]
+pub mod arch;
+pub mod freeze;
+mod gate;
+pub mod hotspot;
+pub mod pages;
+pub mod reclaim;
+pub mod revive;
+mod vm_structs;

@@ -1,0 +1,70 @@
+//! The pages of this process: their state, and ways to take their faults early.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+
+use crate::arch::PAGE_SIZE;
+
+/// One page's entry in `/proc/self/pagemap`.
+#[derive(Clone, Copy)]
+pub struct PageState(u64);
+
+impl PageState {
+    const PRESENT: u64 = 1 << 63;
+    const FROM_FILE: u64 = 1 << 61;
+    const EXCLUSIVE: u64 = 1 << 56;
+
+    /// In memory, and not backed by a file.
+    pub fn is_anonymous(self) -> bool {
+        self.0 & (Self::PRESENT | Self::FROM_FILE) == Self::PRESENT
+    }
+
+    /// In memory, and still the same as its file.
+    pub fn is_from_file(self) -> bool {
+        self.0 & (Self::PRESENT | Self::FROM_FILE) == Self::PRESENT | Self::FROM_FILE
+    }
+
+    /// Mapped by this process alone.
+    pub fn is_exclusive(self) -> bool {
+        self.0 & Self::EXCLUSIVE != 0
+    }
+}
+
+pub struct PageMap(File);
+
+impl PageMap {
+    pub fn open() -> std::io::Result<Self> {
+        File::open("/proc/self/pagemap").map(Self)
+    }
+
+    /// Each page's address and state. Empty for a range that would take too long to read.
+    pub fn states(&self, range: &Range<u64>) -> impl Iterator<Item = (u64, PageState)> + use<> {
+        const LARGEST_RANGE: u64 = 2 << 30;
+        let size = range.end - range.start;
+        let pages = if size <= LARGEST_RANGE { size / PAGE_SIZE } else { 0 };
+        let mut entries = vec![[0; 8]; pages as usize];
+        if self.0.read_exact_at(entries.as_flattened_mut(), range.start / PAGE_SIZE * 8).is_err() {
+            entries.clear();
+        }
+        let states = entries.into_iter().map(|entry| PageState(u64::from_ne_bytes(entry)));
+        (range.start..).step_by(PAGE_SIZE as usize).zip(states)
+    }
+}
+
+/// Takes the page faults for a range now. Where the kernel cannot, they are taken later.
+pub fn populate(range: &Range<u64>, for_writing: bool) {
+    let advice = if for_writing { libc::MADV_POPULATE_WRITE } else { libc::MADV_POPULATE_READ };
+    // SAFETY: this advice changes no content, and fails on what is not mapped.
+    unsafe { libc::madvise(range.start as *mut _, range.end.saturating_sub(range.start) as usize, advice) };
+}
+
+/// Has the processor read a byte at each address, up to the first that is not mapped.
+pub fn read_each(addresses: &[u64]) {
+    let Ok((_reader, writer)) = std::io::pipe() else { return };
+    let byte = |&address: &u64| libc::iovec { iov_base: address as *mut _, iov_len: 1 };
+    let bytes: Vec<_> = addresses.iter().map(byte).collect();
+    // SAFETY: the kernel checks each address, and only reads. It takes at most 1024, which a pipe holds.
+    unsafe { libc::writev(writer.as_raw_fd(), bytes.as_ptr(), bytes.len() as i32) };
+}

@@ -1,0 +1,87 @@
+//! Returns a frozen VM's unused pages to the kernel. Each one kept would be copied by every fork.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use os::procfs;
+
+use crate::arch::PAGE_SIZE;
+use crate::freeze::Frozen;
+use crate::pages::PageMap;
+use crate::vm_structs::{field, flag, read};
+
+/// What the VM or the kernel does not describe is simply kept.
+pub fn unused_pages(frozen: &Frozen) {
+    // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
+    unsafe { libc::malloc_trim(0) };
+    for range in free_heap(frozen).unwrap_or_default() {
+        // SAFETY: no object lies there, and the VM clears what it allocates.
+        unsafe { discard(range) };
+    }
+    let _ = restorable_pages(frozen);
+}
+
+/// The space above the last object in each of G1's regions.
+fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
+    let heap = field(&["Universe::_collectedHeap"])?;
+    let is_collecting = field(&["CollectedHeap::_is_gc_active", "CollectedHeap::_is_stw_gc_active"])?;
+    let table = field(&["G1CollectedHeap::_hrm"])?
+        + field(&["HeapRegionManager::_regions", "G1HeapRegionManager::_regions"])?;
+    let (base, length) = (field(&["G1HeapRegionTable::_base"])?, field(&["G1HeapRegionTable::_length"])?);
+    let top = field(&["G1HeapRegion::_top", "HeapRegion::_top", "G1ContiguousSpace::_top"])?;
+    let end = field(&["G1HeapRegion::_end", "HeapRegion::_end", "Space::_end"])?;
+    // JDK 12 to 15 keep the region manager behind a pointer, and have this flag.
+    let manager_is_inline = flag(c"AllocateOldGenAt").is_err();
+    // SAFETY: the offsets are the VM's own, the heap is G1's and holds still, and a region that was
+    // never committed is null.
+    unsafe {
+        let heap: usize = read(heap);
+        if !manager_is_inline || !flag(c"UseG1GC")?.cast::<bool>().read() || read(heap + is_collecting) {
+            return Ok(Vec::new());
+        }
+        let regions =
+            std::slice::from_raw_parts::<usize>(read(heap + table + base), read(heap + table + length));
+        let free = |region: &usize| read::<u64>(region + top).next_multiple_of(PAGE_SIZE)..read(region + end);
+        Ok(regions.iter().filter(|&&region| region != 0).map(free).collect())
+    }
+}
+
+/// Pages that a fault would bring back as they are: clean ones of files, and anonymous ones that
+/// hold only zeroes, such as the collector's bitmaps.
+fn restorable_pages(_: &Frozen) -> Result<()> {
+    let page_map = PageMap::open()?;
+    // Between a check and its discard, this thread writes only to its stack.
+    let stack = &raw const page_map as u64;
+    for mapping in
+        procfs::mappings()?.iter().filter(|mapping| mapping.readable && !mapping.range.contains(&stack))
+    {
+        let is_anonymous = mapping.name.is_empty() && !mapping.shared;
+        for (page, state) in page_map.states(&mapping.range) {
+            // SAFETY: the page is present and readable, and no other thread runs.
+            unsafe {
+                let is_restorable = if state.is_anonymous() {
+                    is_anonymous && *(page as *const [u8; PAGE_SIZE as usize]) == [0; PAGE_SIZE as usize]
+                } else {
+                    state.is_from_file() && !mapping.writable
+                };
+                if is_restorable {
+                    discard(page..page + PAGE_SIZE);
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// # Safety
+/// Nothing depends on what the range holds, or a fault would bring that back.
+unsafe fn discard(range: Range<u64>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        libc::madvise(
+            range.start as *mut _,
+            range.end.saturating_sub(range.start) as usize,
+            libc::MADV_DONTNEED,
+        )
+    };
+}
