@@ -2,6 +2,7 @@
 
 mod expand;
 mod options;
+mod pool_options;
 #[cfg(test)]
 mod tests;
 

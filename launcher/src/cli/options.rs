@@ -8,6 +8,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use os::words::{self, Word};
 
+use super::pool_options::{self, PoolOptions};
+
 const VALUED: [&str; 8] = [
     "--preload",
     "--warmup",
@@ -20,7 +22,7 @@ const VALUED: [&str; 8] = [
 ];
 
 pub fn takes_value(option: &str) -> bool {
-    VALUED.contains(&option)
+    VALUED.contains(&option) || pool_options::takes_value(option)
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -57,6 +59,7 @@ pub struct Options {
     pub key_variables: Vec<Word>,
     pub natives: Vec<PathBuf>,
     pub idle_timeout: Option<Duration>,
+    pub pool: PoolOptions,
 }
 
 impl Options {
@@ -79,6 +82,7 @@ impl Options {
         }
         let prints_json = matches!(options.action, Action::Status | Action::ListNatives);
         ensure!(!options.json || prints_json, "--json goes with --status or --list-natives");
+        options.pool.check(matches!(options.action, Action::Pool(_)))?;
         Ok((options, others))
     }
 
@@ -98,7 +102,7 @@ impl Options {
             ("--check-natives", None) => self.choose(name, Action::CheckNatives)?,
             ("--launcher-version", None) => self.choose(name, Action::Version)?,
             ("--help", None) => self.action = Action::Help,
-            _ => return Ok(false),
+            _ => return self.pool.set(name, value),
         }
         Ok(true)
     }
@@ -122,7 +126,8 @@ impl Options {
             "--warmup-runs" => self.warmup_runs = Some(number(0..=1_000_000)?),
             "--idle-timeout" => self.idle_timeout = Some(Duration::from_secs(number(0..=31_536_000)?.into())),
             "--workers" => self.choose(name, Action::Pool(number(1..=1024)? as u16))?,
-            _ => self.choose(name, Action::ApiJar(file()))?,
+            "--api-jar" => self.choose(name, Action::ApiJar(file()))?,
+            _ => _ = self.pool.set(name, Some(value))?,
         }
         Ok(())
     }

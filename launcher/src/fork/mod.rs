@@ -1,9 +1,11 @@
 //! Turns the command line into calls of the fork engine.
 
+mod pool;
 mod status;
 
 use anyhow::Result;
 use engine::{Fallback, Spec};
+pub use pool::run_pool;
 pub use status::print_status;
 
 use crate::cli::{Command, Fork};
@@ -35,10 +37,6 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
 
 pub fn serve_in_foreground(command: &Command) -> Result<i32> {
     engine::serve_in_foreground(&spec_of(command))
-}
-
-pub fn run_pool(command: &Command, size: u16) -> Result<i32> {
-    engine::run_pool(&spec_of(command), size)
 }
 
 pub fn stop() -> Result<i32> {
