@@ -1,5 +1,6 @@
 //! Tests against real JVMs. `docs/development.md` tells how JDKs and other tools are found.
 
+mod class_loaders;
 mod discovery;
 mod drop_in;
 mod faults;
@@ -14,6 +15,7 @@ mod signals;
 mod staleness;
 mod terminal;
 mod tools;
+mod vm_options;
 mod warmup;
 
 use std::path::PathBuf;

@@ -6,7 +6,7 @@ use std::fs;
 use harness::{Run, Sandbox, Way, built, classes, debian, each_jdk, repository};
 use serde_json::Value;
 
-use crate::compile_library;
+use crate::{compile_c, compile_library};
 
 const WAYS: [Way; 2] = [Way::Direct, Way::Require];
 
@@ -36,6 +36,39 @@ fn a_rust_plug_in_works_under_the_launcher_and_under_java() {
         let path = format!("-Djava.library.path={}", built("deps").display());
         assert_eq!(sandbox.run(Way::Java, &[&path, "-Dload=test_plugin", "fixture.Plugged"]).ok(), expected);
     });
+}
+
+#[test]
+fn load_library_finds_a_library_that_is_named_on_the_command_line() {
+    each_jdk(|sandbox| {
+        let plug_in = library("test_plugin");
+        for way in WAYS {
+            let ran = sandbox.run(way, &["--natives", &plug_in, "-Dload=test_plugin", "fixture.Plugged"]);
+            assert!(ran.ok().starts_with("3\n") && !ran.err().contains("WARNING"), "{ran:?}");
+        }
+        let shown = |way, natives: &[&str]| {
+            let settings = sandbox.run(way, &[natives, &["-XshowSettings:properties", "-version"]].concat());
+            settings.err()
+        };
+        assert_eq!(shown(Way::Direct, &["--natives", &plug_in]), shown(Way::Java, &[]));
+    });
+}
+
+#[test]
+fn a_table_in_c_has_the_released_layout() {
+    let source = r#"public class Abi {
+        static native int setUps();
+        static native boolean spawn();
+        static void callBack() { System.out.println(Thread.currentThread().getName() + " " + setUps()); }
+        public static void main(String[] a) { if (!spawn()) System.exit(1); } }"#;
+    let sandbox = Sandbox::default();
+    sandbox.compile("classes", &[], &[("Abi.java", source)]);
+    compile_c(&sandbox, "plugin.c", "plugin.so", &["-shared", "-fPIC"]);
+    for way in WAYS {
+        assert_eq!(sandbox.run(way, &["--natives", "plugin.so", "-cp", "classes", "Abi"]).ok(), "from-c 1\n");
+    }
+    let listed = sandbox.launcher(&["--list-natives", "--natives", "plugin.so"]).run().ok();
+    assert!(listed.contains("Abi.spawn ()Z  register_second  plugin.c:3 in "), "{listed}");
 }
 
 #[test]

@@ -8,6 +8,7 @@ use jni::refs::Global;
 use jni::signature::{JavaType, MethodSignature};
 use jni::strings::JNIStr;
 use jni::{Env, JValue, JValueOwned};
+use registry::BootClass;
 
 pub struct StaticMethod {
     class: Global<JClass<'static>>,
@@ -17,9 +18,9 @@ pub struct StaticMethod {
 }
 
 impl StaticMethod {
-    pub fn find(env: &mut Env, class: &JNIStr, name: &JNIStr, signature: MethodSignature) -> Result<Self> {
+    pub fn find(env: &mut Env, class: BootClass, name: &JNIStr, signature: MethodSignature) -> Result<Self> {
         registry::with_frame(env, |env| {
-            let class = env.find_class(class)?;
+            let class = class.load(env)?;
             Ok(Self {
                 id: env.get_static_method_id(&class, name, &signature)?,
                 class: env.new_global_ref(class)?,

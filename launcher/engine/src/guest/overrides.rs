@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use jni::objects::{JClass, JObject};
 use jni::sys::{jboolean, jint, jlong};
 use jni::{Env, jni_sig, jni_str};
-use registry::{Loader, Proc, native};
+use registry::{BootClass, Loader, Proc, native};
 
 use jvm::original_natives::Originals;
 
@@ -80,7 +80,7 @@ fn before_halt(env: &mut Env, _: JClass) -> Result<()> {
     if let Some(handlers) = HALT_HANDLERS.get() {
         (handlers.on_exit_begun)();
     } else if TRAPPING.load(SeqCst) {
-        env.call_static_method(jni_str!("zygote/fork/Warmup"), jni_str!("trapExit"), jni_sig!("()V"), &[])?;
+        env.call_static_method(BootClass("zygote.fork.Warmup"), jni_str!("trapExit"), jni_sig!("()V"), &[])?;
     }
     originals()?.before_halt(env);
     Ok(())
@@ -97,7 +97,7 @@ fn halt0(env: &mut Env, _: JClass, status: jint) -> Result<()> {
 fn get_boolean_attributes0(env: &mut Env, this: JObject, file: JObject) -> Result<jint> {
     if !clock::has_run_started() {
         env.call_static_method(
-            jni_str!("zygote/fork/Lookups"),
+            BootClass("zygote.fork.Lookups"),
             jni_str!("note"),
             jni_sig!("(Ljava/io/File;)V"),
             &[(&file).into()],

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use jni::objects::{JByteArray, JClass, JClassLoader, JLongArray, JObject, JObjectArray, JString};
 use jni::signature::RuntimeFieldSignature;
-use jni::strings::{JNIStr, JNIString};
+use jni::strings::JNIString;
 use jni::sys::jlong;
 use jni::{Env, JValue, jni_sig, jni_str};
 use jvm::class_file::{ClassFile, Method};
@@ -11,7 +11,7 @@ use jvm::jvmti;
 use jvm::vm::helper;
 use os::process;
 use os::words::{self, Word};
-use registry::{Loader, Proc, native, with_frame};
+use registry::{BootClass, Loader, Proc, native, with_frame};
 use snapshot::hotspot;
 
 use super::dependencies;
@@ -19,7 +19,7 @@ use crate::guest::{self, overrides};
 use crate::spec::Plan;
 use crate::worker;
 
-const TEMPLATE: &JNIStr = jni_str!("zygote/fork/Template");
+const TEMPLATE: BootClass = BootClass("zygote.fork.Template");
 
 const TABLE: &[Proc] = &[
     Proc::new(
@@ -75,7 +75,7 @@ pub fn warm_jdk(env: &mut Env, learned: &[String]) -> Result<()> {
             jni_sig!("([Ljava/lang/String;)V"),
             &[(&names).into()],
         )?;
-        env.call_static_method(jni_str!("zygote/fork/JdkWarmup"), jni_str!("run"), jni_sig!("()I"), &[])?;
+        env.call_static_method(BootClass("zygote.fork.JdkWarmup"), jni_str!("run"), jni_sig!("()I"), &[])?;
         env.call_static_method(TEMPLATE, jni_str!("resolveJdkClasses"), jni_sig!("()V"), &[])?;
         Ok(())
     })
@@ -105,20 +105,20 @@ pub fn prepare_freeze(env: &mut Env) -> Result<Vec<Word>> {
 pub fn collect_garbage(env: &mut Env) -> Result<()> {
     // A heap that shrank here would make every worker collect sooner than a new VM does.
     hotspot::keeping_heap_size(|| {
-        env.call_static_method(jni_str!("java/lang/System"), jni_str!("gc"), jni_sig!("()V"), &[])
+        env.call_static_method(BootClass("java.lang.System"), jni_str!("gc"), jni_sig!("()V"), &[])
     })??;
     Ok(())
 }
 
 /// Runs the JDK code that most programs use once more.
 pub fn rehearse_jdk(env: &mut Env) -> Result<()> {
-    env.call_static_method(jni_str!("zygote/fork/JdkWarmup"), jni_str!("repeat"), jni_sig!("()I"), &[])?;
+    env.call_static_method(BootClass("zygote.fork.JdkWarmup"), jni_str!("repeat"), jni_sig!("()I"), &[])?;
     Ok(())
 }
 
 /// Runs a worker's first and last steps once more.
 pub fn rehearse_worker(env: &mut Env) -> Result<()> {
-    env.call_static_method(jni_str!("zygote/fork/Worker"), jni_str!("rehearse"), jni_sig!("()V"), &[])?;
+    env.call_static_method(BootClass("zygote.fork.Worker"), jni_str!("rehearse"), jni_sig!("()V"), &[])?;
     Ok(())
 }
 

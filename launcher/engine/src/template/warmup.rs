@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use jni::objects::JObject;
 use jni::{Env, jni_sig, jni_str};
 use registry::exception::explain;
-use registry::with_frame;
+use registry::{BootClass, with_frame};
 
 use super::control::begin_step;
 use super::stdio::Stdio;
@@ -35,8 +35,13 @@ pub fn run(env: &mut Env, spec: &Spec, main: &MainClass, runs: &[Run], stdio: &S
     if runs.is_empty() {
         return Ok(());
     }
-    env.call_static_method(jni_str!("zygote/fork/Template"), jni_str!("resetStreams"), jni_sig!("()V"), &[])?;
-    let state = env.new_object(jni_str!("zygote/fork/Warmup"), jni_sig!("()V"), &[])?;
+    env.call_static_method(
+        BootClass("zygote.fork.Template"),
+        jni_str!("resetStreams"),
+        jni_sig!("()V"),
+        &[],
+    )?;
+    let state = env.new_object(BootClass("zygote.fork.Warmup"), jni_sig!("()V"), &[])?;
     for run in (0..spec.warmup_runs).flat_map(|_| runs) {
         begin_step(run.step.clone());
         // Closing `System.out` closes the descriptor too.

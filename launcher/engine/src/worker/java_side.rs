@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use anyhow::{Context, Result};
 use jni::objects::JObject;
 use jni::{Env, JValue, jni_sig, jni_str};
-use registry::with_frame;
+use registry::{BootClass, with_frame};
 
 use jvm::static_method::StaticMethod;
 use os::words::{self, Word};
@@ -25,13 +25,13 @@ fn methods() -> Result<&'static Methods> {
 
 /// Takes the template through a worker's calls, so that no worker has to link them.
 pub fn link(env: &mut Env) -> Result<()> {
-    let (worker, exit) = (jni_str!("zygote/fork/Worker"), jni_str!("zygote/fork/Exit"));
+    let (worker, exit) = (BootClass("zygote.fork.Worker"), BootClass("zygote.fork.Exit"));
     let signature = jni_sig!("([B[BZZ[B)[Ljava/lang/String;");
     let found = Methods {
         specialize: StaticMethod::find(env, worker, jni_str!("specialize"), signature)?,
         run_after_fork: StaticMethod::find(
             env,
-            jni_str!("zygote/Zygote"),
+            BootClass("zygote.Zygote"),
             jni_str!("runAfterFork"),
             jni_sig!("()V"),
         )?,

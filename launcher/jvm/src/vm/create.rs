@@ -8,13 +8,13 @@ use anyhow::{Context, Result, anyhow, ensure};
 use jni::{AttachGuard, Env, JavaVM, sys};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_NOW};
 
+use super::archive_log;
+use super::frame_pointer::{CreateJavaVm, call_as_first_frame};
 use crate::Invocation;
 use crate::options::JavaOptions;
 use os::failure::like_java;
 use os::words::{self, Word};
 
-type CreateJavaVm =
-    unsafe extern "system" fn(*mut *mut sys::JavaVM, *mut *mut c_void, *mut c_void) -> sys::jint;
 type GetDefaults = unsafe extern "system" fn(*mut c_void) -> sys::jint;
 
 /// A libjvm, which stays loaded for good.
@@ -52,7 +52,8 @@ impl Libjvm {
                 get_defaults: *library.get(c"JNI_GetDefaultJavaVMInitArgs")?,
             })
         };
-        load().map_err(|error| {
+        // SAFETY: the launcher has started no thread.
+        unsafe { archive_log::filter_during(&invocation.java.vm, load) }.map_err(|error| {
             let cause = cause_of(&error);
             anyhow!("cannot load {}: {cause}; reinstall the JDK or set JAVA_HOME to another", path.display())
         })
@@ -99,7 +100,7 @@ impl Libjvm {
 
     pub fn create_vm(&self, options: &[Word]) -> Result<Vm> {
         let texts = options.iter().map(|option| CString::new(&option[..])).collect::<Result<Vec<_>, _>>()?;
-        let mut options: Vec<_> = texts
+        let mut raw_options: Vec<_> = texts
             .iter()
             .map(|text| sys::JavaVMOption {
                 optionString: text.as_ptr().cast_mut(),
@@ -108,13 +109,16 @@ impl Libjvm {
             .collect();
         let mut arguments = sys::JavaVMInitArgs {
             version: sys::JNI_VERSION_1_8,
-            nOptions: options.len().try_into()?,
-            options: options.as_mut_ptr(),
+            nOptions: raw_options.len().try_into()?,
+            options: raw_options.as_mut_ptr(),
             ignoreUnrecognized: false,
         };
         let (mut vm, mut env) = (std::ptr::null_mut(), std::ptr::null_mut());
+        let arguments = (&raw mut arguments).cast();
         // SAFETY: all three pointers, and the options behind the last, outlive the call.
-        let status = unsafe { (self.create)(&mut vm, &mut env, (&raw mut arguments).cast()) };
+        let create = || unsafe { call_as_first_frame(&raw mut vm, &raw mut env, arguments, self.create) };
+        // SAFETY: the launcher's only other thread is waiting for this one.
+        let status = unsafe { archive_log::filter_during(options, create) };
         // The VM may keep pointers into its options.
         std::mem::forget(texts);
         let failed = "Error: Could not create the Java Virtual Machine.\n\

@@ -3,11 +3,12 @@
 use anyhow::Result;
 use jni::objects::{JClass, JObject, JObjectArray, JString};
 use jni::{Env, JValue, jni_sig, jni_str};
+use registry::BootClass;
 
 use os::words::Word;
 
 pub fn class<'local>(env: &mut Env<'local>) -> Result<JClass<'local>> {
-    Ok(env.find_class(jni_str!("sun/launcher/LauncherHelper"))?)
+    Ok(BootClass("sun.launcher.LauncherHelper").load(env)?)
 }
 
 /// Decodes bytes from the command line as `java` does in this locale.

@@ -1,6 +1,8 @@
 //! Starts a VM in this process. Direct runs and zygotes share every step here.
 
+mod archive_log;
 mod create;
+mod frame_pointer;
 pub mod helper;
 pub mod libraries;
 mod main_method;
@@ -11,6 +13,7 @@ use anyhow::Result;
 pub use create::Libjvm;
 use jni::{Env, JValue, jni_sig, jni_str};
 pub use main_method::{MainClass, Outcome};
+use registry::BootClass;
 
 use crate::Invocation;
 use os::failure;
@@ -46,7 +49,7 @@ fn launch(env: &mut Env, invocation: &Invocation, preload: &[startup::Preload]) 
 /// Ends a start-up that failed, without waiting for threads that it may have started.
 fn halt(env: &mut Env, status: i32) -> i32 {
     let _ = env.call_static_method(
-        jni_str!("java/lang/Shutdown"),
+        BootClass("java.lang.Shutdown"),
         jni_str!("halt"),
         jni_sig!("(I)V"),
         &[JValue::Int(status)],

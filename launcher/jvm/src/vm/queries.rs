@@ -3,6 +3,7 @@
 use anyhow::Result;
 use jni::objects::{JClass, JString};
 use jni::{Env, JValue, jni_sig, jni_str};
+use registry::BootClass;
 
 use super::helper;
 use crate::Invocation;
@@ -51,7 +52,7 @@ fn print_answers(env: &mut Env, invocation: &Invocation) -> Result<Option<i32>> 
     } else if queries.show_version {
         let to_stderr = JValue::Bool(!queries.to_stdout);
         env.call_static_method(
-            jni_str!("java/lang/VersionProps"),
+            BootClass("java.lang.VersionProps"),
             jni_str!("print"),
             jni_sig!("(Z)V"),
             &[to_stderr],
@@ -67,7 +68,7 @@ fn print_answers(env: &mut Env, invocation: &Invocation) -> Result<Option<i32>> 
 fn print_full_version(env: &mut Env, to_stdout: bool) -> Result<i32> {
     let mut constant = |name| -> Result<String> {
         let value =
-            env.get_static_field(jni_str!("java/lang/VersionProps"), name, jni_sig!("Ljava/lang/String;"))?;
+            env.get_static_field(BootClass("java.lang.VersionProps"), name, jni_sig!("Ljava/lang/String;"))?;
         Ok(env.cast_local::<JString>(value.l()?)?.try_to_string(env)?)
     };
     let (name, version) = (constant(jni_str!("launcher_name"))?, constant(jni_str!("java_runtime_version"))?);

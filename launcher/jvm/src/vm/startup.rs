@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use jni::objects::JClassLoader;
 use jni::{Env, JValue, jni_sig, jni_str};
 use registry::exception::{self, explain};
-use registry::{Loader, threads, with_frame};
+use registry::{BootClass, Loader, threads, with_frame};
 
 use super::libraries;
 use crate::Invocation;
@@ -47,6 +47,7 @@ pub fn vm_options(invocation: &Invocation, extra: &[Word], arguments: &[Word]) -
 
 /// Runs the hooks and every table.
 pub fn register(env: &mut Env, invocation: &Invocation) -> Result<()> {
+    registry::resolve_jni_types(env);
     with_frame(env, |env| {
         let created = (invocation.hooks.on_vm_created)(env);
         explain(env, created).context("the VM-created hook failed")?;
@@ -92,7 +93,7 @@ fn initialize(env: &mut Env, name: &str) -> Result<bool> {
     let loader = class.get_class_loader(env)?;
     let name = env.new_string(name)?;
     env.call_static_method(
-        jni_str!("java/lang/Class"),
+        BootClass("java.lang.Class"),
         jni_str!("forName"),
         jni_sig!("(Ljava/lang/String;ZLjava/lang/ClassLoader;)Ljava/lang/Class;"),
         &[(&name).into(), JValue::Bool(true), (&loader).into()],
