@@ -12,6 +12,9 @@ use crate::{
     Jdk, Ran, Run, all_jdks, announce, available, built, classes, eventually, is_alive, jdks, newest_jdk,
 };
 
+/// These make the JDK's tools use less CPU on small inputs.
+const SHORT_RUN: [&str; 2] = ["-J-XX:TieredStopAtLevel=1", "-J-XX:+UseSerialGC"];
+
 /// One way to start a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {
@@ -146,11 +149,7 @@ impl Sandbox {
         let files = sources.iter().map(|(name, text)| self.write(&format!("sources/{output}/{name}"), text));
         let release = if options.contains(&"--release") { &[][..] } else { &["--release", "11"] };
         let mut javac = newest_jdk().tool("javac");
-        javac
-            .current_dir(self.path(""))
-            .args(["-J-XX:TieredStopAtLevel=1", "-d", output])
-            .args(release)
-            .args(options);
+        javac.current_dir(self.path("")).args(SHORT_RUN).args(["-d", output]).args(release).args(options);
         javac.args(files).run().ok();
     }
 
@@ -158,7 +157,8 @@ impl Sandbox {
     pub fn jar(&self, name: &str, manifest: &str, content: &[&str]) {
         let (manifest, jar) = (self.write("manifest.txt", format!("{manifest}\n")), self.write(name, ""));
         let mut tool = newest_jdk().tool("jar");
-        tool.current_dir(self.path("")).args(["--create", "--file"]).arg(jar).arg("--manifest").arg(manifest);
+        tool.current_dir(self.path("")).args(SHORT_RUN);
+        tool.args(["--create", "--file"]).arg(jar).arg("--manifest").arg(manifest);
         tool.args(content).run().ok();
     }
 

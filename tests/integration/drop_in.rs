@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use harness::{Run, Sandbox, Way, classes, each_jdk, jdks};
+use harness::{Run, Sandbox, Way, classes, each_jdk, jdks, thorough};
 use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::TestRunner;
 
@@ -157,17 +157,18 @@ fn compare(sandbox: &Sandbox, case: &str, ways: &[Way]) -> Vec<String> {
         .collect()
 }
 
-/// Every `parts`th case, so that the table runs on several cores.
+/// Every `parts`th case, so that the table runs on several cores. A quick run takes a third of those.
 fn check_table(part: usize, parts: usize) {
+    let step = if thorough("two thirds of the command lines") { parts } else { 3 * parts };
     let mut differences = Vec::new();
     let mut sandbox = Sandbox::default();
     prepare(&sandbox);
     for jdk in jdks() {
         sandbox.jdk = jdk;
-        for case in FORKED.iter().skip(part).step_by(parts) {
+        for case in FORKED.iter().skip(part).step_by(step) {
             differences.extend(compare(&sandbox, case, &[Way::Direct, Way::Require, Way::Fork]));
         }
-        for case in NOT_FORKED.iter().skip(part).step_by(parts) {
+        for case in NOT_FORKED.iter().skip(part).step_by(step) {
             differences.extend(compare(&sandbox, case, &[Way::Direct, Way::Fork, Way::Fork]));
         }
         sandbox.stop();

@@ -39,7 +39,7 @@ fn a_worker_inherits_from_its_own_caller() {
                 ("umask 027; \"$@\" child sh -c umask", "0027"),
                 ("ulimit -n 300; ulimit -S -f 5000; ulimit -t 900; \"$@\" cat /proc/self/limits", "300"),
                 ("ulimit -S -n 100; \"$@\" child sh -c 'ulimit -n; ulimit -f'", "unlimited"),
-                ("nice -n 5 \"$@\" child nice", "5"),
+                ("echo by $(($(nice -n 1 \"$@\" child nice) - $(nice)))", "by 1"),
                 (
                     &format!("trap '' HUP USR2 TTOU; {UNCHECKED} child grep SigIgn /proc/self/status"),
                     "200001",
