@@ -10,6 +10,7 @@
     allow(dead_code)
 )]
 
+mod activate;
 mod cli;
 mod diagnostics;
 #[cfg_attr(
@@ -82,7 +83,8 @@ impl Runtime {
             Action::Help => failure::print(cli::HELP),
             Action::Version => failure::print(&format!("launcher {}\n", env!("CARGO_PKG_VERSION"))),
             Action::Status => fork::print_status(json),
-            Action::Stop => fork::stop(),
+            Action::Stop(pids) => fork::stop(&pids),
+            Action::Activate(shell) => activate::activate(shell),
             Action::ApiJar(file) => diagnostics::write_api_jar(&file),
             Action::ListNatives => {
                 diagnostics::list_natives(&command_line.resolve(self.hooks)?.invocation, json)

@@ -45,6 +45,36 @@ fn stop_needs_no_protocol_and_leaves_nothing() {
 }
 
 #[test]
+fn stop_with_a_pid_stops_only_that_zygote() {
+    let sandbox = Sandbox::default();
+    for class in ["fixture.Greeter", "fixture.Echo"] {
+        sandbox.run(Way::Require, &[class]).ok();
+    }
+    let pids = || sandbox.zygotes().iter().map(|zygote| zygote["pid"].to_string()).collect::<Vec<_>>();
+    let (before, mut bystander) = (pids(), sandbox.program("cat").start());
+    let mistyped = bystander.pid().to_string();
+    sandbox
+        .launcher(&["--stop", &before[0], &mistyped])
+        .run()
+        .fails(1, &[&mistyped, "not one of your zygotes"]);
+    bystander.finish().ok();
+    assert_eq!(pids(), before);
+    sandbox.launcher(&["--stop", &before[0]]).run().ok();
+    assert_eq!(pids(), before[1..]);
+}
+
+#[test]
+fn mistakes_get_a_message() {
+    let sandbox = Sandbox::default();
+    sandbox.launcher(&[]).run().fails(1, &["launcher --help"]);
+    let ran = sandbox.run(Way::Fork, &["--warmup", "absent.txt", "fixture.Greeter"]);
+    ran.fails(0, &["cannot read the warm-up file absent.txt"]);
+    // A default in the variable is meant for the commands that do have a warm-up.
+    let mut with_default = sandbox.command(Way::Direct, &["fixture.Greeter"]);
+    assert_eq!(with_default.env("LAUNCHER_OPTIONS", "--warmup-runs 3").run().ok(), ran.out());
+}
+
+#[test]
 fn an_idle_zygote_sleeps_and_then_exits() {
     let sandbox = Sandbox::default();
     sandbox.run(Way::Require, &["fixture.Greeter"]).ok();

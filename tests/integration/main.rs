@@ -1,5 +1,6 @@
 //! Tests against real JVMs. `docs/development.md` tells how JDKs and other tools are found.
 
+mod activate;
 mod class_loaders;
 mod discovery;
 mod drop_in;

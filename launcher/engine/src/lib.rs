@@ -25,7 +25,7 @@ mod template;
 mod wire;
 mod worker;
 
-pub use client::admin::{status, stop};
+pub use client::admin::{status, stop, stop_all};
 pub use client::{Fallback, run_in_worker};
 pub use spec::Spec;
 pub use supervisor::{run_pool, serve_in_foreground};

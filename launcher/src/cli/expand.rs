@@ -35,22 +35,50 @@ pub struct Expansion {
     pub words: Vec<Word>,
     /// Where the main class, jar, module or source file stands. What follows is the program's own.
     pub target: Option<usize>,
+    /// Where the words of `JDK_JAVA_OPTIONS` begin, and where those of the command line do.
+    java_variable_start: usize,
+    typed_start: usize,
     expecting_value: bool,
     argfiles_disabled: bool,
 }
 
 impl Expansion {
     pub fn of(arguments: &[Word]) -> Result<Self> {
-        let mut expansion = Self::default();
-        if let Some(text) = words::variable("LAUNCHER_OPTIONS") {
-            expansion.add_variable("LAUNCHER_OPTIONS", &text)?;
-        }
-        if let Some(text) = words::variable("JDK_JAVA_OPTIONS") {
+        let mut expansion = Self::of_launcher_variable()?;
+        // Activation runs from a shell profile, where the note would greet every new terminal.
+        let activates = arguments.first().is_some_and(|first| first.starts_with(b"--activate"));
+        if let Some(text) = words::variable("JDK_JAVA_OPTIONS").filter(|_| !activates) {
             failure::note("NOTE: Picked up JDK_JAVA_OPTIONS: %s", &[&text]);
             expansion.add_variable("JDK_JAVA_OPTIONS", &text)?;
         }
         arguments.iter().try_for_each(|argument| expansion.add_argument(argument))?;
         Ok(expansion)
+    }
+
+    /// Only `java` reads `JDK_JAVA_OPTIONS` and argfiles. The other tools' words are taken as they are.
+    pub fn of_tool(java_arguments: Vec<Word>) -> Result<Self> {
+        let mut expansion = Self::of_launcher_variable()?;
+        java_arguments.into_iter().for_each(|word| expansion.push(word));
+        Ok(expansion)
+    }
+
+    fn of_launcher_variable() -> Result<Self> {
+        let mut expansion = Self::default();
+        if let Some(text) = words::variable("LAUNCHER_OPTIONS") {
+            expansion.add_variable("LAUNCHER_OPTIONS", &text)?;
+        }
+        expansion.java_variable_start = expansion.words.len();
+        Ok(expansion)
+    }
+
+    /// The words that came from the command line and its argfiles.
+    pub fn typed(&self) -> &[Word] {
+        &self.words[self.typed_start..]
+    }
+
+    /// Every word but those of `LAUNCHER_OPTIONS`.
+    pub fn as_java_sees_it(&self) -> &[Word] {
+        &self.words[self.java_variable_start..]
     }
 
     pub fn add_argument(&mut self, argument: &[u8]) -> Result<()> {
@@ -70,7 +98,9 @@ impl Expansion {
         let place = format!("environment variable {name}");
         let pieces = argfile::split_variable(text)
             .ok_or_else(|| like_java("Error: Unmatched quote in %s", &[place.as_bytes()]))?;
-        self.add_options_only(pieces.iter().map(Vec::as_slice), &place)
+        self.add_options_only(pieces.iter().map(Vec::as_slice), &place)?;
+        self.typed_start = self.words.len();
+        Ok(())
     }
 
     fn add_options_only<'a>(&mut self, pieces: impl Iterator<Item = &'a [u8]>, place: &str) -> Result<()> {

@@ -1,29 +1,38 @@
 //! The command line: the launcher's own options first, then `java`'s, which depend on the JDK.
 
 mod expand;
+mod mistakes;
 mod options;
 mod pool_options;
+mod restart;
+mod role;
 #[cfg(test)]
 mod tests;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use expand::Expansion;
 use jvm::options::JavaOptions;
 use jvm::{Hooks, Invocation};
-pub use options::{Action, Fork, Options};
+pub use options::{Action, Fork, Options, Shell};
+use role::Role;
+pub use role::STAND_IN_OPTION;
 
-use jvm::jdk::{Jdk, Variants};
+use jvm::jdk::{Variants, library_path};
 use os::words::{self, Word};
 
 pub const HELP: &str = include_str!("help.txt");
+const NOTHING_TO_RUN: &str = "name a class, -jar FILE, -m MODULE or FILE.java to run; see launcher --help";
 
 /// A command line whose `java` options are not yet understood.
 pub struct CommandLine {
     pub options: Options,
+    role: Role,
     as_typed: Vec<Word>,
+    /// The command line that repeats this one without reading its argfiles again.
+    to_restart: Vec<Word>,
     java_options: Vec<Word>,
     target_onwards: Vec<Word>,
 }
@@ -38,22 +47,48 @@ pub struct Command {
 impl CommandLine {
     pub fn read(words: Vec<OsString>) -> Result<Self> {
         let as_typed: Vec<Word> = words.into_iter().map(OsString::into_vec).collect();
-        Self::divide(Expansion::of(as_typed.get(1..).unwrap_or_default())?, as_typed)
+        let (role, arguments) = Role::of(&as_typed)?;
+        ensure!(role.is_posing || !arguments.is_empty(), NOTHING_TO_RUN);
+        let expansion = match role.tool {
+            Some(tool) => Expansion::of_tool(tool.java_arguments(arguments)?)?,
+            None => Expansion::of(arguments)?,
+        };
+        // An argfile may be a pipe, which can be read only once.
+        let (name, arguments) = as_typed.split_at(as_typed.len() - arguments.len());
+        let to_restart =
+            [name, if role.tool.is_some() { arguments } else { expansion.as_java_sees_it() }].concat();
+        Ok(Self { as_typed, to_restart, ..Self::divide(expansion, role)? })
     }
 
-    fn divide(mut expansion: Expansion, as_typed: Vec<Word>) -> Result<Self> {
+    fn divide(mut expansion: Expansion, role: Role) -> Result<Self> {
         let target_onwards = expansion.words.split_off(expansion.target.unwrap_or(expansion.words.len()));
-        let posing_as_java = as_typed.first().is_some_and(|program| words::path(program).ends_with("java"));
-        let (options, java_options) = Options::extract(expansion.words, posing_as_java)?;
-        Ok(Self { options, as_typed, java_options, target_onwards })
+        let (mut options, java_options) = Options::extract(&expansion.words, role.is_posing)?;
+        mistakes::check(&options, expansion.typed(), target_onwards.first())?;
+        if let Action::Stop(pids) = &mut options.action {
+            for word in &target_onwards {
+                pids.push(options::zygote_pid(word)?);
+            }
+        }
+        Ok(Self { options, role, as_typed: Vec::new(), to_restart: Vec::new(), java_options, target_onwards })
     }
 
+    /// Does not return if the launcher has to restart, as `java` would, to load the right libraries.
     pub fn resolve(mut self, hooks: Hooks) -> Result<Command> {
-        let jdk = Jdk::find()?;
-        let variants = Variants::of(&jdk);
+        let jdk = self.role.find_jdk()?;
+        let (variants, mut class_path) = (Variants::of(&jdk), words::variable("CLASSPATH"));
+        if let Some(tool) = self.role.tool {
+            self.java_options.splice(..0, tool.vm_options(&jdk, class_path.take()));
+            // A tool takes `-server` and the like from anywhere among its arguments.
+            self.java_options.append(&mut self.target_onwards);
+        }
         let libjvm = variants.select(&jdk, &mut self.java_options)?;
+        if let Some(path) = library_path::corrected(&jdk, &libjvm)
+            && restart::is_own_command_line(&self.as_typed)
+        {
+            restart::with_library_path(&self.to_restart, &path)?;
+        }
         self.java_options.append(&mut self.target_onwards);
-        let java = JavaOptions::parse(self.java_options, jdk.version, words::variable("CLASSPATH"))?;
+        let java = JavaOptions::parse(self.java_options, jdk.version, class_path)?;
         let (preload, natives) = (self.options.preload.clone(), self.options.natives.clone());
         let invocation = Invocation { java, jdk, variants, libjvm, preload, natives, hooks };
         Ok(Command { options: self.options, invocation, as_typed: self.as_typed })

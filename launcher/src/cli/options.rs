@@ -25,6 +25,12 @@ pub fn takes_value(option: &str) -> bool {
     VALUED.contains(&option) || pool_options::takes_value(option)
 }
 
+pub fn zygote_pid(word: &[u8]) -> Result<i32> {
+    words::name(word).parse().ok().filter(|&pid| pid > 0).with_context(|| {
+        format!("--stop takes a zygote's process id from --status, not {:?}", String::from_utf8_lossy(word))
+    })
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Action {
     #[default]
@@ -32,12 +38,20 @@ pub enum Action {
     Zygote,
     Pool(u16),
     Status,
-    Stop,
+    /// The process ids of the zygotes to stop. With none, all are stopped.
+    Stop(Vec<i32>),
+    Activate(Shell),
     ListNatives,
     CheckNatives,
     ApiJar(PathBuf),
     Help,
     Version,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shell {
+    Posix,
+    Fish,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -52,6 +66,8 @@ pub enum Fork {
 pub struct Options {
     pub action: Action,
     pub fork: Fork,
+    /// Whether to use a recipe where one matches. `fork` is then never `Never`.
+    pub warm: bool,
     pub json: bool,
     pub preload: Vec<PathBuf>,
     pub warmup: Vec<PathBuf>,
@@ -64,10 +80,10 @@ pub struct Options {
 
 impl Options {
     /// Takes the launcher's options out of `leading`, the words before the target, and returns the rest.
-    pub fn extract(leading: Vec<Word>, posing_as_java: bool) -> Result<(Self, Vec<Word>)> {
+    pub fn extract(leading: &[Word], is_posing: bool) -> Result<(Self, Vec<Word>)> {
         let mut options = Self::default();
         let mut others = Vec::new();
-        let mut leading = leading.into_iter().peekable();
+        let mut leading = leading.iter().cloned().peekable();
         while let Some(word) = leading.next() {
             let (name, attached) = words::split_once(&word, b'=');
             let name = words::name(name);
@@ -76,7 +92,7 @@ impl Options {
                     attached.map(Word::from).or_else(|| leading.next_if(|next| !next.starts_with(b"-")));
                 let value = value.filter(|value| !value.is_empty());
                 options.set(name, &value.with_context(|| format!("{name} needs a value; see --help"))?)?;
-            } else if (posing_as_java && name == "--help") || !options.set_flag(name, attached)? {
+            } else if (is_posing && name == "--help") || !options.set_flag(name, attached)? {
                 others.push(word);
             }
         }
@@ -93,15 +109,38 @@ impl Options {
             ("--fork", Some(other)) => {
                 bail!("--fork={} is unknown; use --fork or --fork=require", String::from_utf8_lossy(other))
             }
-            ("--no-fork", None) => self.fork = Fork::Never,
+            ("--warm", None) if self.fork == Fork::Require => self.warm = true,
+            ("--warm", None) => (self.fork, self.warm) = (Fork::IfReady, true),
+            ("--no-fork", None) => (self.fork, self.warm) = (Fork::Never, false),
             ("--json", None) => self.json = true,
             ("--zygote", None) => self.choose(name, Action::Zygote)?,
             ("--status", None) => self.choose(name, Action::Status)?,
-            ("--stop", None) => self.choose(name, Action::Stop)?,
+            ("--stop", pid) => {
+                let mut pids =
+                    if let Action::Stop(earlier) = &self.action { earlier.clone() } else { Vec::new() };
+                pids.extend(pid.map(zygote_pid).transpose()?);
+                self.choose(name, Action::Stop(pids))?;
+            }
+            ("--activate", None | Some(b"bash" | b"zsh" | b"sh")) => {
+                self.choose(name, Action::Activate(Shell::Posix))?
+            }
+            ("--activate", Some(b"fish")) => self.choose(name, Action::Activate(Shell::Fish))?,
+            ("--activate", Some(other)) => {
+                bail!("--activate knows bash, zsh, sh and fish, not {:?}", String::from_utf8_lossy(other))
+            }
             ("--list-natives", None) => self.choose(name, Action::ListNatives)?,
             ("--check-natives", None) => self.choose(name, Action::CheckNatives)?,
             ("--launcher-version", None) => self.choose(name, Action::Version)?,
             ("--help", None) => self.action = Action::Help,
+            ("--status" | "--list-natives", Some(_)) => {
+                bail!("{name} takes no value; for JSON, write {name} --json")
+            }
+            (
+                "--warm" | "--no-fork" | "--json" | "--zygote" | "--check-natives" | "--launcher-version",
+                Some(_),
+            ) => {
+                bail!("{name} takes no value; see --help")
+            }
             _ => return self.pool.set(name, value),
         }
         Ok(true)

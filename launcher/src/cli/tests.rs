@@ -8,7 +8,7 @@ use jvm::options::Queries;
 fn parse(arguments: &[Word]) -> Result<(Options, JavaOptions)> {
     let mut expansion = Expansion::default();
     arguments.iter().try_for_each(|argument| expansion.add_argument(argument))?;
-    let line = CommandLine::divide(expansion, Vec::new())?;
+    let line = CommandLine::divide(expansion, Role::default())?;
     Ok((line.options, JavaOptions::parse([line.java_options, line.target_onwards].concat(), 25, None)?))
 }
 
@@ -18,8 +18,15 @@ fn split(lines: &[&str]) -> Vec<Word> {
 
 const JAVA: &[&str] =
     &["-ea", "-Dx=1", "-cp a:b", "--add-opens a/b=c", "-p mods", "--class-path=c", "-Xss2m"];
-const OURS: &[&str] =
-    &["--fork", "--no-fork", "--preload list", "--key-env=A", "--warmup-runs 3", "--natives x.so"];
+const OURS: &[&str] = &[
+    "--fork",
+    "--no-fork",
+    "--preload list",
+    "--key-env=A",
+    "--warmup-runs 3 --warmup list",
+    "--natives x.so",
+    "--warm",
+];
 const TARGETS: &[&str] = &["a.Main", "-jar a.jar", "-m a/b.Main", "--module=a"];
 const TRICKY: &[&str] =
     &["--fork", "--stop", "@file", "@@", "-cp", "-jar", "-m", "", "-", "--source 1", "--workers"];
@@ -67,8 +74,33 @@ fn bad_launcher_options_are_named() {
         ("--workers 0 Main", "from 1 to 1024, not \"0\""),
         ("--status --stop", "--stop cannot be combined"),
         ("--json Main", "--json goes with"),
+        ("--fork require Main", "write --fork=require"),
+        ("--warmup-runs 3 Main", "add --warmup FILE"),
+        ("--status=json", "write --status --json"),
+        ("--status json", "write --status --json"),
+        ("--warm=yes Main", "--warm takes no value"),
+        ("--stop Main", "process id from --status, not \"Main\""),
+        ("--stop -1", "not \"-1\""),
+        ("--stop=", "not \"\""),
+        ("--activate fish", "write --activate=fish"),
+        ("--activate=csh", "not \"csh\""),
     ] {
         assert!(parse(&split(&[line])).unwrap_err().to_string().contains(message), "{line}");
+    }
+}
+
+#[test]
+fn warm_implies_fork_and_ends_with_it() {
+    for (line, fork, warm) in [
+        ("--warm", Fork::IfReady, true),
+        ("--warm --fork", Fork::IfReady, true),
+        ("--warm --fork=require", Fork::Require, true),
+        ("--fork=require --warm", Fork::Require, true),
+        ("--warm --no-fork", Fork::Never, false),
+        ("--warm --no-fork --fork", Fork::IfReady, false),
+    ] {
+        let (options, _) = parse(&split(&[line, "Main"])).unwrap();
+        assert_eq!((options.fork, options.warm), (fork, warm), "{line}");
     }
 }
 

@@ -3,8 +3,11 @@
 mod pool;
 mod status;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 use engine::{Fallback, Spec};
+use os::{Pid, failure};
 pub use pool::run_pool;
 pub use status::print_status;
 
@@ -32,13 +35,32 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
             return Ok(None);
         }
     };
-    engine::run_in_worker(&spec_of(command), fallback)
+    let status = engine::run_in_worker(&spec_of(command), fallback)?;
+    if status.is_none() {
+        warn_of_bad_warmup_files(command);
+    }
+    Ok(status)
+}
+
+/// A direct run needs no warm-up, so without this a mistyped name would only make every run slow.
+fn warn_of_bad_warmup_files(command: &Command) {
+    // Reading a pipe could block, or take the program's input.
+    let is_stream = |file: &&PathBuf| file.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+    for file in command.options.warmup.iter().filter(|file| !is_stream(file)) {
+        if let Err(error) = jvm::lists::warmup_runs(file) {
+            failure::note("launcher: warning: not forked: %s", &[format!("{error:#}").as_bytes()]);
+        }
+    }
 }
 
 pub fn serve_in_foreground(command: &Command) -> Result<i32> {
     engine::serve_in_foreground(&spec_of(command))
 }
 
-pub fn stop() -> Result<i32> {
-    engine::stop().map(|()| 0)
+pub fn stop(pids: &[i32]) -> Result<i32> {
+    match pids {
+        [] => engine::stop_all()?,
+        _ => engine::stop(&pids.iter().copied().map(Pid::from_raw).collect::<Vec<_>>())?,
+    }
+    Ok(0)
 }

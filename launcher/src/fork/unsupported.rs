@@ -1,6 +1,6 @@
 //! Stands in for the fork engine where there is none. Direct runs work everywhere.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::cli::Command;
 use crate::cli::Fork;
@@ -29,6 +29,7 @@ pub fn print_status(as_json: bool) -> Result<i32> {
     failure::print(if as_json { "[]\n" } else { "No zygote is running.\n" })
 }
 
-pub fn stop() -> Result<i32> {
+pub fn stop(pids: &[i32]) -> Result<i32> {
+    ensure!(pids.is_empty(), "there is no zygote to stop: {REASON}");
     Ok(0)
 }

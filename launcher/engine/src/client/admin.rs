@@ -3,7 +3,7 @@
 use std::os::fd::AsFd;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use os::Pid;
 use os::poll::{Readable, after, has_passed};
 use os::procfs::Table;
@@ -45,11 +45,26 @@ fn ask(directory: &RuntimeDir, holder: &Holder) -> Option<Status> {
     Some(status)
 }
 
-/// Uses only locks and signals, which every version honours. Running workers finish.
-pub fn stop() -> Result<()> {
+/// Stops every zygote, and forgets which configurations were refused.
+pub fn stop_all() -> Result<()> {
     let directory = RuntimeDir::open()?;
     directory.names(REFUSAL).iter().for_each(|name| directory.remove(name, REFUSAL));
+    stop_holders(&directory, running(&directory))
+}
+
+/// Stops these zygotes. If one of the processes is not a zygote, it stops none.
+pub fn stop(pids: &[Pid]) -> Result<()> {
+    let directory = RuntimeDir::open()?;
     let mut holders = running(&directory);
+    holders.retain(|holder| pids.contains(&holder.pid));
+    if let Some(unknown) = pids.iter().find(|&&pid| holders.iter().all(|holder| holder.pid != pid)) {
+        bail!("process {unknown} is not one of your zygotes; see --status");
+    }
+    stop_holders(&directory, holders)
+}
+
+/// Uses only locks and signals, which every version honours. Running workers finish.
+fn stop_holders(directory: &RuntimeDir, mut holders: Vec<Holder>) -> Result<()> {
     let exits: Vec<_> = holders.iter().filter_map(|holder| holder.pid.watch().ok()).collect();
     for signals in [&[libc::SIGTERM, libc::SIGCONT][..], &[libc::SIGKILL]] {
         holders.iter().for_each(|holder| signals.iter().for_each(|&signal| holder.pid.signal(signal)));

@@ -1,5 +1,7 @@
 //! Finds the JDK: `JAVA_HOME`, else `java` on `PATH`, else the usual folders.
 
+pub mod library_path;
+pub mod stand_in;
 mod variants;
 
 use std::os::unix::fs::MetadataExt;
@@ -25,7 +27,29 @@ pub struct Jdk {
 
 impl Jdk {
     pub fn find() -> Result<Self> {
-        let jdk = Self::at(find_home()?);
+        Self::supported(find_home()?)
+    }
+
+    /// A stand-in's tools use its JDK whatever `JAVA_HOME` says, as a real JDK's tools do. If an upgrade
+    /// has removed that JDK, they use the one that would be found without the stand-in.
+    pub fn behind(stand_in: &Path) -> Result<Self> {
+        stand_in::real_home(stand_in).and_then(existing).map_or_else(Self::find, Self::supported)
+    }
+
+    /// The name by which the user selected this JDK. That is often a link, such as `default-java` or
+    /// sdkman's `current`, which stays valid when the JDK behind it is replaced.
+    pub fn selected_name(&self) -> PathBuf {
+        let path = env::var_os("PATH").unwrap_or_default();
+        let on_path = env::split_paths(&path).filter_map(|bin| Some(bin.parent()?.to_owned()));
+        let names = env::var_os("JAVA_HOME").map(PathBuf::from).into_iter().chain(on_path);
+        names
+            .map(|home| stand_in::real_home(&home).unwrap_or(home))
+            .find(|home| home.is_absolute() && home.canonicalize().is_ok_and(|real| real == self.home))
+            .map_or_else(|| self.home.clone(), |home| home.components().collect())
+    }
+
+    fn supported(home: PathBuf) -> Result<Self> {
+        let jdk = Self::at(home);
         let (home, version) = (jdk.home.display(), jdk.version);
         ensure!(
             version >= OLDEST_VERSION,
@@ -59,11 +83,13 @@ fn find_home() -> Result<PathBuf> {
     if let Some(home) =
         env::var_os("JAVA_HOME").map(PathBuf::from).filter(|home| !home.as_os_str().is_empty())
     {
-        if is_jdk(&home) {
-            return Ok(home.canonicalize()?);
+        let behind = stand_in::real_home(&home);
+        let is_stand_in = behind.is_some();
+        if let Some(real) = existing(behind.unwrap_or_else(|| home.clone())) {
+            return Ok(real);
         }
         // A folder that holds only a link to us is how scripts that insist on JAVA_HOME are served.
-        if !is_this_program(&home.join("bin/java")) {
+        if !is_stand_in && !is_this_program(&home.join("bin/java")) {
             bail!("JAVA_HOME is {}, which is not a JDK: it has no lib/server/libjvm.so", home.display());
         }
     }
@@ -78,7 +104,11 @@ fn is_jdk(home: &Path) -> bool {
     ["lib/server/libjvm.so", "lib/jvm.cfg", "release"].iter().any(|part| home.join(part).is_file())
 }
 
-fn is_this_program(file: &Path) -> bool {
+fn existing(home: PathBuf) -> Option<PathBuf> {
+    is_jdk(&home).then(|| home.canonicalize().ok())?
+}
+
+pub fn is_this_program(file: &Path) -> bool {
     let identity = |file: &Path| fs::metadata(file).ok().map(|found| (found.dev(), found.ino()));
     identity(file).is_some_and(|found| identity(Path::new("/proc/self/exe")) == Some(found))
 }
@@ -86,7 +116,11 @@ fn is_this_program(file: &Path) -> bool {
 fn home_of(java: &Path) -> Option<PathBuf> {
     fs::metadata(java).ok().filter(|found| found.is_file() && found.mode() & 0o111 != 0)?;
     let real = java.canonicalize().ok()?;
-    match real.parent()?.parent().filter(|home| is_jdk(home)) {
+    let home = real.parent()?.parent();
+    if let Some(behind) = home.and_then(stand_in::real_home) {
+        return existing(behind);
+    }
+    match home.filter(|home| is_jdk(home)) {
         Some(home) => Some(home.to_owned()),
         None if is_this_program(java) || env::var_os(PROBING).is_some() => None,
         None => ask_for_home(java),

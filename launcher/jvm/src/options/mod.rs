@@ -2,6 +2,7 @@
 
 pub mod argfile;
 mod legacy;
+pub mod tools;
 mod wildcards;
 
 use std::collections::VecDeque;
