@@ -47,18 +47,23 @@ impl Runtime {
     /// What the `launcher` binary runs.
     pub fn new() -> Self {
         Self {
-            hooks: Hooks { table: &[], on_vm_created: |_| Ok(()), create_thread: threads::create_attached },
+            hooks: Hooks {
+                table: &[],
+                on_vm_created: |_| Ok(()),
+                create_thread: threads::create_attached,
+                runs_embedder_code: false,
+            },
         }
     }
 
     /// Runs `table` after the built-in one. Its classes come from the system class loader.
     pub fn with_table(self, table: &'static [Proc]) -> Self {
-        Self { hooks: Hooks { table, ..self.hooks } }
+        Self { hooks: Hooks { table, runs_embedder_code: true, ..self.hooks } }
     }
 
     /// Runs `hook` once the VM exists and before any registration.
     pub fn on_vm_created(self, hook: fn(&mut Env) -> Result<()>) -> Self {
-        Self { hooks: Hooks { on_vm_created: hook, ..self.hooks } }
+        Self { hooks: Hooks { on_vm_created: hook, runs_embedder_code: true, ..self.hooks } }
     }
 
     /// Replaces the thread-create hook.

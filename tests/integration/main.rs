@@ -7,11 +7,15 @@ mod drop_in;
 mod faults;
 mod fidelity;
 mod forking;
+mod latching;
+mod learning;
 mod lifecycle;
 mod natives;
 mod plugins;
 mod pool;
 mod privacy;
+mod process_state;
+mod sharing;
 mod signals;
 mod staleness;
 mod terminal;
@@ -33,6 +37,15 @@ fn probes(sandbox: &Sandbox, options: &[&str]) -> [Vec<String>; 3] {
     let warmed = ["--warmup", warmup.to_str().unwrap(), "--warmup-runs", "2"];
     [(Way::Java, &[][..]), (Way::Require, &[]), (Way::Require, &warmed)]
         .map(|(way, extra)| sandbox.words(way, &[extra, options, &["fixture.Probe"]].concat()))
+}
+
+/// Runs a script with `java` and then with a worker as `"$@"`. Both must print the same, and that is returned.
+#[track_caller]
+fn as_java_does(sandbox: &Sandbox, script: &str) -> String {
+    let run = |way| sandbox.script(script, &sandbox.words(way, &[])).run();
+    let expected = run(Way::Java);
+    assert_eq!(run(Way::Require), expected, "{script}");
+    expected.out()
 }
 
 fn pid_of(zygote: &Value, field: &str) -> i32 {

@@ -143,7 +143,7 @@ fn both_ends_refuse_another_user() {
 fn the_zygote_keeps_and_shows_nothing_of_its_first_caller() {
     let sandbox = Sandbox::default();
     let words = sandbox.words(Way::Require, &["--key-env", "TOKEN", "fixture.Greeter", "hunter2"]);
-    let script = "TOKEN=hunter2 JAVA_TOOL_OPTIONS=-Dx=hunter2 LAUNCHER_LOG=trace \"$@\" 9>hunter2 | tail -1";
+    let script = "{ readlink /proc/self/fd/9 9>&1 >pipe; TOKEN=hunter2 JAVA_TOOL_OPTIONS=-Dx=hunter2 LAUNCHER_LOG=trace \"$@\" 9>hunter2; } | tail -1";
     let ran = sandbox.script(script, &words).run();
     assert_eq!(
         (ran.ok(), ran.err().matches("hunter2").count()),
@@ -151,6 +151,8 @@ fn the_zygote_keeps_and_shows_nothing_of_its_first_caller() {
         "only the VM's own notice"
     );
     let zygote = sandbox.settled_zygote();
+    let callers_pipe = sandbox.read("pipe").trim().to_owned();
+    assert!(callers_pipe.starts_with("pipe:"));
     let mut shown = zygote.to_string();
     for pid in [vec![pid_of(&zygote, "pid")], children_of(pid_of(&zygote, "pid"))].concat() {
         let open = fs::read_dir(format!("/proc/{pid}/fd"))
@@ -162,5 +164,5 @@ fn the_zygote_keeps_and_shows_nothing_of_its_first_caller() {
         shown += &fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap_or_default();
     }
     shown += &fs::read_to_string(&files_of_kind(&sandbox, "log")[0]).unwrap();
-    assert!(!shown.contains("hunter2") && !shown.contains("pipe:"), "{shown}");
+    assert!(!shown.contains("hunter2") && !shown.contains(&callers_pipe), "{shown}");
 }

@@ -64,6 +64,63 @@ fn keys_and_job_control_work() {
     });
 }
 
+/// What a command prints on the terminal under `java`, which must be the same in a worker.
+#[track_caller]
+fn screen_as_with_java(sandbox: &harness::Sandbox, converse: impl Fn(&mut Terminal) -> String) -> String {
+    let [expected, forked] =
+        [Way::Java, Way::Require].map(|way| converse(&mut Terminal::open(sandbox, &sandbox.words(way, &[]))));
+    assert_eq!(forked, expected);
+    expected
+}
+
+#[test]
+fn the_program_and_its_children_can_open_dev_tty() {
+    each_jdk(|sandbox| {
+        let screen = screen_as_with_java(sandbox, |terminal| {
+            terminal.press("\"$@\" fixture.Exact tty </dev/null >/dev/null\n").expect("name? ");
+            let screen = terminal.press("one\n").expect(PROMPT);
+            let ask = "'exec <>/dev/tty >&0; printf \"word\"\\?; read w; echo got $w; exit 4'";
+            terminal.press(&format!("\"$@\" fixture.Exact run sh -c {ask} </dev/null\n")).expect("word?");
+            screen + &terminal.press("two\n").expect(PROMPT)
+        });
+        assert!(["hello one", "got two", "[status, 4]"].iter().all(|text| screen.contains(text)), "{screen}");
+    });
+}
+
+#[test]
+fn children_on_a_terminal_are_started_as_java_starts_them() {
+    each_jdk(|sandbox| {
+        let screen = screen_as_with_java(sandbox, |terminal| {
+            terminal
+                .press(
+                    "umask 027; ulimit -Sn 200; \"$@\" fixture.Exact spawn; \"$@\" fixture.Exact family $$\n",
+                )
+                .expect(PROMPT)
+        });
+        assert!(
+            ["input", "b c", "-1, 3]", "no-such-program", "[143, 0]"]
+                .iter()
+                .all(|text| screen.contains(text)),
+            "{screen}"
+        );
+    });
+}
+
+#[test]
+fn a_jline_repl_has_its_arrow_keys_and_echoes_once() {
+    let Some(jars) = debian(&["js", "jline"]) else { return };
+    let screen = screen_as_with_java(&harness::Sandbox::default(), |terminal| {
+        terminal
+            .press(&format!("\"$@\" -cp {jars} org.mozilla.javascript.tools.shell.Main\n"))
+            .expect("js> ");
+        let screen =
+            terminal.press("111*111\r").expect("js> ") + &terminal.press("\x1b[A+1\r").expect("js> ");
+        terminal.press("quit()\r").expect(PROMPT);
+        screen
+    });
+    assert!(screen.contains("12322"), "{screen}");
+}
+
 #[test]
 fn the_clojure_repl_is_usable() {
     let Some(jar) = debian(&["clojure"]) else { return };

@@ -7,11 +7,13 @@ use anyhow::{Context, Result, bail, ensure};
 use jni::strings::JNIStr;
 
 const RETURN: u8 = 0xb1;
+const STRING: u8 = 8;
+const METHOD_REFERENCE: u8 = 10;
 
 pub struct ClassFile<'a> {
     bytes: &'a [u8],
-    /// The body of each constant. Index 0, and the one after a long or a double, is empty.
-    pool: Vec<&'a [u8]>,
+    /// The kind and the body of each constant. Index 0, and the one after a long or a double, is empty.
+    pool: Vec<(u8, &'a [u8])>,
     pool_end: usize,
     /// The internal name, with slashes.
     pub name: String,
@@ -86,7 +88,7 @@ impl<'a> ClassFile<'a> {
     }
 
     fn constant(&self, index: usize) -> Result<&'a [u8]> {
-        self.pool.get(index).copied().context("the class file refers to a missing constant")
+        self.pool.get(index).map(|(_, body)| *body).context("the class file refers to a missing constant")
     }
 
     fn text(&self, index: usize) -> Result<String> {
@@ -94,6 +96,25 @@ impl<'a> ClassFile<'a> {
         let text =
             text.as_deref().and_then(JNIStr::from_cstr).context("the class file has a malformed name")?;
         Ok(text.to_str().into_owned())
+    }
+
+    /// The constant whose index stands at `offset` in `body`.
+    fn follow(&self, body: &[u8], offset: usize) -> Option<&'a [u8]> {
+        self.constant(u16::from_be_bytes(*body.get(offset..)?.first_chunk()?).into()).ok()
+    }
+
+    fn constants(&self, kind: u8) -> impl Iterator<Item = &'a [u8]> {
+        self.pool.iter().filter(move |(found, _)| *found == kind).map(|(_, body)| *body)
+    }
+
+    pub fn string_literals(&self) -> impl Iterator<Item = &'a [u8]> {
+        self.constants(STRING).filter_map(|body| self.follow(body, 0))
+    }
+
+    /// The class and the name of each method that this class's code may call.
+    pub fn called_methods(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        let name_at = |body: &[u8], offset: usize| self.follow(self.follow(body, offset)?, 0);
+        self.constants(METHOD_REFERENCE).filter_map(move |body| name_at(body, 0).zip(name_at(body, 2)))
     }
 
     /// Makes each chosen instance method end by passing `this` to a static `void (Object)` method of
@@ -129,17 +150,18 @@ impl<'a> ClassFile<'a> {
     }
 }
 
-fn read_pool<'a>(reader: &mut Reader<'a>) -> Result<Vec<&'a [u8]>> {
+fn read_pool<'a>(reader: &mut Reader<'a>) -> Result<Vec<(u8, &'a [u8])>> {
+    const UNUSED: (u8, &[u8]) = (0, &[]);
     let count = reader.number(2)?;
-    let mut pool: Vec<&[u8]> = vec![&[]];
+    let mut pool = vec![UNUSED];
     while pool.len() < count {
-        match reader.number(1)? {
-            1 => pool.push(reader.sized(2)?),
-            7 | 8 | 16 | 19 | 20 => pool.push(reader.take(2)?),
-            15 => pool.push(reader.take(3)?),
-            3 | 4 | 9..=12 | 17 | 18 => pool.push(reader.take(4)?),
-            5 | 6 => pool.extend([reader.take(8)?, &[]]),
-            tag => bail!("the class file has an unknown constant of kind {tag}"),
+        match reader.number(1)? as u8 {
+            kind @ 1 => pool.push((kind, reader.sized(2)?)),
+            kind @ (7 | 8 | 16 | 19 | 20) => pool.push((kind, reader.take(2)?)),
+            kind @ 15 => pool.push((kind, reader.take(3)?)),
+            kind @ (3 | 4 | 9..=12 | 17 | 18) => pool.push((kind, reader.take(4)?)),
+            kind @ (5 | 6) => pool.extend([(kind, reader.take(8)?), UNUSED]),
+            kind => bail!("the class file has an unknown constant of kind {kind}"),
         }
     }
     Ok(pool)

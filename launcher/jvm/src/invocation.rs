@@ -16,6 +16,8 @@ pub struct Hooks {
     pub table: &'static [Proc],
     pub on_vm_created: fn(&mut Env) -> Result<()>,
     pub create_thread: CreateHook,
+    /// Whether the embedder has given a table or a VM-created hook, which may read anything in the VM.
+    pub runs_embedder_code: bool,
 }
 
 #[derive(Clone)]

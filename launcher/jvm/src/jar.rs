@@ -44,6 +44,18 @@ fn content(archive: &ZipArchive<FileReader>, header: &ZipFileHeaderRecord) -> Re
     Ok(content)
 }
 
+/// Whether the JDK checks signatures when it loads a class from this jar.
+pub fn is_signed(jar: &Path) -> bool {
+    let found = std::cell::Cell::new(false);
+    let look = |name: &[u8]| {
+        let starts = name.get(..9).is_some_and(|start| start.eq_ignore_ascii_case(b"META-INF/"));
+        found.set(found.get() || (starts && name[name.len() - 3..].eq_ignore_ascii_case(b".SF")));
+        false
+    };
+    let _ = File::open(jar).map(|file| read_entries(file, look, |_, _| Ok(false)));
+    found.get()
+}
+
 /// Rejects a `-jar` file before the VM starts, as `java` does.
 pub fn check_runnable(jar: &[u8]) -> Result<()> {
     let file =

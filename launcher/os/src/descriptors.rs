@@ -107,6 +107,14 @@ pub fn reopen(number: RawFd, flags: OFlag, offset: i64) -> nix::Result<()> {
     unsafe { replace(number, own.as_fd(), flags.contains(OFlag::O_CLOEXEC)) }
 }
 
+/// Puts a socket whose other end is closed in the place of the socket `number`. Its owner sees a lost connection.
+pub fn disconnect(number: RawFd) -> io::Result<()> {
+    nix::sys::socket::getsockname::<nix::sys::socket::SockaddrStorage>(number)?;
+    let (dead_end, _) = std::os::unix::net::UnixStream::pair()?;
+    // SAFETY: the owner keeps a socket under the same number.
+    Ok(unsafe { replace(number, dead_end.as_fd(), true) }?)
+}
+
 /// Closes the descriptors in `first..=last` but those in `kept`.
 ///
 /// # Safety
@@ -127,14 +135,30 @@ pub(crate) unsafe fn close_between(first: RawFd, last: RawFd, kept: &[RawFd]) {
     }
 }
 
-/// Has the kernel kill this process when the pipe's last writer closes, even while it is stopped.
-pub fn die_with_writer(pipe: BorrowedFd) -> nix::Result<()> {
+/// Whom the kernel is to kill.
+#[derive(Clone, Copy)]
+pub enum Victim {
+    ThisProcess,
+    GroupOf(crate::Pid),
+}
+
+/// Has the kernel send SIGKILL when the other end of this pipe is closed. That needs no running process.
+pub fn kill_on_hangup(pipe: BorrowedFd, victim: Victim) -> nix::Result<()> {
     const F_SETSIG: i32 = 10;
+    let owner = match victim {
+        Victim::ThisProcess => crate::Pid::own().raw(),
+        Victim::GroupOf(leader) => -leader.raw(),
+    };
     let pipe = pipe.as_raw_fd();
     // SAFETY: these commands take plain numbers.
     unsafe {
-        Errno::result(libc::fcntl(pipe, libc::F_SETOWN, libc::getpid()))?;
+        Errno::result(libc::fcntl(pipe, libc::F_SETOWN, owner))?;
         Errno::result(libc::fcntl(pipe, F_SETSIG, libc::SIGKILL))?;
         Errno::result(libc::fcntl(pipe, libc::F_SETFL, libc::O_ASYNC)).map(drop)
     }
+}
+
+/// Undoes [`kill_on_hangup`].
+pub fn cancel_kill_on_hangup(pipe: BorrowedFd) {
+    let _ = nix::fcntl::fcntl(pipe, nix::fcntl::FcntlArg::F_SETFL(OFlag::empty()));
 }

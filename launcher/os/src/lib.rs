@@ -7,7 +7,13 @@ pub mod logging;
 pub mod words;
 
 #[cfg(target_env = "gnu")]
+pub mod attributes;
+#[cfg(target_env = "gnu")]
+pub mod cgroups;
+#[cfg(target_env = "gnu")]
 pub mod descriptors;
+#[cfg(target_env = "gnu")]
+pub mod exec;
 #[cfg(target_env = "gnu")]
 pub mod file_stamps;
 #[cfg(target_env = "gnu")]

@@ -88,26 +88,3 @@ impl Limits {
         Ok(())
     }
 }
-
-/// How the kernel schedules a process and lays out its memory. Children inherit all of it.
-#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
-pub struct Scheduling {
-    policy: i32,
-    io_priority: i32,
-    personality: i32,
-}
-
-impl Scheduling {
-    pub fn current() -> Self {
-        const IOPRIO_WHO_PROCESS: i32 = 1;
-        const QUERY_PERSONALITY: libc::c_ulong = 0xffff_ffff;
-        // SAFETY: these only read, and take no pointer.
-        unsafe {
-            Self {
-                policy: libc::sched_getscheduler(0),
-                io_priority: libc::syscall(libc::SYS_ioprio_get, IOPRIO_WHO_PROCESS, 0) as i32,
-                personality: libc::personality(QUERY_PERSONALITY),
-            }
-        }
-    }
-}

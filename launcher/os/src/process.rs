@@ -177,11 +177,20 @@ pub fn finish_with<Data: Clone + 'static>(
     exit_now(catch_unwind(AssertUnwindSafe(|| body(data, kept))).unwrap_or(CANNOT_FORK))
 }
 
-/// The next child that has ended or stopped. `nix` is not used because it rejects real-time signals.
+/// The next child that has ended or stopped.
 pub fn reap() -> Option<(Pid, WaitStatus)> {
+    wait(-1, libc::WNOHANG | libc::WUNTRACED)
+}
+
+pub fn reap_if_ended(child: Pid) -> Option<WaitStatus> {
+    wait(child.0, libc::WNOHANG).map(|(_, status)| status)
+}
+
+/// `nix` is not used because it rejects real-time signals.
+fn wait(target: i32, flags: i32) -> Option<(Pid, WaitStatus)> {
     let mut raw = 0;
     // SAFETY: `raw` outlives the call.
-    let pid = unsafe { libc::waitpid(-1, &mut raw, libc::WNOHANG | libc::WUNTRACED) };
+    let pid = unsafe { libc::waitpid(target, &mut raw, flags) };
     let status = match raw {
         _ if libc::WIFSTOPPED(raw) => WaitStatus::Stopped(libc::WSTOPSIG(raw)),
         _ if libc::WIFSIGNALED(raw) => WaitStatus::Killed(libc::WTERMSIG(raw)),

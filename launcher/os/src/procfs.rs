@@ -103,6 +103,10 @@ impl Stat {
         self.field(number).and_then(|field| field.parse().ok()).context("/proc has an unknown stat format")
     }
 
+    pub fn parent(&self) -> Result<Pid> {
+        self.number(4).map(|number| Pid::from_raw(number as i32))
+    }
+
     /// When the process was forked, in clock ticks since boot.
     pub fn start_ticks(&self) -> Result<u64> {
         self.number(22)

@@ -13,23 +13,27 @@ import java.util.List;
  * where nothing has compiled them in.
  */
 final class Directory {
+  static final FileSystem NIO;
+
   private static final Object IO;
   private static final Field IO_DIRECTORY;
-  private static final FileSystem NIO = FileSystems.getDefault();
   private static final List<Field> NIO_DIRECTORY;
+
+  /** Whether NIO makes relative paths absolute. It does if user.dir is not where the process is. */
+  private static final Field RESOLVES_ITSELF;
+
   private static final Method NEW_FILE_SYSTEM;
   private static final Field AT_STARTUP;
   private static final Field PERMISSION_BASE;
 
   static {
     try {
+      NIO = builtInFileSystem();
       IO = fileSystemOfFile();
       IO_DIRECTORY = Internals.field(IO.getClass(), "userDir");
       Class<?> nio = Internals.type("sun.nio.fs.UnixFileSystem");
-      NIO_DIRECTORY =
-          List.of(
-              Internals.field(nio, "defaultDirectory"),
-              Internals.field(nio, "needToResolveAgainstDefaultDirectory"));
+      RESOLVES_ITSELF = Internals.field(nio, "needToResolveAgainstDefaultDirectory");
+      NIO_DIRECTORY = List.of(Internals.field(nio, "defaultDirectory"), RESOLVES_ITSELF);
       NEW_FILE_SYSTEM = Internals.method(NIO.provider().getClass(), "newFileSystem", String.class);
       AT_STARTUP = Internals.field(Internals.type("jdk.internal.util.StaticProperty"), "USER_DIR");
       PERMISSION_BASE = Internals.field(FilePermission.class, "here");
@@ -45,8 +49,16 @@ final class Directory {
     repoint(directory);
   }
 
+  /** As {@link #moveTo}, for a template that is somewhere else while its workers will be there. */
+  static void assume(String directory) throws ReflectiveOperationException {
+    moveTo(directory);
+    RESOLVES_ITSELF.set(NIO, false);
+  }
+
   static void rehearse() throws ReflectiveOperationException {
+    Object resolvesItself = RESOLVES_ITSELF.get(NIO);
     repoint((String) IO_DIRECTORY.get(IO));
+    RESOLVES_ITSELF.set(NIO, resolvesItself);
   }
 
   /** Older JDKs remember where links led for half a minute. */
@@ -65,6 +77,16 @@ final class Directory {
     Internals.copy(NIO_DIRECTORY, NEW_FILE_SYSTEM.invoke(NIO.provider(), directory), NIO);
     if (Internals.isInitialized(FilePermission.class)) {
       Internals.overwrite(PERMISSION_BASE, NIO.getPath(directory));
+    }
+  }
+
+  /** Asking for the default file system would decide for good that the program has not chosen another. */
+  private static FileSystem builtInFileSystem() throws ReflectiveOperationException {
+    Class<?> provider = Internals.type("sun.nio.fs.DefaultFileSystemProvider");
+    try {
+      return (FileSystem) Internals.method(provider, "theFileSystem").invoke(null);
+    } catch (NoSuchMethodException olderJdk) {
+      return FileSystems.getDefault();
     }
   }
 

@@ -15,6 +15,12 @@ final class Exit implements Runnable {
   /** For some slots, the list of what their hook has to do. */
   private static final Field[] lists = new Field[LAST_SLOT];
 
+  /** The JDK initializes this class when it first maps a file. */
+  private static final Class<?> MAPPING = Internals.optionalType("sun.nio.ch.FileChannelImpl$Unmapper");
+
+  /** The JDK initializes this class when it first links a C function. Older ones lack it. */
+  private static final Class<?> NATIVE_CALLS = Internals.optionalType("jdk.internal.foreign.CABI");
+
   private static Runnable[] slots;
 
   private Exit() {}
@@ -28,8 +34,11 @@ final class Exit implements Runnable {
         .invoke(null, LAST_SLOT, false, new Exit());
   }
 
-  /** Whether the VM, after {@code main} has returned, would find no application thread and no hook. */
-  static boolean isFinished() throws IllegalAccessException {
+  /** Whether the VM, after {@code main} has returned, would have nothing left to do or undo. */
+  static boolean isFinished() throws ReflectiveOperationException {
+    if (Internals.isInitialized(MAPPING) || hasCalledNativeCode()) {
+      return false;
+    }
     for (Thread thread : Threads.all()) {
       if (thread != Thread.currentThread() && !(thread.isDaemon() && Threads.isHousekeeper(thread))) {
         return false;
@@ -55,8 +64,16 @@ final class Exit implements Runnable {
     }
   }
 
-  /** Whether no other application thread can still read input or hold a file or a port. */
-  static boolean isAlone() {
+  static boolean hasCalledNativeCode() throws ReflectiveOperationException {
+    return Internals.isInitialized(NATIVE_CALLS);
+  }
+
+  /** Whether closing every descriptor leaves this process without input, files and ports. */
+  static boolean isAlone() throws ReflectiveOperationException {
+    // A mapping keeps its file open until the process is gone.
+    if (Internals.isInitialized(MAPPING)) {
+      return false;
+    }
     for (Thread thread : Threads.ofApplication()) {
       if (thread.getState() != Thread.State.WAITING) {
         return false;

@@ -105,12 +105,13 @@ final class JdkWarmup {
   }
 
   private static int streams() {
+    // Sorting is left alone, because the first sort decides for good which algorithm is used.
+    Comparator<Integer> order = Comparator.comparing(Integer::signum).thenComparing(Comparator.reverseOrder());
     Map<Integer, List<String>> byLength =
         Stream.of("one", "two", "three", "two")
             .filter(word -> !word.isEmpty())
             .distinct()
-            .sorted(Comparator.comparing(String::length).thenComparing(Comparator.reverseOrder()))
-            .collect(Collectors.groupingBy(String::length, TreeMap::new, Collectors.toList()));
+            .collect(Collectors.groupingBy(String::length, () -> new TreeMap<>(order), Collectors.toList()));
     String joined = byLength.values().stream().flatMap(List::stream).collect(Collectors.joining(","));
     return IntStream.range(0, 9).map(n -> n * n).boxed().collect(Collectors.toSet()).size() + joined.length();
   }
@@ -133,10 +134,11 @@ final class JdkWarmup {
     }
   }
 
+  /** Channels are left alone, because they load the network library, which reads its settings once. */
   private static int files() throws IOException {
-    Path status = Path.of("/proc/self/status");
-    try (Stream<Path> entries = Files.list(status.getParent())) {
-      return Files.readAllLines(status).size() + (int) entries.filter(Files::isRegularFile).count();
+    Path folder = Directory.NIO.getPath("/proc/self");
+    try (Stream<Path> entries = Files.list(folder)) {
+      return (int) entries.filter(Files::isRegularFile).count();
     }
   }
 }

@@ -11,12 +11,22 @@ final class Lookups {
 
   private static volatile String[] directories = {};
   private static boolean othersMayLook;
+  private static boolean isForbidden;
 
   private Lookups() {}
 
   static void watch(String[] canonicalDirectories, boolean applicationCode) {
     othersMayLook = applicationCode;
     directories = canonicalDirectories;
+  }
+
+  /**
+   * While this is on, loading a class fails as soon as the loader looks into a directory. A run may
+   * write a class there before it loads it, so neither that class nor one that it would hide can be
+   * loaded ahead.
+   */
+  static void forbid(boolean isOn) {
+    isForbidden = isOn;
   }
 
   static void stop() {
@@ -28,6 +38,10 @@ final class Lookups {
     String path = file.getPath();
     for (String directory : directories) {
       if (path.startsWith(directory)) {
+        if (isForbidden) {
+          // The loader would take an exception for a missing file, and go on to the next entry.
+          throw new LinkageError("a class directory is searched only by runs");
+        }
         if (!othersMayLook || Internals.calledFrom(LOADER_DEPTH, Lookups::isClassLoader)) {
           report(path);
         }

@@ -1,7 +1,6 @@
 package zygote.fork;
 
 import java.lang.reflect.Field;
-import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
 import java.nio.charset.Charset;
 import java.util.List;
@@ -33,19 +32,6 @@ final class Template {
     }
   }
 
-  /** Loads and links classes that earlier runs needed. No initializer runs. */
-  static void loadLearned(String[] names) throws ReflectiveOperationException {
-    // The VM links a class before it lists its members.
-    Method link = Internals.method(Class.class, "getDeclaredConstructors0", boolean.class);
-    for (String name : names) {
-      try {
-        link.invoke(Class.forName(name, false, ClassLoader.getSystemClassLoader()), true);
-      } catch (ReflectiveOperationException | LinkageError | SecurityException failure) {
-        // A run that needs this class meets the same failure itself.
-      }
-    }
-  }
-
   /**
    * The VM asks the application's loader once for each JDK class that the application names. This
    * asks in advance for those that are loaded already.
@@ -74,6 +60,7 @@ final class Template {
     }
     List<String> filesToDelete = Leftovers.takeFilesToDelete();
     Randomness.stopTracking(runsApplicationCode);
+    ClassPath.prepare();
     Exit.install();
     Worker.plan(runsApplicationCode);
     long deadline = System.nanoTime() + REHEARSAL_NANOS;

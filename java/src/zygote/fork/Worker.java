@@ -46,12 +46,19 @@ final class Worker {
     return split(arguments);
   }
 
+  /** Applies a {@code -D} option, given without those two characters. */
+  static void setProperty(String option) {
+    int equals = option.indexOf('=');
+    System.setProperty(equals < 0 ? option : option.substring(0, equals), equals < 0 ? "" : option.substring(equals + 1));
+  }
+
   /** Runs a worker's first and last steps to no effect, so that they are linked and compiled. */
   static void rehearse() throws ReflectiveOperationException {
     specialize(new byte[] {'a'}, null, false, false, new byte[] {'a', 0});
     Directory.rehearse();
     Exit.isFinished();
     Exit.isAlone();
+    Exit.hasCalledNativeCode();
   }
 
   /** Repeats the steps that every run takes until the optimizing compiler has them. */

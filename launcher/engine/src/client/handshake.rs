@@ -12,6 +12,7 @@ use os::poll::{Deadline, after, has_passed, now};
 use os::process::WaitStatus;
 use os::signals::SignalSet;
 
+use super::children::Children;
 use crate::spec::{Requirements, identity};
 use crate::store::runtime_dir::RuntimeDir;
 use crate::wire::channel::Channel;
@@ -24,6 +25,7 @@ pub const REQUIRED_SILENCE: Duration = Duration::from_secs(5);
 pub enum Answer {
     Running(Run),
     Absent,
+    OtherScope(u64),
     TryAgain(String),
     BootFailed(Transcript, i32),
 }
@@ -32,6 +34,8 @@ pub enum Answer {
 pub struct Run {
     pub worker: Pid,
     pub channel: Channel<Launch, Reply>,
+    /// Present if this process has a controlling terminal.
+    pub children: Option<Children>,
     _lifeline: PipeWriter,
 }
 
@@ -84,6 +88,7 @@ fn converse(
             Ok(Some(Reply::Worker(pid))) => {
                 return launch(requirements, pid, channel.sending(), deadline.or(after(silence)));
             }
+            Ok(Some(Reply::OtherScope(scope))) => return Ok(Answer::OtherScope(scope)),
             Ok(Some(Reply::Retired(reason))) => return Ok(Answer::TryAgain(reason)),
             Ok(Some(Reply::BootFailed(transcript, status))) => {
                 return Ok(Answer::BootFailed(transcript, status));
@@ -108,8 +113,10 @@ fn launch(
     deadline: Deadline,
 ) -> Result<Answer> {
     tracing::debug!("handing the run to worker {worker}");
+    let (children, terminal) = Children::offer()?.unzip();
     let before = SignalSet::ALL.set_blocked();
-    let lifeline = requirements.caller.launch(&channel, &requirements.plan.spec, None, deadline);
+    let lifeline =
+        requirements.caller.launch_with_terminal(&channel, &requirements.plan.spec, None, terminal, deadline);
     let mut reply = channel.receive(if lifeline.is_ok() { deadline } else { now() });
     if !matches!(reply, Ok(Some(Reply::Started | Reply::Declined(_)))) {
         // After the shutdown the worker cannot send `Started`, and it runs nothing unless it has.
@@ -121,7 +128,7 @@ fn launch(
     }
     let outcome = match (reply, lifeline) {
         (Ok(Some(Reply::Started)), Ok(_lifeline)) => {
-            return Ok(Answer::Running(Run { worker, channel, _lifeline }));
+            return Ok(Answer::Running(Run { worker, channel, children, _lifeline }));
         }
         (Ok(Some(Reply::Declined(reason))), _) => Err(anyhow::anyhow!(reason)),
         (reply, lifeline) => {

@@ -1,6 +1,7 @@
 //! The client: the process that the user started. It finds a worker and then stands in for it.
 
 pub mod admin;
+mod children;
 mod handshake;
 mod relay;
 mod witness;
@@ -55,7 +56,10 @@ pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
     }
 }
 
-fn find_worker(requirements: Requirements, required: bool) -> Result<Found> {
+fn find_worker(mut requirements: Requirements, required: bool) -> Result<Found> {
+    if !required {
+        requirements.caller.check_transparent()?;
+    }
     let directory = RuntimeDir::open()?;
     let deadline = if required { None } else { after(PATIENCE) };
     let mut reason = String::from("no zygote was running");
@@ -77,6 +81,7 @@ fn find_worker(requirements: Requirements, required: bool) -> Result<Found> {
             }
             Answer::BootFailed(..) => bail!("the zygote's VM or main class failed to start"),
             Answer::TryAgain(cause) => reason = cause,
+            Answer::OtherScope(scope) => requirements.key.scope = scope,
             Answer::Absent => {}
         }
     }

@@ -14,6 +14,7 @@ use os::process::WaitStatus;
 use os::procfs::{self, Stat};
 use os::signals::{self, SignalSet};
 
+use super::children::Children;
 use super::handshake::Run;
 use super::witness::Witness;
 use crate::spec::caller::Caller;
@@ -26,7 +27,7 @@ const BACKGROUND_CHECK: Duration = Duration::from_millis(10);
 pub fn until_exit(mut run: Run, caller: &Caller) -> Result<i32> {
     tracing::info!("forked: worker {}", run.worker);
     let reads_terminal = caller.terminals.stdin;
-    let received = SignalSet::ALL.without(SIGCHLD).receiver().map_err(|error| lost(error.into()))?;
+    let received = SignalSet::ALL.receiver().map_err(|error| lost(error.into()))?;
     caller.release_descriptors();
     let (mut witness, mut witness_due) = (None, after(WITNESS_DELAY));
     loop {
@@ -42,7 +43,7 @@ pub fn until_exit(mut run: Run, caller: &Caller) -> Result<i32> {
             }
         }
         if has_passed(witness_due) {
-            (witness, witness_due) = (Witness::start().ok(), None);
+            (witness, witness_due) = (Witness::start(run.worker).ok(), None);
         }
         let in_background =
             reads_terminal && tcgetpgrp(std::io::stdin()).is_ok_and(|group| group != getpgrp());
@@ -51,9 +52,19 @@ pub fn until_exit(mut run: Run, caller: &Caller) -> Result<i32> {
             run.worker.signal_group(SIGTTIN);
         }
         let deadline = witness_due.or(in_background.then(|| after(BACKGROUND_CHECK)).flatten());
-        if Readable::wait([run.channel.as_fd(), received.as_fd()], deadline).map_err(lost)?.has(&received) {
+        let requests = run.children.as_ref().and_then(Children::descriptor);
+        let watched = [run.channel.as_fd(), received.as_fd()].into_iter().chain(requests);
+        let readable = Readable::wait(watched, deadline).map_err(lost)?;
+        if requests.is_some_and(|requests| readable.has(&requests)) {
+            run.children.iter_mut().for_each(Children::on_readable);
+        }
+        if readable.has(&received) {
             while let Ok(Some(details)) = received.read_signal() {
                 let signal = details.ssi_signo as i32;
+                if signal == SIGCHLD {
+                    run.children.iter_mut().for_each(Children::on_child_signal);
+                    continue;
+                }
                 let reached_group = witness.as_mut().is_some_and(|witness: &mut Witness| witness.saw(signal));
                 let for_group = reached_group || details.ssi_code == libc::SI_KERNEL || signal == SIGCONT;
                 if for_group { run.worker.signal_group(signal) } else { run.worker.signal(signal) }

@@ -1,7 +1,8 @@
-//! Tells a signal for the client's process group from one for the client alone.
+//! A second member of the client's process group, which notices what happens to the whole job.
 //!
-//! Under `java`, the first kind reaches the program's child processes and the second does not. They
-//! look the same on arrival, so a second member of the group is asked whether it got one too.
+//! Under `java`, a signal for the job reaches the program's child processes and one for the JVM alone does
+//! not. The two look the same on arrival, so the witness is asked whether it got the signal too. SIGKILL
+//! cannot be asked about, so the witness's own death is made to kill the worker's group.
 
 use std::io::{Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
@@ -10,10 +11,17 @@ use std::time::Duration;
 
 use anyhow::Result;
 use os::Pid;
-use os::process::{self, StandardStreams};
+use os::descriptors::{self, Victim};
+use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::SignalSet;
+use os::title::MemoryMap;
 
 use crate::wire::channel::send_bytes;
+
+/// Sent in place of a signal number when the run has ended.
+const DISMISSAL: u8 = 0;
+/// `timeout` kills its child and then the job, so the witness outlives a killed client by this long.
+const LINGER_TIME: Duration = Duration::from_millis(250);
 
 pub struct Witness {
     pid: Pid,
@@ -22,38 +30,57 @@ pub struct Witness {
 
 impl Witness {
     /// Every signal must be blocked, so that the witness keeps them pending.
-    pub fn start() -> Result<Self> {
+    pub fn start(worker: Pid) -> Result<Self> {
         let (socket, far) = UnixStream::pair()?;
         socket.set_read_timeout(Some(Duration::from_millis(500)))?;
         let pid =
-            process::spawn(|| process::finish_with((), vec![far.into()], StandardStreams::Close, answer))?;
+            process::spawn(|| process::finish_with(worker, vec![far.into()], StandardStreams::Close, watch))?;
         Ok(Self { pid, socket })
     }
 
     pub fn saw(&mut self, signal: i32) -> bool {
         let mut answer = [0];
-        send_bytes(self.socket.as_fd(), &[signal as u8], &[], None).is_ok()
-            && self.socket.read_exact(&mut answer).is_ok()
-            && answer == [1]
+        self.send(signal as u8) && self.socket.read_exact(&mut answer).is_ok() && answer == [1]
+    }
+
+    fn send(&self, byte: u8) -> bool {
+        send_bytes(self.socket.as_fd(), &[byte], &[], None).is_ok()
     }
 }
 
 impl Drop for Witness {
     fn drop(&mut self) {
-        self.pid.signal(libc::SIGKILL);
+        self.send(DISMISSAL);
+        self.pid.signal(libc::SIGCONT);
         self.pid.wait();
     }
 }
 
 /// Runs in the witness. For each signal number that it reads, it answers whether that signal is pending.
-fn answer((): (), mut kept: Vec<OwnedFd>) -> i32 {
-    let Some(mut client) = kept.pop().map(UnixStream::from) else { return 1 };
-    // Under another name, `pkill launcher` is not mistaken for a signal to the group.
+fn watch(worker: Pid, mut kept: Vec<OwnedFd>) -> i32 {
+    let (Some(mut client), Ok((reader, writer))) = (kept.pop().map(UnixStream::from), std::io::pipe()) else {
+        return 1;
+    };
+    // Under another name, `pkill java` is not mistaken for a signal to the job.
     let _ = nix::sys::prctl::set_name(c"signal-witness");
+    if let Ok(map) = MemoryMap::read() {
+        let _ = OnlyThread::with(|only_thread| map.retitle(only_thread, &["signal-witness".into()], &[]));
+    }
+    // If this process is killed, whichever end the kernel closes first sets off the other.
+    let ends = [reader.as_fd(), writer.as_fd()];
+    ends.into_iter().for_each(|end| _ = descriptors::kill_on_hangup(end, Victim::GroupOf(worker)));
     let mut signal = [0];
-    while client.read_exact(&mut signal).is_ok() {
+    loop {
+        if client.read_exact(&mut signal).is_err() {
+            std::thread::sleep(LINGER_TIME);
+            break;
+        }
+        if signal == [DISMISSAL] {
+            break;
+        }
         let seen = SignalSet::of(&[signal[0].into()]).take_pending().is_some();
         let _ = client.write_all(&[seen.into()]);
     }
+    ends.into_iter().for_each(descriptors::cancel_kill_on_hangup);
     0
 }

@@ -1,9 +1,11 @@
 //! Code inside the VM that both the template and its workers run.
 
+pub mod children;
 pub mod clock;
 pub mod numbering;
 pub mod open_file;
 pub mod overrides;
+pub mod process_handles;
 
 use jni::JValue;
 use jvm::Invocation;

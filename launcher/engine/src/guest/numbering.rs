@@ -8,9 +8,24 @@ use anyhow::{Context, Result};
 use os::descriptors;
 use os::limits::{Limit, Resource};
 
+const PREFERRED_FIRST: u64 = 512;
+/// The VM's own files, and the zygote's.
+const OTHER_DESCRIPTORS: u64 = 64;
+
+static FIRST: OnceLock<RawFd> = OnceLock::new();
+
+/// Chooses where the zygote's numbers start, and returns whether that leaves room for this many jars.
+/// If the template `must_open` them, the room is taken from the numbers that are kept for callers.
+pub fn choose_first_own_number(jars: usize, must_open: bool) -> bool {
+    let (limit, needed) = (Limit::of(Resource::RLIMIT_NOFILE).soft, jars as u64 + OTHER_DESCRIPTORS);
+    let shared = if must_open { limit.saturating_sub(needed) } else { limit };
+    let first = (shared / 2).clamp(3, PREFERRED_FIRST);
+    FIRST.get_or_init(|| first as RawFd);
+    first + needed <= limit
+}
+
 pub fn first_own_number() -> RawFd {
-    static FIRST: OnceLock<RawFd> = OnceLock::new();
-    *FIRST.get_or_init(|| (Limit::of(Resource::RLIMIT_NOFILE).soft / 2).min(512) as RawFd)
+    FIRST.get().copied().unwrap_or(PREFERRED_FIRST as RawFd)
 }
 
 /// Gives a descriptor one of the zygote's own numbers.

@@ -11,7 +11,7 @@ use registry::{BootClass, Loader, Proc, native};
 
 use jvm::original_natives::Originals;
 
-use super::clock;
+use super::{children, clock, process_handles};
 
 pub const PROC: Proc = Proc::new(
     c"register_zygote_fork_Overrides",
@@ -64,7 +64,7 @@ pub fn handle_halt(handlers: HaltHandlers) {
     HALT_HANDLERS.get_or_init(|| handlers);
 }
 
-fn originals() -> Result<&'static Originals> {
+pub fn originals() -> Result<&'static Originals> {
     ORIGINALS.get().context("the JDK's natives were not rebound")
 }
 
@@ -73,6 +73,8 @@ fn rebind(env: &mut Env, _: JClass, has_management: jboolean) -> Result<()> {
     ORIGINALS.get_or_init(|| found);
     clock::start_template();
     registry::register(env, Loader::Boot, BASE)?;
+    registry::register(env, Loader::Boot, children::TABLE)?;
+    registry::register(env, Loader::Boot, process_handles::TABLE)?;
     registry::register(env, Loader::Boot, if has_management { MANAGEMENT } else { &[] })
 }
 

@@ -7,6 +7,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use os::attributes::{self, Attributes};
 use os::descriptors::{self, MOST_PER_MESSAGE, closes_on_exec};
 use os::limits::Limits;
 use os::poll::Deadline;
@@ -17,7 +18,7 @@ use os::{libc_state, words};
 
 use super::Spec;
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Launch, Reply};
+use crate::wire::protocol::{Launch, PerRun, Reply};
 
 /// Files that occupy the numbers of closed standard streams, opened so that using them fails.
 ///
@@ -46,13 +47,17 @@ pub struct Caller {
     pub blocked_signals: SignalSet,
     /// In ascending order, starting with 0, 1 and 2.
     pub descriptors: Vec<RawFd>,
+    /// Those on whose file this process holds a POSIX lock. Closing one would release it.
+    locked: Vec<RawFd>,
+    pub attributes: Attributes,
+    pub per_run: PerRun,
 }
 
 impl Caller {
     pub fn observe(_: &StandIns) -> Result<Self> {
         let mut descriptors = procfs::descriptors()?;
         descriptors.retain(|&number| number < 3 || closes_on_exec(number) == Some(false));
-        let most = MOST_PER_MESSAGE - 2;
+        let most = MOST_PER_MESSAGE - 4;
         ensure!(descriptors.len() <= most, "the caller has more than {most} open descriptors");
         let status = Table::of("self", "status")?;
         Ok(Self {
@@ -60,9 +65,33 @@ impl Caller {
             limits: Limits::current()?,
             terminals: Terminals::current(),
             blocked_signals: SignalSet::from_bits(status.number("SigBlk", 16)?),
+            attributes: Attributes::current(&status),
             status,
+            locked: descriptors
+                .iter()
+                .copied()
+                .filter(|&number| number > 2 && holds_posix_lock(number))
+                .collect(),
             descriptors,
+            per_run: PerRun::default(),
         })
+    }
+
+    /// Fails if this process has state that `exec` would keep and that no worker can be given.
+    pub fn check_forkable(&self) -> Result<()> {
+        let pending = self.status.number("SigPnd", 16)? | self.status.number("ShdPnd", 16)?;
+        ensure!(pending == 0, "the caller has a signal pending");
+        ensure!(!attributes::has_cpu_timer(), "the caller has a timer on its CPU time");
+        ensure!(nix::sys::prctl::get_child_subreaper() != Ok(true), "the caller is a child subreaper");
+        Ok(())
+    }
+
+    /// Fails if a worker would differ from `java` in a way that matters to few programs. Only a user who
+    /// has required a fork gets one then.
+    pub fn check_transparent(&self) -> Result<()> {
+        ensure!(self.locked.is_empty(), "the caller holds a POSIX lock, which a worker would not own");
+        ensure!(matches!(self.status.get("TracerPid"), "0" | ""), "the caller is being traced");
+        Ok(())
     }
 
     /// Hands all of this to a worker. The kernel kills the worker when the returned lifeline is closed.
@@ -71,6 +100,18 @@ impl Caller {
         worker: &Channel<Launch, Reply>,
         spec: &Spec,
         pool_index: Option<u16>,
+        deadline: Deadline,
+    ) -> Result<PipeWriter> {
+        self.launch_with_terminal(worker, spec, pool_index, None, deadline)
+    }
+
+    /// `terminal` is the controlling terminal, and the worker's end of the channel for starting children.
+    pub fn launch_with_terminal(
+        &self,
+        worker: &Channel<Launch, Reply>,
+        spec: &Spec,
+        pool_index: Option<u16>,
+        terminal: Option<[OwnedFd; 2]>,
         deadline: Deadline,
     ) -> Result<PipeWriter> {
         let launch = Launch {
@@ -83,10 +124,13 @@ impl Caller {
             umask: self.status.number("Umask", 8)? as u32,
             ignored_signals: SignalSet::from_bits(self.status.number("SigIgn", 16)?),
             pool_index,
+            per_run: self.per_run.clone(),
+            has_terminal: terminal.is_some(),
         };
         let directory: OwnedFd = File::options().read(true).custom_flags(libc::O_PATH).open(".")?.into();
         let (watched, lifeline) = std::io::pipe()?;
-        let descriptors = [&[directory.as_raw_fd(), watched.as_raw_fd()], &self.descriptors[..]].concat();
+        let mut descriptors = [&[directory.as_raw_fd(), watched.as_raw_fd()], &self.descriptors[..]].concat();
+        descriptors.extend(terminal.iter().flatten().map(AsRawFd::as_raw_fd));
         worker.send(&launch, &descriptors, deadline)?;
         Ok(lifeline)
     }
@@ -94,9 +138,15 @@ impl Caller {
     /// Closes this process's copies, so that a reader sees the end when the program closes its own.
     /// Standard error stays open for our own errors, and a terminal on standard input for job control.
     pub fn release_descriptors(&self) {
-        let is_needed = |number| number == 2 || (number == 0 && self.terminals.stdin);
+        let is_needed =
+            |number| number == 2 || (number == 0 && self.terminals.stdin) || self.locked.contains(&number);
         for &number in self.descriptors.iter().filter(|&&number| !is_needed(number)) {
             descriptors::close_inherited(number);
         }
     }
+}
+
+fn holds_posix_lock(number: RawFd) -> bool {
+    let details = procfs::read_or_empty("self", &format!("fdinfo/{number}"));
+    details.lines().any(|line| line.starts_with("lock:") && line.contains(" POSIX "))
 }

@@ -69,6 +69,13 @@ pub fn check(spec: &Spec, inputs: &VmInputs) -> Result<()> {
             }
         }
     }
+    // A forked child has no reservation for its copy of such a page, so writing to one can kill it.
+    let has = |flag: &str| inputs.options.iter().any(|option| option == flag.as_bytes());
+    let explicit = ["-XX:+UseHugeTLBFS", "-XX:+UseSHM"].into_iter().find(|flag| has(flag));
+    let implied = Some("-XX:+UseLargePages").filter(|flag| has(flag) && !has("-XX:+UseTransparentHugePages"));
+    if let Some(flag) = explicit.or(implied) {
+        bail!("{flag}: a fork has no reservation for explicit huge pages; use -XX:+UseTransparentHugePages");
+    }
     let queries = &spec.invocation.java.queries;
     ensure!(queries.settings.is_none(), "-XshowSettings: {REPORTS}");
     for file in spec.invocation.preload.iter().chain(&spec.warmup) {

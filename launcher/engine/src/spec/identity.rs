@@ -54,11 +54,10 @@ impl Identity {
         Ok(Self { privileges, cgroup: procfs::read_or_empty(&process, "cgroup") })
     }
 
-    pub fn check_equal(&self, other: &Self, across_cgroups: bool) -> Result<()> {
-        let differing = self.privileges.iter().zip(&other.privileges).find(|(ours, theirs)| ours != theirs);
-        let differing = differing.map(|((name, _), _)| *name);
-        match differing.or((!across_cgroups && self.cgroup != other.cgroup).then_some("cgroup")) {
-            Some(part) => anyhow::bail!("the caller differs from the zygote in its {part}"),
+    /// The cgroup is not compared, because a worker may be able to move to its caller's.
+    pub fn check_equal(&self, other: &Self) -> Result<()> {
+        match self.privileges.iter().zip(&other.privileges).find(|(ours, theirs)| ours != theirs) {
+            Some(((part, _), _)) => anyhow::bail!("the caller differs from the zygote in its {part}"),
             None => Ok(()),
         }
     }

@@ -2,13 +2,14 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use borsh::BorshSerialize;
 use jvm::options::CLASS_PATH;
+use os::attributes::Attributes;
 use os::libc_state;
-use os::limits::{Resource, Scheduling};
+use os::limits::Resource;
 use os::signals::SignalSet;
 use os::terminal::Terminals;
 use os::words::{self, Word};
@@ -16,7 +17,6 @@ use os::words::{self, Word};
 use super::Plan;
 use super::caller::Caller;
 use super::identity::Identity;
-use super::vm_inputs::VmInputs;
 
 /// What the loader, the C library and the VM read from the environment once.
 const BOOT_VARIABLES: [&str; 11] = [
@@ -44,6 +44,7 @@ struct Selection<'a> {
     vm_options: Vec<&'a Word>,
     /// With its wildcards unexpanded.
     class_path: Option<&'a [u8]>,
+    has_open_class_path: bool,
     launch_mode: Option<u8>,
     program: &'a [u8],
     shows_version: bool,
@@ -58,15 +59,14 @@ struct Selection<'a> {
     terminals: Terminals,
     blocked_signals: SignalSet,
     memory_limits: [u64; 3],
-    processors: &'a str,
-    scheduling: Scheduling,
+    attributes: &'a Attributes,
     privileges: &'a [(&'static str, String)],
 }
 
 /// The fields that change as files do. A run that differs only in these replaces the zygote.
 #[derive(BorshSerialize)]
 struct Revision<'a> {
-    expanded_class_path: Vec<&'a Word>,
+    expanded_class_path: Option<&'a [u8]>,
     launcher_inode: u64,
     launcher_size: u64,
     launcher_modified: (i64, i64),
@@ -78,28 +78,27 @@ pub struct Key {
     pub exact: Word,
     /// A hash of the [`Selection`].
     slot: u64,
-    cgroup: u64,
+    /// Tells apart zygotes of one slot whose callers' cgroups cannot share one. The first has scope 0.
+    pub scope: u64,
 }
 
-fn hash(value: &impl Hash) -> u64 {
+pub fn hash(value: &impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()
 }
 
-impl Key {
-    pub fn of(plan: &Plan, inputs: &VmInputs, caller: &Caller, identity: &Identity) -> Result<Self> {
+impl<'a> Selection<'a> {
+    fn of(plan: &'a Plan, caller: &'a Caller, identity: &'a Identity, launcher: &'a Path) -> Self {
         let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
         let java = &invocation.java;
-        let (expanded_class_path, vm_options) =
-            java.vm.iter().partition(|option| option.starts_with(CLASS_PATH));
-        let launcher = std::env::current_exe().context("cannot find the launcher's own file")?;
         let wildcards = java.class_path_pattern.as_deref().filter(|pattern| pattern.contains(&b'*'));
-        let mut exact = borsh::to_vec(&Selection {
-            launcher: words::of(&launcher),
+        Self {
+            launcher: words::of(launcher),
             libjvm: words::of(&invocation.libjvm),
-            vm_options,
+            vm_options: java.vm.iter().filter(|option| !option.starts_with(CLASS_PATH)).collect(),
             class_path: wildcards.or(java.last(CLASS_PATH)),
+            has_open_class_path: plan.has_open_class_path,
             launch_mode: java.target.as_ref().map(|target| target.mode as u8),
             program: spec.program(),
             shows_version: java.queries.show_version,
@@ -109,25 +108,78 @@ impl Key {
             preload: as_words(&invocation.preload),
             warmup: as_words(&spec.warmup),
             warmup_runs: spec.warmup_runs,
-            directory: depends_on_directory(plan, inputs).then(|| words::of(&plan.directory)),
+            directory: plan.is_tied_to_directory.then(|| words::of(&plan.directory)),
             variables: variables(&spec.key_variables),
             terminals: plan.terminals,
             blocked_signals: plan.blocked_signals,
             memory_limits: BOOT_LIMITS.map(|resource| caller.limits.get(resource).soft),
-            processors: caller.status.get("Cpus_allowed"),
-            scheduling: Scheduling::current(),
+            attributes: &caller.attributes,
             privileges: &identity.privileges,
-        })?;
+        }
+    }
+}
+
+/// One named part of a key.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Part {
+    pub name: &'static str,
+    pub digest: u64,
+    /// For people. It leaves out the values of variables and properties, which may be secret.
+    pub shown: String,
+}
+
+pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Part> {
+    fn part(name: &'static str, value: &impl BorshSerialize, shown: &[&[u8]]) -> Part {
+        let digest = hash(&borsh::to_vec(value).unwrap_or_default());
+        Part { name, digest, shown: String::from_utf8_lossy(&shown.join(&b' ')).into_owned() }
+    }
+    fn name_of(entry: &[u8]) -> &[u8] {
+        words::split_once(entry, b'=').0
+    }
+    let launcher = std::env::current_exe().unwrap_or_default();
+    let key = Selection::of(plan, caller, identity, &launcher);
+    let options =
+        key.vm_options.iter().map(|option| if option.starts_with(b"-D") { name_of(option) } else { option });
+    let early_code = [&key.natives[..], &key.preload, &key.warmup].concat();
+    vec![
+        part("launcher", &key.launcher, &[key.launcher]),
+        part("JDK", &key.libjvm, &[words::of(&plan.spec.invocation.jdk.home)]),
+        part("program", &(key.launch_mode, key.program), &[key.program]),
+        part("class path", &(key.class_path, key.has_open_class_path), key.class_path.as_slice()),
+        part(
+            "VM options",
+            &(&key.vm_options, key.shows_version, key.shows_modules, key.shows_on_stdout),
+            &options.collect::<Vec<_>>(),
+        ),
+        part("preload and warm-up", &(&key.natives, &key.preload, &key.warmup, key.warmup_runs), &early_code),
+        part("directory", &key.directory, key.directory.as_slice()),
+        part(
+            "environment",
+            &key.variables,
+            &key.variables.iter().map(|entry| name_of(entry)).collect::<Vec<_>>(),
+        ),
+        part("terminals", &key.terminals, &[]),
+        part("blocked signals", &key.blocked_signals, &[]),
+        part("memory limits", &key.memory_limits, &[]),
+        part("process attributes", &key.attributes, &[]),
+        part("privileges", &key.privileges, &[]),
+    ]
+}
+
+impl Key {
+    pub fn of(plan: &Plan, caller: &Caller, identity: &Identity) -> Result<Self> {
+        let launcher = std::env::current_exe().context("cannot find the launcher's own file")?;
+        let mut exact = borsh::to_vec(&Selection::of(plan, caller, identity, &launcher))?;
         let slot = hash(&exact);
         let build = std::fs::metadata("/proc/self/exe")?;
         let revision = Revision {
-            expanded_class_path,
+            expanded_class_path: plan.spec.invocation.java.last(CLASS_PATH),
             launcher_inode: build.ino(),
             launcher_size: build.size(),
             launcher_modified: (build.mtime(), build.mtime_nsec()),
         };
         revision.serialize(&mut exact)?;
-        Ok(Self { exact, slot, cgroup: hash(&identity.cgroup) })
+        Ok(Self { exact, slot, scope: 0 })
     }
 
     /// The stem of its files in the runtime directory. A foreground zygote serves every cgroup.
@@ -135,7 +187,7 @@ impl Key {
         if foreground {
             format!("{:016x}-fg", self.slot)
         } else {
-            format!("{:016x}", hash(&(self.slot, self.cgroup)))
+            format!("{:016x}", hash(&(self.slot, self.scope)))
         }
     }
 
@@ -146,12 +198,6 @@ impl Key {
 
 fn as_words(paths: &[PathBuf]) -> Vec<&[u8]> {
     paths.iter().map(|path| words::of(path)).collect()
-}
-
-fn depends_on_directory(plan: &Plan, inputs: &VmInputs) -> bool {
-    plan.spec.runs_code_early()
-        || inputs.values(b"-Duser.dir=").next().is_some()
-        || inputs.class_path().iter().chain(&inputs.other_paths()).any(|path| path.is_relative())
 }
 
 fn variables(asked: &[Word]) -> Vec<Word> {

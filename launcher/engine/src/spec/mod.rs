@@ -4,6 +4,7 @@ pub mod caller;
 pub mod eligibility;
 pub mod identity;
 pub mod key;
+mod per_run;
 mod plan;
 mod requirements;
 pub mod settings;

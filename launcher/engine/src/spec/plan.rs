@@ -1,6 +1,6 @@
 //! The description of a template.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use jvm::Invocation;
@@ -50,18 +50,30 @@ pub enum Purpose {
 pub struct Plan {
     pub spec: Spec,
     pub purpose: Purpose,
+    /// The first caller's working directory.
     pub directory: PathBuf,
+    /// Whether the template works in that directory, and so serves only callers that are there too.
+    pub is_tied_to_directory: bool,
+    /// Whether each run adds entries to the end of the class path.
+    pub has_open_class_path: bool,
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
 }
 
 impl Plan {
+    /// A template that is not tied to the first caller's directory does not need it to exist.
+    pub fn boot_directory(&self) -> &Path {
+        if self.is_tied_to_directory { &self.directory } else { Path::new("/") }
+    }
+
     pub fn new(spec: &Spec, purpose: Purpose, caller: &Caller) -> Self {
         Self {
             spec: spec.clone(),
             purpose,
             directory: caller.directory.clone(),
+            is_tied_to_directory: true,
+            has_open_class_path: false,
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
         }

@@ -4,9 +4,9 @@ use anyhow::Result;
 
 use super::caller::{Caller, StandIns};
 use super::identity::Identity;
-use super::key::Key;
+use super::key::{self, Key, Part};
 use super::vm_inputs::VmInputs;
-use super::{Plan, Purpose, Spec, eligibility};
+use super::{Plan, Purpose, Spec, eligibility, per_run};
 
 /// A supervisor keeps the requirements of the client that started it, and compares later clients to them.
 #[derive(Clone)]
@@ -22,10 +22,19 @@ impl Requirements {
     pub fn of(spec: &Spec, stand_ins: &StandIns) -> Result<Self> {
         let inputs = VmInputs::of(&spec.invocation);
         eligibility::check(spec, &inputs)?;
-        let caller = Caller::observe(stand_ins)?;
-        let plan = Plan::new(spec, Purpose::Runs, &caller);
+        let mut caller = Caller::observe(stand_ins)?;
+        caller.check_forkable()?;
+        let mut plan = Plan::new(spec, Purpose::Runs, &caller);
+        caller.per_run = per_run::extract(&mut plan, &inputs);
+        plan.is_tied_to_directory =
+            spec.runs_code_early() || VmInputs::of(&plan.spec.invocation).depend_on_directory();
         let identity = Identity::of("self", &caller.status)?;
-        let key = Key::of(&plan, &inputs, &caller, &identity)?;
+        let key = Key::of(&plan, &caller, &identity)?;
         Ok(Self { plan, caller, identity, key })
+    }
+
+    /// The key in named parts, to tell people how two keys differ.
+    pub fn key_parts(&self) -> Vec<Part> {
+        key::parts(&self.plan, &self.caller, &self.identity)
     }
 }

@@ -46,6 +46,18 @@ impl VmInputs {
         }
     }
 
+    /// Whether the VM, as it boots, reads something that is named relative to the working directory.
+    pub fn depend_on_directory(&self) -> bool {
+        let library_path = words::variable("LD_LIBRARY_PATH").filter(|list| !list.is_empty());
+        let preloaded = words::variable("LD_PRELOAD").unwrap_or_default();
+        // The loader searches for a preloaded library whose name has no slash.
+        let is_relative = |library: &[u8]| library.contains(&b'/') && !library.starts_with(b"/");
+        self.values(b"-Duser.dir=").next().is_some()
+            || self.class_path().iter().chain(&self.other_paths()).any(|path| path.is_relative())
+            || library_path.iter().flat_map(|list| path_entries(list)).any(|path| path.is_relative())
+            || preloaded.split(|byte| b": ".contains(byte)).any(is_relative)
+    }
+
     /// Files, and directories of which any part may matter.
     pub fn other_paths(&self) -> Vec<PathBuf> {
         let patches = self.values(b"--patch-module=").filter_map(|patch| words::split_once(patch, b'=').1);

@@ -3,6 +3,7 @@
 //! It comes in two kinds, which share one event loop. A daemon serves clients, and a pool keeps a fixed
 //! number of workers running.
 
+mod crash_report;
 mod daemon;
 mod event_loop;
 mod pool;

@@ -10,6 +10,7 @@ use os::poll::{Deadline, Readable, after, has_passed, now};
 use os::process::WaitStatus;
 use os::words::Word;
 
+use super::crash_report::CrashReport;
 use super::spares::Spares;
 use crate::spec::{Plan, settings};
 use crate::template::{self, Capture};
@@ -67,6 +68,7 @@ pub struct TemplateHandle {
     control: Option<Channel<(), TemplateEvent>>,
     state: State,
     step_time: Duration,
+    crash_report: CrashReport,
     /// Set once the process has ended or stopped.
     status: Option<WaitStatus>,
     /// Set once the template or a spare has given a reason not to fork.
@@ -86,6 +88,7 @@ impl TemplateHandle {
             control: Some(control),
             state: State::Booting { step: None, deadline: after(step_time), capture },
             step_time,
+            crash_report: CrashReport::new(plan),
             status: None,
             refusal: None,
         })
@@ -162,7 +165,16 @@ impl TemplateHandle {
             Some(status @ (WaitStatus::Stopped(_) | WaitStatus::Killed(libc::SIGKILL | libc::SIGTERM))) => {
                 Failure::Lost(format!("the template {status}"))
             }
-            Some(status) => Failure::Refused(format!("the VM {status} during {doing}")),
+            Some(status @ WaitStatus::Exited(_)) => {
+                Failure::Refused(format!("the VM {status} during {doing}"))
+            }
+            Some(status) => {
+                let crash = format!("the VM {status} during {doing}");
+                Failure::Refused(match self.crash_report.write(self.pid, &crash, capture) {
+                    Ok(report) => format!("{crash}; see {}", report.display()),
+                    Err(error) => format!("{crash}, and no report could be written: {error:#}"),
+                })
+            }
         })
     }
 
@@ -173,6 +185,7 @@ impl TemplateHandle {
                 // Its exit status follows.
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
+                Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
                 Ok(Some(TemplateEvent::Step(next))) => {
                     if let State::Booting { step, deadline, .. } = &mut self.state {

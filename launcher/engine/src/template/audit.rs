@@ -25,6 +25,36 @@ pub fn still_listening(mut declared: Vec<(String, RawFd)>) -> Vec<(String, RawFd
     declared
 }
 
+/// A connection that a name-service module such as sssd's keeps open after the VM has looked its user up.
+/// Such modules connect again when they find it closed.
+pub struct LookupSocket {
+    number: RawFd,
+    inode: u64,
+}
+
+impl LookupSocket {
+    /// Must come before any application code, when no other kind of socket can be open.
+    pub fn find_all(exempt: Option<RawFd>) -> Result<Vec<Self>> {
+        let examine = |number: RawFd| {
+            socket::getpeername::<UnixAddr>(number).ok()?;
+            descriptors::closes_on_exec(number)?
+                .then_some(Self { number, inode: fs::metadata(link(number)).ok()?.ino() })
+        };
+        Ok(procfs::descriptors()?
+            .into_iter()
+            .filter(|&number| Some(number) != exempt)
+            .filter_map(examine)
+            .collect())
+    }
+
+    pub fn disconnect(&self) -> Result<()> {
+        if fs::metadata(link(self.number)).is_ok_and(|found| found.ino() == self.inode) {
+            descriptors::disconnect(self.number)?;
+        }
+        Ok(())
+    }
+}
+
 /// Returns the files to reopen. The VM must be frozen.
 pub fn run(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
     if process::has_children() {
@@ -38,6 +68,9 @@ pub fn run(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
     }
     if let Some(mapping) = procfs::mappings()?.iter().find(|mapping| mapping.shared && mapping.writable) {
         bail!("workers would share the writable mapping of {}", String::from_utf8_lossy(&mapping.name));
+    }
+    if procfs::mappings()?.iter().any(|mapping| mapping.name.starts_with(b"/anon_hugepage")) {
+        bail!("the VM uses explicit huge pages, for which a fork has no reservation");
     }
     let numbers = procfs::descriptors()?.into_iter().filter(|number| *number > 2 && !exempt.contains(number));
     numbers.filter_map(|number| examine(number).transpose()).collect()

@@ -21,6 +21,9 @@ use crate::worker;
 
 const TEMPLATE: BootClass = BootClass("zygote.fork.Template");
 
+const CLASS_PATH: BootClass = BootClass("zygote.fork.ClassPath");
+const PROPERTY_READS: BootClass = BootClass("zygote.fork.PropertyReads");
+
 const TABLE: &[Proc] = &[
     Proc::new(
         c"register_zygote_fork_Internals",
@@ -49,10 +52,15 @@ const TABLE: &[Proc] = &[
     worker::EXIT_PROC,
 ];
 
-pub fn begin(env: &mut Env, plan: &Plan, class_directories: &[Word]) -> Result<()> {
+pub fn define_classes(env: &mut Env) -> Result<()> {
     with_frame(env, |env| {
         natives::define_classes(env, &JClassLoader::null(), java::FORK)?;
-        registry::register(env, Loader::Boot, TABLE)?;
+        registry::register(env, Loader::Boot, TABLE)
+    })
+}
+
+pub fn begin(env: &mut Env, plan: &Plan, class_directories: &[Word]) -> Result<()> {
+    with_frame(env, |env| {
         let directories = helper::platform_strings(env, class_directories)?;
         let [stdout, stderr] = guest::terminal_encodings(&plan.spec.invocation, plan.terminals);
         let arguments = [plan.spec.runs_code_early().into(), (&directories).into(), stdout, stderr];
@@ -66,18 +74,63 @@ pub fn begin(env: &mut Env, plan: &Plan, class_directories: &[Word]) -> Result<(
     })
 }
 
-pub fn warm_jdk(env: &mut Env, learned: &[String]) -> Result<()> {
+/// Makes the JDK believe that this is the working directory.
+pub fn assume_directory(env: &mut Env, directory: &[u8]) -> Result<()> {
+    with_frame(env, |env| {
+        let directory = helper::platform_string(env, directory)?;
+        let (class, signature) = (BootClass("zygote.fork.Directory"), jni_sig!("(Ljava/lang/String;)V"));
+        env.call_static_method(class, jni_str!("assume"), signature, &[(&directory).into()])?;
+        Ok(())
+    })
+}
+
+/// Whether the main class can be loaded without the entries that each run adds to the class path.
+pub fn can_load_main(env: &mut Env, name: &[u8]) -> Result<bool> {
+    with_frame(env, |env| {
+        let (name, signature) = (helper::platform_string(env, name)?, jni_sig!("(Ljava/lang/String;)Z"));
+        Ok(env.call_static_method(CLASS_PATH, jni_str!("canLoadMain"), signature, &[(&name).into()])?.z()?)
+    })
+}
+
+/// Loads those of the classes that are the JDK's, and the application's too if `of_application`.
+pub fn load_learned(
+    env: &mut Env,
+    learned: &[String],
+    of_application: bool,
+    reopens_entries: bool,
+) -> Result<()> {
     with_frame(env, |env| {
         let names = natives::strings::to_array(env, learned)?;
+        let arguments = [(&names).into(), of_application.into(), reopens_entries.into()];
         env.call_static_method(
-            TEMPLATE,
+            CLASS_PATH,
             jni_str!("loadLearned"),
-            jni_sig!("([Ljava/lang/String;)V"),
-            &[(&names).into()],
+            jni_sig!("([Ljava/lang/String;ZZ)V"),
+            &arguments,
         )?;
-        env.call_static_method(BootClass("zygote.fork.JdkWarmup"), jni_str!("run"), jni_sig!("()I"), &[])?;
-        env.call_static_method(TEMPLATE, jni_str!("resolveJdkClasses"), jni_sig!("()V"), &[])?;
         Ok(())
+    })
+}
+
+pub fn warm_jdk(env: &mut Env) -> Result<()> {
+    env.call_static_method(BootClass("zygote.fork.JdkWarmup"), jni_str!("run"), jni_sig!("()I"), &[])?;
+    env.call_static_method(TEMPLATE, jni_str!("resolveJdkClasses"), jni_sig!("()V"), &[])?;
+    Ok(())
+}
+
+/// Starts or stops recording which system properties are read.
+pub fn record_property_reads(env: &mut Env, is_on: bool) -> Result<()> {
+    env.call_static_method(PROPERTY_READS, jni_str!("record"), jni_sig!("(Z)V"), &[is_on.into()])?;
+    Ok(())
+}
+
+/// The names recorded since the last call.
+pub fn take_property_reads(env: &mut Env) -> Result<Vec<String>> {
+    with_frame(env, |env| {
+        let names =
+            env.call_static_method(PROPERTY_READS, jni_str!("take"), jni_sig!("()[Ljava/lang/String;"), &[])?;
+        let names = env.cast_local::<JObjectArray<JString>>(names.l()?)?;
+        natives::strings::from_array(env, &names)
     })
 }
 

@@ -36,6 +36,10 @@ pub fn begin_step(step: String) {
     report(&TemplateEvent::Step(step), &[]);
 }
 
+pub fn note(text: String) {
+    report(&TemplateEvent::Note(text), &[]);
+}
+
 /// An error that `java` would report too is printed, for clients to replay. Any other is a reason not to fork.
 pub fn give_up(error: anyhow::Error) -> ! {
     if error.is::<Exit>() {

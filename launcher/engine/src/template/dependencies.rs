@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use jvm::jar::{self, Manifest};
+use jvm::jar::Manifest;
 use jvm::options::Mode;
 use os::file_stamps::FileStamps;
 use os::procfs;
 use os::words::{self, Word};
 
+use super::class_path::ClassPath;
 use super::control::{give_up, report};
 use crate::guest::open_file::OpenFile;
 use crate::spec::Plan;
@@ -53,8 +54,11 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
     {
         inputs.add_tree(&plan.directory.join(path))?;
     }
-    let class_path = vm_inputs.class_path().iter().map(|entry| plan.directory.join(entry)).collect();
-    let class_path = jar::follow_manifests(class_path, |entry| inputs.add(entry));
+    // A leading `=` makes the file replace the JDK's settings instead of adding to them.
+    for file in vm_inputs.values(b"-Djava.security.properties=").filter(|_| spec.runs_code_early()) {
+        inputs.add(&plan.directory.join(words::path(file.strip_prefix(b"=").unwrap_or(file))));
+    }
+    let class_path = ClassPath::of(plan, |entry| inputs.add(entry)).entries;
     if let Some(jar) = invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar) {
         let has_agent = Manifest::of(words::path(&jar.name)).get("Launcher-Agent-Class").is_some();
         ensure!(

@@ -2,6 +2,7 @@
 
 mod audit;
 mod bridge;
+mod class_path;
 mod control;
 mod dependencies;
 mod freezing;
@@ -13,6 +14,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result};
+use class_path::ClassPath;
 use control::give_up;
 use jvm::vm::{Libjvm, startup};
 use os::failure::CANNOT_FORK;
@@ -58,6 +60,9 @@ pub fn spawn(
 }
 
 fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
+    let class_path = ClassPath::of(&order.plan, |_| {});
+    let must_open_jars = order.plan.spec.runs_code_early() || order.plan.purpose == Purpose::Pool;
+    let can_open_every_jar = numbering::choose_first_own_number(class_path.jar_count(), must_open_jars);
     let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
     let mut moved = moved.unwrap_or_default().into_iter();
     let (Some(control), Some(stdout), Some(stderr)) = (moved.next(), moved.next(), moved.next()) else {
@@ -65,11 +70,11 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
     };
     control::connect(control);
     natives::shared_listener::inherit(order.listener_names.into_iter().zip(moved).collect());
-    boot(&order.plan, order.learned, Capture::from_descriptors(stdout, stderr))
+    boot(&order.plan, order.learned, can_open_every_jar, Capture::from_descriptors(stdout, stderr))
         .unwrap_or_else(|error| give_up(error))
 }
 
-fn boot(plan: &Plan, learned: Vec<String>, capture: Capture) -> Result<i32> {
+fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
     let reservation = Some(Reservation::new()?);
@@ -82,6 +87,9 @@ fn boot(plan: &Plan, learned: Vec<String>, capture: Capture) -> Result<i32> {
         preload: startup::read_inputs(invocation)?,
         warmup: warmup::read(&plan.spec)?,
         learned,
+        // This is read after the files were stamped, so any later change retires the template.
+        class_path: ClassPath::of(plan, |_| {}),
+        can_open_every_jar,
     };
     let libjvm = Libjvm::load(invocation)?;
     let materials = Mutex::new(Some(materials));
@@ -125,5 +133,5 @@ fn isolate(plan: &Plan) -> Result<()> {
     if plan.purpose == Purpose::Pool {
         logging::follow_environment();
     }
-    std::env::set_current_dir(&plan.directory).context("cannot enter the first caller's directory")
+    std::env::set_current_dir(plan.boot_directory()).context("cannot enter the first caller's directory")
 }

@@ -4,18 +4,20 @@ use std::os::fd::RawFd;
 
 use anyhow::{Context, Result};
 use jni::Env;
+use jvm::options::Mode;
 use jvm::vm::{MainClass, queries, startup};
 use os::limits::Limits;
 use os::signals::SignalSet;
 use os::title::MemoryMap;
-use os::words::Word;
+use os::words::{self, Word};
 use os::{failure, libc_state, process};
 use registry::exception::explain;
 use snapshot::freeze::{self, Frozen};
-use snapshot::hotspot::{ClassMarks, CommandSlot, ThreadLayout};
+use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments, ThreadLayout};
 use snapshot::reclaim;
 use snapshot::revive::Forker;
 
+use super::class_path::{self, ClassPath};
 use super::control::{self, begin_step};
 use super::stdio::Stdio;
 use super::{audit, bridge, dependencies, freezing, warmup};
@@ -40,14 +42,20 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         [(await_compilers, true), (rehearse_jdk, for_short_runs), (rehearse_worker, true)];
 
     let mut steps: Vec<(Step, bool)> = vec![
+        (define_fork_classes, true),
+        (record_property_reads, without_application_code),
         (install_fork_support, true),
+        (assume_callers_directory, !plan.is_tied_to_directory),
         (register_natives, true),
         (load_main_class, true),
         (preload, true),
         (run_warmup, true),
+        (load_learned_classes, for_short_runs && without_application_code),
         (warm_jdk, for_short_runs),
         (run_before_freeze_callbacks, true),
         (prepare_java_state, true),
+        (report_property_reads, without_application_code),
+        (intercept_dev_tty, for_short_runs),
         (close_stdio, true),
         (leave_directory, without_application_code),
         (collect_garbage, true),
@@ -71,12 +79,16 @@ pub struct Materials {
     pub preload: Vec<startup::Preload>,
     pub warmup: Vec<warmup::Run>,
     pub learned: Vec<String>,
+    pub class_path: ClassPath,
+    pub can_open_every_jar: bool,
 }
 
 /// What steps have found out, for later steps and for workers.
 #[derive(Default)]
 struct Findings<'local> {
     main: Option<MainClass<'local>>,
+    directory: Word,
+    lookup_sockets: Vec<audit::LookupSocket>,
     transcript: Transcript,
     delete_on_exit: Vec<Word>,
     frozen: Option<Frozen>,
@@ -99,6 +111,10 @@ impl Preparation<'_, '_> {
         self.materials.stdio.as_ref().context("a step used the standard streams after they were closed")
     }
 
+    fn may_read_jars(&self) -> bool {
+        self.materials.can_open_every_jar && !self.materials.class_path.has_signed_jar()
+    }
+
     fn frozen(&self) -> Result<&Frozen> {
         self.found.frozen.as_ref().context("a step needs the VM to be frozen first")
     }
@@ -112,6 +128,7 @@ pub fn prepare<'a, 'local>(
 ) -> Result<(Forker, TemplateState<'a, 'local>)> {
     let layout = ThreadLayout::find()?;
     let mut preparation = Preparation { plan, materials, found: Findings::default() };
+    preparation.found.directory = words::of(plan.boot_directory()).to_vec();
     for step in steps_for(plan) {
         step(&mut preparation, env)?;
     }
@@ -120,7 +137,7 @@ pub fn prepare<'a, 'local>(
         Forker::new(found.frozen.context("no step froze the VM")?, layout, &found.application_threads);
     let state = TemplateState {
         plan,
-        main: found.main.context("no step loaded the main class")?,
+        main: found.main,
         transcript: found.transcript,
         files: found.files,
         marks: found.marks,
@@ -128,11 +145,44 @@ pub fn prepare<'a, 'local>(
         inherited_pages: found.inherited_pages,
         memory_map: MemoryMap::read()?,
         command_slot: CommandSlot::find()?,
+        input_arguments: InputArguments::find()?,
         limits: Limits::current()?,
+        directory: found.directory,
     };
     let (listeners, sockets): (_, Vec<_>) = found.listeners.into_iter().unzip();
     control::report(&TemplateEvent::Frozen { listeners, delete_on_exit: found.delete_on_exit }, &sockets);
     Ok((forker, state))
+}
+
+fn define_fork_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    this.found.lookup_sockets = audit::LookupSocket::find_all(control::descriptor_number())?;
+    bridge::define_classes(env)
+}
+
+fn record_property_reads(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::record_property_reads(env, true)
+}
+
+/// The JDK keeps the values of most properties that it reads, so a program cannot change those in `main`.
+fn report_property_reads(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::record_property_reads(env, false)?;
+    control::note(format!("read the properties {}", bridge::take_property_reads(env)?.join(" ")));
+    Ok(())
+}
+
+/// Runs from the first caller's directory are the likeliest, and then have nothing to change.
+fn assume_callers_directory(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    let directory = words::of(&this.plan.directory);
+    // The JDK treats a directory differently if its name does not survive decoding.
+    if directory.is_ascii() {
+        bridge::assume_directory(env, directory)?;
+        this.found.directory = directory.to_vec();
+    }
+    Ok(())
+}
+
+fn intercept_dev_tty(_: &mut Preparation, _: &mut Env) -> Result<()> {
+    snapshot::dev_tty::intercept()
 }
 
 fn install_fork_support(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -148,15 +198,25 @@ fn register_natives(this: &mut Preparation, env: &mut Env) -> Result<()> {
 fn load_main_class<'local>(this: &mut Preparation<'_, 'local>, env: &mut Env<'local>) -> Result<()> {
     let invocation = &this.plan.spec.invocation;
     this.stdio()?.capture()?;
-    if queries::answer(env, invocation)?.is_none() {
-        this.found.main = MainClass::load(env, invocation)?;
-    }
-    if this.found.main.is_none() {
+    if queries::answer(env, invocation)?.is_some() {
         process::exit_now(1);
+    }
+    if !is_main_left_to_workers(this, env)? {
+        this.found.main = Some(MainClass::load(env, invocation)?.unwrap_or_else(|| process::exit_now(1)));
     }
     this.stdio()?.hide()?;
     this.found.transcript = this.stdio()?.transcript()?;
     Ok(())
+}
+
+fn is_main_left_to_workers(this: &Preparation, env: &mut Env) -> Result<bool> {
+    let (plan, target) = (this.plan, this.plan.spec.invocation.java.target.as_ref());
+    if plan.purpose == Purpose::Pool || plan.spec.runs_code_early() {
+        return Ok(false);
+    }
+    let may_be_elsewhere =
+        plan.has_open_class_path && target.is_some_and(|target| target.mode == Mode::Class);
+    Ok(!this.may_read_jars() || (may_be_elsewhere && !bridge::can_load_main(env, plan.spec.program())?))
 }
 
 fn preload(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -169,13 +229,30 @@ fn preload(this: &mut Preparation, env: &mut Env) -> Result<()> {
 }
 
 fn run_warmup(this: &mut Preparation, env: &mut Env) -> Result<()> {
-    let main = this.found.main.as_ref().context("warm-up needs the main class")?;
+    let Some(main) = &this.found.main else { return Ok(()) };
     warmup::run(env, &this.plan.spec, main, &this.materials.warmup, this.stdio()?)
 }
 
-fn warm_jdk(this: &mut Preparation, env: &mut Env) -> Result<()> {
+fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    let Materials { learned, class_path, .. } = &this.materials;
+    let learned = &learned[..learned.len().min(class_path::room_for_classes(this.plan))];
+    if learned.is_empty() {
+        return Ok(());
+    }
     begin_step("loading learned classes".into());
-    bridge::warm_jdk(env, &this.materials.learned)
+    let objection = match this.may_read_jars() {
+        true => class_path.objection_to_learning(),
+        false => Some("a jar is signed, or there are more jars than descriptors".into()),
+    };
+    if let Some(objection) = &objection {
+        control::note(format!("loads only the JDK's classes ahead, because {}", objection.escape_debug()));
+    }
+    bridge::load_learned(env, learned, objection.is_none(), class_path.has_missing_entry)
+}
+
+fn warm_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    begin_step("warming the JDK".into());
+    bridge::warm_jdk(env)
 }
 
 fn run_before_freeze_callbacks(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -237,6 +314,7 @@ fn reclaim_memory(this: &mut Preparation, _: &mut Env) -> Result<()> {
 
 fn audit_resources(this: &mut Preparation, _: &mut Env) -> Result<()> {
     let found = &mut this.found;
+    found.lookup_sockets.iter().try_for_each(audit::LookupSocket::disconnect)?;
     found.listeners = audit::still_listening(std::mem::take(&mut found.listeners));
     let listeners = found.listeners.iter().map(|(_, number)| *number);
     found.files = audit::run(&listeners.chain(control::descriptor_number()).collect::<Vec<_>>())?;

@@ -41,6 +41,8 @@ pub enum Reply {
     Declined(String),
     /// This zygote is ending. The client may start a new one and ask again.
     Retired(String),
+    /// This zygote cannot serve the caller's cgroup. The client is to look for one under this scope.
+    OtherScope(u64),
     /// The VM or the main class failed as it would under `java`.
     BootFailed(Transcript, i32),
     Changed(WaitStatus),
@@ -65,7 +67,8 @@ impl Transcript {
     }
 }
 
-/// Client to worker, with descriptors: the working directory, the lifeline, then one for each of `numbers`.
+/// Client to worker, with descriptors: the working directory, the lifeline, one for each of `numbers`,
+/// and then, if `has_terminal`, the controlling terminal and a channel for [`SpawnRequest`]s.
 #[derive(Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct Launch {
     pub title: Vec<Word>,
@@ -77,7 +80,34 @@ pub struct Launch {
     pub umask: u32,
     pub ignored_signals: SignalSet,
     pub pool_index: Option<u16>,
+    pub per_run: PerRun,
+    pub has_terminal: bool,
 }
+
+/// The part of the VM's options that each worker applies for itself.
+#[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct PerRun {
+    pub properties: Vec<Property>,
+    /// The whole class path, if the template has only its beginning.
+    pub class_path: Option<Word>,
+    /// How many entries at its end the template lacks.
+    pub tail_length: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Property {
+    /// As given: `-Dname=value`.
+    pub option: Word,
+    /// How many of the template's input arguments came after it on the command line.
+    pub followed_by: u32,
+}
+
+/// Worker to client, with descriptors: the child's three streams, the working directory, and a pipe
+/// that is to receive the child's exit value as one byte.
+pub type SpawnRequest = os::exec::Program;
+
+/// Client to worker: the child, or `None` if it could not be started.
+pub type SpawnReply = Option<Pid>;
 
 /// Template to supervisor. In the other direction goes one byte for each fork, with the spare's channel.
 #[derive(BorshSerialize, BorshDeserialize)]
@@ -85,6 +115,8 @@ pub enum TemplateEvent {
     /// Application code is about to run. The step has a time limit of its own.
     Step(String),
     DependsOn(FileStamps),
+    /// Something for the log.
+    Note(String),
     /// Comes with one descriptor for each listener.
     Frozen {
         listeners: Vec<String>,
@@ -107,6 +139,8 @@ pub struct Assignment {
     pub caller_uid: u32,
     pub limits: Limits,
     pub reports_pages: bool,
+    /// The `cgroup.procs` files of the caller's groups, where they differ from the zygote's.
+    pub cgroup_entrances: Vec<Word>,
 }
 
 /// Spare or worker to supervisor.

@@ -76,7 +76,7 @@ pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey) {
 pub(super) fn after_main(env: &mut Env, status: i32) {
     MAIN_STATUS.get_or_init(|| status);
     if status == 0 && java_side::is_finished(env) && !EXPLICIT_EXIT.load(SeqCst) {
-        leave(status, || true);
+        leave(status, false, || true);
     }
 }
 
@@ -94,14 +94,15 @@ fn after_hooks(env: &mut Env, _: JClass) -> Result<()> {
 
 /// Returns only if the VM has to end in its usual way.
 fn leave_early(env: &mut Env, status: i32) {
-    leave(status, || java_side::is_alone(env));
+    leave(status, java_side::has_called_native_code(env), || java_side::is_alone(env));
 }
 
-fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
+fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> bool) {
     let Some(recipients) = RECIPIENTS.lock().ok().and_then(|mut recipients| recipients.take()) else {
         return;
     };
-    if !libc_state::all_libraries(is_plain) {
+    // Native code may have exit handlers, or a thread that is blocked while it holds the lock of a C stream.
+    if has_called_native_code || !libc_state::all_libraries(is_plain) {
         recipients.survey.report(&recipients.supervisor);
         revive::resume_periodic_tasks();
         // The connection stays open, because the client would take its closing for a lost status.
@@ -112,7 +113,8 @@ fn leave(status: i32, is_alone: impl FnOnce() -> bool) {
     let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
     let Recipients { client, supervisor, survey } = recipients;
     if is_alone() {
-        // Once its files, locks and ports are released, nobody has to wait for the rest of this process.
+        // Once its files, locks, ports and directory are released, nobody has to wait for the rest of this process.
+        let _ = std::env::set_current_dir("/");
         let channels = vec![client.into(), supervisor.into()];
         process::finish_with((status, survey), channels, StandardStreams::Close, report_status);
     }

@@ -1,5 +1,6 @@
 //! A worker's calls into package `zygote`.
 
+use std::ffi::CString;
 use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
@@ -10,11 +11,17 @@ use registry::{BootClass, with_frame};
 use jvm::static_method::StaticMethod;
 use os::words::{self, Word};
 
+use crate::guest::overrides::originals;
+use crate::wire::protocol::PerRun;
+
 struct Methods {
     specialize: StaticMethod,
     run_after_fork: StaticMethod,
     is_finished: StaticMethod,
     is_alone: StaticMethod,
+    has_called_native_code: StaticMethod,
+    set_property: StaticMethod,
+    extend_class_path: StaticMethod,
 }
 
 static METHODS: OnceLock<Methods> = OnceLock::new();
@@ -37,6 +44,24 @@ pub fn link(env: &mut Env) -> Result<()> {
         )?,
         is_finished: StaticMethod::find(env, exit, jni_str!("isFinished"), jni_sig!("()Z"))?,
         is_alone: StaticMethod::find(env, exit, jni_str!("isAlone"), jni_sig!("()Z"))?,
+        has_called_native_code: StaticMethod::find(
+            env,
+            exit,
+            jni_str!("hasCalledNativeCode"),
+            jni_sig!("()Z"),
+        )?,
+        set_property: StaticMethod::find(
+            env,
+            worker,
+            jni_str!("setProperty"),
+            jni_sig!("(Ljava/lang/String;)V"),
+        )?,
+        extend_class_path: StaticMethod::find(
+            env,
+            BootClass("zygote.fork.ClassPath"),
+            jni_str!("extend"),
+            jni_sig!("(Ljava/lang/String;I)V"),
+        )?,
     };
     METHODS.get_or_init(|| found);
     with_frame(env, |env| {
@@ -62,19 +87,39 @@ pub fn specialize<'local>(
     Ok(methods()?.specialize.call(env, &passed)?.l()?)
 }
 
+/// Applies the options that are not in the template.
+pub fn apply(env: &mut Env, per_run: &PerRun) -> Result<()> {
+    for property in &per_run.properties {
+        with_frame(env, |env| {
+            let property = originals()?.platform_string(env, &CString::new(&property.option[b"-D".len()..])?);
+            methods()?.set_property.call(env, &[(&property).into()]).map(drop)
+        })?;
+    }
+    let Some(class_path) = &per_run.class_path else { return Ok(()) };
+    let class_path = originals()?.platform_string(env, &CString::new(&class_path[..])?);
+    let new_entries = JValue::Int(per_run.tail_length.try_into()?);
+    methods()?.extend_class_path.call(env, &[(&class_path).into(), new_entries]).map(drop)
+}
+
 /// On failure the callback's exception is left pending.
 pub fn run_after_fork(env: &mut Env) -> Result<()> {
     methods()?.run_after_fork.call(env, &[]).map(drop)
 }
 
-/// Whether the VM has no other application thread and no hook to run.
+/// Whether the VM has no other application thread and no hook to run, and the program has neither
+/// mapped a file nor called native code.
 pub fn is_finished(env: &mut Env) -> bool {
     methods().is_ok_and(|methods| ask(env, &methods.is_finished))
 }
 
-/// Whether no other application thread can still read input or hold a file or a port.
+/// Whether no other application thread can still read input or hold a file or a port, and no file is mapped.
 pub fn is_alone(env: &mut Env) -> bool {
     methods().is_ok_and(|methods| ask(env, &methods.is_alone))
+}
+
+/// Whether the program may have called C functions without loading a library of its own.
+pub fn has_called_native_code(env: &mut Env) -> bool {
+    methods().is_ok_and(|methods| ask(env, &methods.has_called_native_code))
 }
 
 fn ask(env: &mut Env, question: &StaticMethod) -> bool {

@@ -22,12 +22,12 @@ use os::signals::SignalSet;
 use os::title::MemoryMap;
 use os::{process, words};
 use registry::exception::explain;
-use snapshot::hotspot::{ClassMarks, CommandSlot};
+use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments};
 use snapshot::revive::{Forked, Held, Running};
 use survey::Survey;
 
 use crate::guest::open_file::OpenFile;
-use crate::guest::{self, clock, numbering};
+use crate::guest::{self, clock, numbering, process_handles};
 use crate::spec::Plan;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Launch, Reply, SpareOrder, Transcript, WorkerEvent};
@@ -45,7 +45,8 @@ type Client = Channel<Reply, Launch>;
 /// What every worker needs to know about the template that it was forked from.
 pub struct TemplateState<'a, 'local> {
     pub plan: &'a Plan,
-    pub main: MainClass<'local>,
+    /// `None` if each worker has to load it.
+    pub main: Option<MainClass<'local>>,
     pub transcript: Transcript,
     pub files: Vec<OpenFile>,
     /// Present if workers are to report the classes that they load.
@@ -55,7 +56,10 @@ pub struct TemplateState<'a, 'local> {
     pub inherited_pages: Vec<u64>,
     pub memory_map: MemoryMap,
     pub command_slot: CommandSlot,
+    pub input_arguments: InputArguments,
     pub limits: Limits,
+    /// The working directory that the JDK believes the template to have.
+    pub directory: words::Word,
 }
 
 /// Returns the run's status, with any exception from `main` pending.
@@ -84,11 +88,17 @@ pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: Templat
     );
     template.transcript.replay();
     drop(running);
-    let status = match java_side::run_after_fork(env) {
-        Ok(()) => template.main.call_with(env, &arguments),
-        Err(_) => Outcome::Threw,
-    }
-    .status(env);
+    let main = template
+        .main
+        .map_or_else(|| MainClass::load(env, &template.plan.spec.invocation), |main| Ok(Some(main)));
+    let status = match explain(env, main) {
+        Ok(Some(main)) if java_side::run_after_fork(env).is_ok() => {
+            main.call_with(env, &arguments).status(env)
+        }
+        Ok(Some(_)) => Outcome::Threw.status(env),
+        Ok(None) => 1,
+        Err(error) => os::failure::report(&error),
+    };
     exit::after_main(env, status);
     status
 }
@@ -134,6 +144,7 @@ fn specialize<'local>(
     template: &TemplateState,
 ) -> Result<(JObject<'local>, Running)> {
     let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
+    process_state::join_cgroups(&assignment.cgroup_entrances)?;
     let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
     let lifeline =
         process_state::adopt(&launch, client.take_descriptors(), &assignment.limits, &held, template)?;
@@ -144,7 +155,15 @@ fn specialize<'local>(
     }
     let command = invocation.java.command(&launch.arguments).unwrap_or_default();
     template.command_slot.set(&command)?;
+    let properties = &launch.per_run.properties;
+    if !properties.is_empty() {
+        let options = properties.iter().map(|property| (&property.option[..], property.followed_by as usize));
+        template.input_arguments.insert(&held.only_thread, options)?;
+    }
     clock::start_run();
+    if launch.pool_index.is_none() {
+        process_handles::stand_in_for(assignment.caller_pid);
+    }
     let Assignment { caller_pid, caller_uid, .. } = *assignment;
     natives::zygote::become_worker(natives::zygote::Worker {
         caller_pid: caller_pid.raw(),
@@ -155,7 +174,9 @@ fn specialize<'local>(
 
     let running = held.release();
     template.main_thread_mask.set_blocked();
-    let moved = (launch.directory != words::of(&plan.directory)).then_some(&launch.directory[..]);
+    let moved = (launch.directory != template.directory).then_some(&launch.directory[..]);
     let terminals = guest::terminal_encodings(invocation, launch.terminals.without(plan.terminals));
-    Ok((java_side::specialize(env, &command, moved, terminals, &launch.arguments)?, running))
+    let arguments = java_side::specialize(env, &command, moved, terminals, &launch.arguments)?;
+    java_side::apply(env, &launch.per_run)?;
+    Ok((arguments, running))
 }

@@ -12,8 +12,16 @@ use os::{descriptors, libc_state, words};
 use snapshot::revive::Held;
 
 use super::TemplateState;
-use crate::guest::numbering;
+use crate::guest::{children, numbering};
 use crate::wire::protocol::Launch;
+
+/// Moves this process into its caller's cgroups, so that the run counts against their limits.
+pub fn join_cgroups(entrances: &[words::Word]) -> Result<()> {
+    entrances.iter().try_for_each(|file| {
+        // Writing 0 moves the writer, with all of its threads.
+        std::fs::write(words::path(file), "0").context("cannot join the caller's cgroup")
+    })
+}
 
 /// Returns the lifeline, which must stay open.
 pub fn adopt(
@@ -23,14 +31,23 @@ pub fn adopt(
     held: &Held,
     template: &TemplateState,
 ) -> Result<OwnedFd> {
-    ensure!(sent.len() == launch.numbers.len() + 2, "the run came with the wrong number of descriptors");
+    ensure!(
+        sent.len() == launch.numbers.len() + if launch.has_terminal { 4 } else { 2 },
+        "the run came with the wrong number of descriptors"
+    );
     let mut sent = sent.into_iter();
     let (Some(directory), Some(lifeline)) = (sent.next(), sent.next()) else {
         bail!("the run came with no lifeline")
     };
     nix::unistd::fchdir(directory).context("cannot enter the working directory")?;
     let lifeline = numbering::move_up(lifeline)?;
-    descriptors::die_with_writer(lifeline.as_fd())?;
+    descriptors::kill_on_hangup(lifeline.as_fd(), descriptors::Victim::ThisProcess)?;
+    if launch.has_terminal
+        && let (Some(channel), Some(terminal)) = (sent.next_back(), sent.next_back())
+    {
+        snapshot::dev_tty::provide(numbering::move_up(terminal)?);
+        children::start_through(numbering::move_up(channel)?, template.plan.spec.invocation.jdk.version);
+    }
     place(sent.collect(), &launch.numbers)?;
 
     umask(Mode::from_bits_truncate(launch.umask));

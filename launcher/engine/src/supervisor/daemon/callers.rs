@@ -18,6 +18,8 @@ const MOST_PENDING: usize = 256;
 pub struct Connection {
     pub channel: Channel<Reply, Request>,
     pub peer: UnixCredentials,
+    /// What its worker must write to, to join its cgroups.
+    pub cgroup_entrances: Vec<os::words::Word>,
 }
 
 impl Connection {
@@ -55,9 +57,10 @@ impl Callers {
         if readable.has(listener) {
             for socket in listener.incoming().take(MOST_PENDING).map_while(Result::ok) {
                 match identity::peer(&socket) {
-                    Ok(peer) => {
-                        self.0.push((Connection { channel: Channel::new(socket), peer }, after(REQUEST_TIME)))
-                    }
+                    Ok(peer) => self.0.push((
+                        Connection { channel: Channel::new(socket), peer, cgroup_entrances: Vec::new() },
+                        after(REQUEST_TIME),
+                    )),
                     Err(error) => tracing::info!("refused a connection: {error}"),
                 }
             }

@@ -20,6 +20,8 @@ pub struct Learning {
     in_template: usize,
     delay: Duration,
     rebuild_at: Deadline,
+    /// Set once a template has failed with these classes.
+    has_given_up: bool,
 }
 
 impl Learning {
@@ -30,6 +32,7 @@ impl Learning {
             in_template: 0,
             delay: FIRST_DELAY,
             rebuild_at: None,
+            has_given_up: false,
         };
         let saved = std::fs::read_to_string(directory.file(name, CLASSES)).unwrap_or_default();
         saved.lines().for_each(|class| learning.add(class));
@@ -47,6 +50,9 @@ impl Learning {
 
     /// `loaded` holds internal names, newest first.
     pub fn note(&mut self, loaded: &[Word], directory: &RuntimeDir, name: &str) {
+        if self.has_given_up {
+            return;
+        }
         let before = self.names.len();
         loaded
             .iter()
@@ -60,6 +66,13 @@ impl Learning {
             self.rebuild_at = after(self.delay);
             self.delay = (self.delay * 4).min(LONGEST_DELAY);
         }
+    }
+
+    /// Drops the list, here and on disk, and learns no more. Returns whether the last template had used it.
+    pub fn give_up(&mut self, directory: &RuntimeDir, name: &str) -> bool {
+        directory.remove(name, CLASSES);
+        (self.names, self.rebuild_at, self.has_given_up) = (Vec::new(), None, true);
+        std::mem::take(&mut self.in_template) > 0
     }
 
     pub fn deadline(&self) -> Deadline {

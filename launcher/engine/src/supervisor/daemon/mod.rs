@@ -3,6 +3,7 @@
 mod callers;
 mod housekeeping;
 mod learning;
+mod placement;
 mod queue;
 mod runs;
 pub mod start;
@@ -12,13 +13,14 @@ use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, ensure};
 use callers::{Callers, Connection};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use os::Pid;
 use os::poll::{Deadline, Readable, after, has_passed, now};
 use os::process::{self, WaitStatus};
 use os::procfs::Table;
+use placement::{Placement, Verdict};
 use queue::Queue;
 use runs::Runs;
 use templates::{SPARES, Templates};
@@ -54,6 +56,7 @@ struct Daemon<'a> {
     starter_exit: Option<OwnedFd>,
     boot_at: Deadline,
     templates: Templates<'a>,
+    placement: Placement,
     callers: Callers,
     waiting: Queue,
     runs: Runs,
@@ -159,6 +162,7 @@ impl<'a> Daemon<'a> {
             starter_exit,
             templates: Templates::new(&requirements.plan, directory, &name),
             name,
+            placement: Placement::new(&requirements.identity.cgroup, requirements.key.scope),
             callers: Callers::default(),
             waiting: Queue::default(),
             runs: Runs::default(),
@@ -216,17 +220,27 @@ impl<'a> Daemon<'a> {
         Ok(())
     }
 
-    fn on_run_request(&mut self, client: Connection, request: RunRequest) {
+    fn on_run_request(&mut self, mut client: Connection, request: RunRequest) {
         let pid = client.peer.pid();
         let identity = Table::of(pid, "status").and_then(|status| Identity::of(pid, &status));
-        let mut checked =
-            identity.and_then(|identity| self.requirements.identity.check_equal(&identity, self.foreground));
         let has_higher_limits = !self.requirements.caller.limits.cover(&request.limits);
-        if has_higher_limits && self.foreground {
-            checked = Err(anyhow!("the caller has higher limits or priority than the zygote"));
-        }
-        if let Err(reason) = checked {
-            return client.decline(&reason);
+        let checked = identity.and_then(|identity| {
+            self.requirements.identity.check_equal(&identity)?;
+            ensure!(
+                !(has_higher_limits && self.foreground),
+                "the caller has higher limits or priority than the zygote"
+            );
+            Ok(identity)
+        });
+        // A foreground zygote was put in its cgroup on purpose, so its workers stay there.
+        match checked.map(|identity| (!self.foreground).then(|| self.placement.judge(&identity.cgroup))) {
+            Err(reason) => return client.decline(&reason),
+            Ok(Some(Verdict::OtherScope(scope))) => return client.tell(&Reply::OtherScope(scope)),
+            Ok(Some(Verdict::Serve(entrances))) => client.cgroup_entrances = entrances,
+            Ok(Some(Verdict::Outdated)) => {
+                self.end = Some(End::Retired("the cgroup's limits have changed".into()))
+            }
+            Ok(None) => {}
         }
         if request.key != self.requirements.key.exact {
             self.end.get_or_insert(End::Retired("the launcher or a wildcard's directory has changed".into()));

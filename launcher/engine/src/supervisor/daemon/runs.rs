@@ -54,7 +54,13 @@ impl Runs {
 
     pub fn start(&mut self, spare: Spare, template: Pid, client: Connection, request: RunRequest) {
         let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
-        let assignment = Assignment { caller_pid, caller_uid, limits: request.limits, reports_pages: true };
+        let assignment = Assignment {
+            caller_pid,
+            caller_uid,
+            limits: request.limits,
+            reports_pages: true,
+            cgroup_entrances: client.cgroup_entrances.clone(),
+        };
         client.tell(&Reply::Worker(spare.pid));
         if spare.assign(client.channel.as_fd(), assignment).is_err() {
             // The client sees its connection close and asks again.

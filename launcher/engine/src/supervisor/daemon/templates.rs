@@ -93,7 +93,11 @@ impl<'a> Templates<'a> {
 
     pub fn on_report(&mut self, report: Report) {
         match (report.event, self.current.as_mut().filter(|current| current.pid == report.template)) {
-            (WorkerEvent::Loaded(classes), _) => self.learning.note(&classes, self.directory, &self.name),
+            // If a file has changed, the run may have written classes before it loaded them.
+            (WorkerEvent::Loaded(_), Some(current)) if current.inputs.first_change().is_some() => {}
+            (WorkerEvent::Loaded(classes), Some(_)) => {
+                self.learning.note(&classes, self.directory, &self.name)
+            }
             (WorkerEvent::Touched(pages), Some(current)) => current.spares.note_survey(pages),
             _ => {}
         }
@@ -108,12 +112,22 @@ impl<'a> Templates<'a> {
                 Err(failure) => {
                     tracing::info!("keeping the template; one with more classes failed: {failure}");
                     self.next = None;
+                    if !matches!(failure, Failure::Lost(_)) {
+                        self.learning.give_up(self.directory, &self.name);
+                    }
                 }
             }
         }
         if let Some(current) = &mut self.current {
             self.delete_on_exit.take_from(current);
-            current.check()?;
+            match current.check() {
+                Err(Failure::Refused(reason)) if self.learning.give_up(self.directory, &self.name) => {
+                    tracing::info!("trying again without learned classes: {reason}");
+                    self.discard();
+                    self.boot()?;
+                }
+                outcome => outcome?,
+            }
         }
         if self.can_rebuild() && self.learning.is_due() {
             self.next = self.start().ok();

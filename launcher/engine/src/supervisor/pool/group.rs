@@ -126,8 +126,13 @@ impl Group {
 fn launch(spare: Spare, index: u16, caller: &Caller, spec: &Spec) -> Result<Worker> {
     let (connection, far) = Channel::pair()?;
     let (caller_pid, caller_uid) = (Pid::own(), nix::unistd::getuid().as_raw());
-    let assignment =
-        Assignment { caller_pid, caller_uid, limits: caller.limits.clone(), reports_pages: false };
+    let assignment = Assignment {
+        caller_pid,
+        caller_uid,
+        limits: caller.limits.clone(),
+        reports_pages: false,
+        cgroup_entrances: Vec::new(),
+    };
     spare.assign(far.as_fd(), assignment).context("the spare is gone")?;
     drop(far);
     let lifeline = caller.launch(&connection, spec, Some(index), after(LAUNCH_TIME))?;

@@ -1,0 +1,113 @@
+//! Takes out of a plan the options that a worker can apply for itself, so that they are not in the key.
+
+use std::path::Path;
+
+use jvm::options::{CLASS_PATH, Mode};
+use os::words::{self, Word};
+
+use super::Plan;
+use super::vm_inputs::VmInputs;
+use crate::wire::protocol::{PerRun, Property};
+
+/// The JDK reads properties with these prefixes while it boots, or may do so in another release.
+const JDK_PREFIXES: [&str; 18] = [
+    "java.",
+    "javax.",
+    "javafx.",
+    "jdk.",
+    "sun.",
+    "com.sun.",
+    "com.oracle.",
+    "os.",
+    "user.",
+    "file.",
+    "line.",
+    "path.",
+    "native.",
+    "stdin.",
+    "stdout.",
+    "stderr.",
+    "jvmci.",
+    "graal.",
+];
+
+/// The VM leaves options with these prefixes out of its input arguments.
+const UNLISTED: [&[u8]; 3] = [CLASS_PATH, b"-Dsun.java.command", b"-Dsun.java.launcher"];
+
+/// The class path of a template whose runs bring every entry. An empty one would mean the working directory.
+const NO_ENTRIES: &[u8] = b"/dev/null/none";
+
+pub fn extract(plan: &mut Plan, inputs: &VmInputs) -> PerRun {
+    // Code that runs in the template may read any property or class. `_JAVA_OPTIONS` overrides the command line.
+    let runs_code = plan.spec.runs_code_early() || plan.spec.invocation.hooks.runs_embedder_code;
+    if runs_code || words::variable("_JAVA_OPTIONS").is_some() {
+        return PerRun::default();
+    }
+    let mut per_run = extract_class_path(plan, inputs).unwrap_or_default();
+    per_run.properties = extract_properties(&mut plan.spec.invocation.java.vm);
+    per_run
+}
+
+fn extract_properties(options: &mut Vec<Word>) -> Vec<Property> {
+    let (mut properties, mut kept, mut listed) = (Vec::new(), Vec::new(), 0);
+    for option in std::mem::take(options).into_iter().rev() {
+        let name = option.strip_prefix(b"-D").map(|property| words::split_once(property, b'=').0);
+        let is_the_jdks = |name: &[u8]| JDK_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes()));
+        if name.is_some_and(|name| !name.is_empty() && !is_the_jdks(name)) {
+            properties.push(Property { option, followed_by: listed });
+        } else {
+            listed += u32::from(!UNLISTED.iter().any(|prefix| option.starts_with(prefix)));
+            kept.push(option);
+        }
+    }
+    options.extend(kept.into_iter().rev());
+    properties.reverse();
+    properties
+}
+
+/// The class path from its first relative entry on, unless the program is likely to be in that part.
+fn extract_class_path(plan: &mut Plan, inputs: &VmInputs) -> Option<PerRun> {
+    let java = &mut plan.spec.invocation.java;
+    let (whole, target) = (java.last(CLASS_PATH)?.to_vec(), java.target.as_ref()?);
+    let entries: Vec<&[u8]> = whole.split(|&byte| byte == b':').collect();
+    let (head, tail) = entries.split_at(entries.iter().position(|entry| !entry.starts_with(b"/"))?);
+    // A class-data archive is checked against the class path as the VM boots.
+    let has_archive = inputs
+        .options
+        .iter()
+        .any(|option| option.starts_with(b"-XX:SharedArchive") || option.starts_with(b"-XX:AOT"));
+    if has_archive || target.mode == Mode::Jar || (target.mode == Mode::Module && whole.is_empty()) {
+        return None;
+    }
+    let main_file = (target.mode == Mode::Class)
+        .then(|| format!("{}.class", words::name(&target.name).replace('.', "/")));
+    let holds_program = |entry: &Path| {
+        entry.is_relative()
+            && (entry.is_file() || main_file.as_ref().is_some_and(|file| entry.join(file).exists()))
+    };
+    if tail.iter().any(|entry| holds_program(words::path(entry))) {
+        return None;
+    }
+    let head = if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') };
+    java.vm.retain(|option| !option.starts_with(CLASS_PATH));
+    java.vm.push([CLASS_PATH, &head].concat());
+    plan.has_open_class_path = true;
+    let tail_length = tail.len() as u32;
+    Some(PerRun { properties: Vec::new(), class_path: Some(whole), tail_length })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_applications_properties_are_taken() {
+        let given = ["-Da=1", "-Xss2m", "-Db", "-Djava.class.path=x", "-Dfile.encoding=C", "-D=", "-Dc=jdk."];
+        let mut options = given.map(Word::from).to_vec();
+        let taken = extract_properties(&mut options);
+        let taken: Vec<_> =
+            taken.iter().map(|taken| (words::name(&taken.option), taken.followed_by)).collect();
+        assert_eq!(taken, [("-Da=1", 3), ("-Db", 2), ("-Dc=jdk.", 0)]);
+        assert_eq!(options, ["-Xss2m", "-Djava.class.path=x", "-Dfile.encoding=C", "-D="].map(Word::from));
+    }
+}

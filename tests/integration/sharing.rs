@@ -1,0 +1,134 @@
+//! One zygote serves a program whatever the properties, the directory and the cgroup of its callers.
+
+use std::fs;
+use std::path::PathBuf;
+
+use harness::{Jdk, Run, Sandbox, Way, available, classes, each_jdk, each_jdk_with, eventually};
+
+use crate::{as_java_does, compile_c};
+
+#[test]
+fn application_properties_are_set_for_each_run() {
+    each_jdk(|sandbox| {
+        for (before, after) in [("-Da=first", "-Db"), ("", ""), ("-Da=1 -Db='é = x'", "-Da=2 -Dc=$'\\xff'")]
+        {
+            as_java_does(sandbox, &format!("\"$@\" {before} -Xss2m {after} fixture.Exact properties a b c"));
+        }
+        assert_eq!(sandbox.zygotes().len(), 1);
+        let overridden =
+            as_java_does(sandbox, "_JAVA_OPTIONS=-Da=last \"$@\" -Da=1 fixture.Exact properties a");
+        assert!(overridden.starts_with("[a, last, true]"));
+    });
+}
+
+#[test]
+fn a_relative_class_path_that_holds_no_program_does_not_tie_a_zygote() {
+    each_jdk(|sandbox| {
+        ["a/r", "a/lib/r", "b/lib/r"].into_iter().for_each(|file| drop(sandbox.write(file, "")));
+        let fixtures = classes();
+        for class_path in [format!("{fixtures}:lib:"), format!("{fixtures}:."), format!(".:{fixtures}")] {
+            for directory in ["a", "b"] {
+                let found = as_java_does(
+                    sandbox,
+                    &format!("cd {directory}; \"$@\" -cp {class_path} fixture.Exact resources r"),
+                );
+                assert_eq!(found.contains("/a/r"), directory == "a", "{found}");
+            }
+        }
+        as_java_does(sandbox, "\"$@\" -cp . fixture.Missing");
+        assert_eq!(
+            sandbox.zygotes().len(),
+            3,
+            "one for each beginning of the class path, and one for the mistake"
+        );
+    });
+}
+
+#[test]
+fn source_files_in_different_directories_share_a_zygote() {
+    each_jdk_with("a compiler", Jdk::can_compile, |sandbox| {
+        for directory in ["a", "b"] {
+            let helper = format!(
+                "public class Helper {{ public static String name() {{ return \"{directory}\"; }} }}"
+            );
+            sandbox.compile(directory, &[], &[("Helper.java", &helper)]);
+            let script =
+                "class S { public static void main(String[] a) { System.out.print(Helper.name()); } }";
+            sandbox.write(&format!("{directory}/S.java"), script);
+            let words = sandbox.bare_words(Way::Require);
+            assert_eq!(
+                sandbox.script(&format!("cd {directory}; \"$@\" S.java"), &words).run().ok(),
+                directory
+            );
+        }
+        assert_eq!(sandbox.zygotes().len(), 1);
+    });
+}
+
+#[test]
+fn the_first_callers_directory_may_be_deleted() {
+    let sandbox = Sandbox::default();
+    let words = sandbox.words(Way::Fork, &["fixture.Exact", "delete-directory"]);
+    sandbox.script("mkdir gone; cd gone; \"$@\"", &words).run().ok();
+    let zygote = sandbox.settled_zygote();
+    assert!(!sandbox.path("gone").exists());
+    assert!(as_java_does(&sandbox, "\"$@\" fixture.Exact properties user.dir").contains("/work, true]"));
+    assert_eq!(sandbox.settled_zygote()["pid"], zygote["pid"]);
+}
+
+#[test]
+fn a_socket_left_by_a_user_look_up_is_no_obstacle() {
+    let sandbox = Sandbox::default();
+    let library = compile_c(&sandbox, "lookup_socket.c", "lookup.so", &["-shared", "-fPIC"]);
+    let script = format!("LD_PRELOAD={} \"$@\" fixture.Exact properties user.name", library.display());
+    assert!(as_java_does(&sandbox, &script).starts_with("[user.name, "));
+}
+
+/// Memory cgroups below this process's own, which are removed when this is dropped.
+struct Cgroups {
+    made: Vec<PathBuf>,
+    limit_file: &'static str,
+}
+
+impl Cgroups {
+    fn create(count: usize) -> Option<Self> {
+        let membership = fs::read_to_string("/proc/self/cgroup").ok()?;
+        let (parent, limit_file) = match membership.lines().find_map(|line| line.split_once(":memory:")) {
+            Some((_, path)) => (format!("/sys/fs/cgroup/memory{path}"), "memory.limit_in_bytes"),
+            None => (format!("/sys/fs/cgroup{}", membership.trim().strip_prefix("0::")?), "memory.max"),
+        };
+        let mut groups = Self { made: Vec::new(), limit_file };
+        for index in 0..count {
+            let group = PathBuf::from(format!("{parent}/launcher-test-{}-{index}", std::process::id()));
+            fs::create_dir(&group).ok()?;
+            groups.made.push(group);
+        }
+        groups.made.iter().all(|group| group.join(limit_file).exists()).then_some(groups)
+    }
+}
+
+impl Drop for Cgroups {
+    fn drop(&mut self) {
+        for group in &self.made {
+            eventually("the cgroup is empty", || fs::remove_dir(group).is_ok());
+        }
+    }
+}
+
+#[test]
+fn callers_in_other_cgroups_share_a_zygote_if_their_limits_are_equal() {
+    let groups = Cgroups::create(4);
+    if !available("the right to create memory cgroups", groups.is_some()) {
+        return;
+    }
+    let (groups, sandbox) = (groups.as_ref().unwrap(), Sandbox::default());
+    for limited in &groups.made[2..] {
+        fs::write(limited.join(groups.limit_file), "600M").unwrap();
+    }
+    for (group, zygotes) in groups.made.iter().zip([1, 1, 2, 2]) {
+        let script =
+            format!("echo $$ > {}/cgroup.procs; \"$@\" fixture.Probe cat /proc/self/cgroup", group.display());
+        assert!(as_java_does(&sandbox, &script).contains(group.file_name().unwrap().to_str().unwrap()));
+        assert_eq!(sandbox.zygotes().len(), zygotes);
+    }
+}
