@@ -4,6 +4,7 @@
 mod chart;
 mod contenders;
 mod costs;
+mod everyday;
 mod memory;
 mod programs;
 mod report;
@@ -16,7 +17,7 @@ use report::Report;
 
 type Section = fn(&'static Jdk, &mut Report);
 
-const SECTIONS: [(&str, Section); 10] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("hello", programs::hello),
     ("clojure", programs::clojure),
     ("javac", programs::javac),
@@ -26,6 +27,8 @@ const SECTIONS: [(&str, Section); 10] = [
     ("rate", costs::rate),
     ("cpu", costs::cpu_bound),
     ("growth", costs::growth),
+    ("rotation", everyday::rotation),
+    ("one-offs", everyday::one_offs),
     ("memory", memory::pools),
 ];
 

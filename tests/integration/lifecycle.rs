@@ -1,4 +1,4 @@
-//! Seeing, bounding and stopping zygotes.
+//! Seeing and stopping zygotes.
 
 use std::fs;
 use std::time::Duration;
@@ -105,13 +105,32 @@ fn a_zygote_ends_with_its_runtime_directory() {
 }
 
 #[test]
-fn the_least_recently_used_is_evicted() {
+fn status_and_the_log_say_why_a_run_was_not_forked() {
     let sandbox = Sandbox::default();
-    for class in ["fixture.Greeter", "fixture.Echo", "fixture.Greeter", "Hello"] {
-        sandbox.command(Way::Require, &[class]).env("LAUNCHER_MAX_ZYGOTES", "2").run().ok();
+    let log = |way, options: &[&str], zone: &str| {
+        let mut command = sandbox.command(way, &[options, &["fixture.Greeter"]].concat());
+        command.env("LAUNCHER_LOG", "info").env("TZ", zone).run().err()
+    };
+    log(Way::Require, &["-Xmx64m"], "first-secret");
+    let first = sandbox.zygotes()[0]["pid"].clone();
+    let missed = log(Way::Fork, &["-Xmx65m"], "first-secret");
+    assert!(missed.contains(&format!("starting one (zygote {first} differs in VM options)")), "{missed}");
+    let missed = log(Way::Require, &["-Xmx64m"], "second-secret");
+    assert!(missed.contains(&format!("zygote {first} differs in environment\n")), "{missed}");
+    (0..2).for_each(|_| drop(log(Way::Fork, &["-Xrs"], "")));
+
+    let zygotes = sandbox.zygotes();
+    let described = zygotes.iter().find(|zygote| zygote["pid"] == first).unwrap();
+    assert_eq!(described["differs_in"], serde_json::json!({ "VM options": "-Xmx64m", "environment": "" }));
+    let table = sandbox.launcher(&["--status"]).run().ok();
+    let squeezed = table.split_whitespace().collect::<Vec<_>>().join(" ");
+    for expected in
+        ["VM options: -Xmx65m", "2 fixture.Greeter -Xrs:", "1 fixture.Greeter no zygote was running"]
+    {
+        assert!(squeezed.contains(expected) && !table.contains("secret"), "{expected}: {table}");
     }
-    eventually("two are left", || sandbox.zygotes().len() == 2);
-    assert!(sandbox.zygotes().iter().all(|zygote| zygote["program"] != "fixture.Echo"));
+    sandbox.stop();
+    assert_eq!(sandbox.launcher(&["--status"]).run().ok(), "No zygote is running.\n");
 }
 
 #[test]

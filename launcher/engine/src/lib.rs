@@ -25,8 +25,9 @@ mod template;
 mod wire;
 mod worker;
 
-pub use client::admin::{status, stop, stop_all};
+pub use client::admin::{recent_misses, status, stop, stop_all};
 pub use client::{Fallback, run_in_worker};
 pub use spec::Spec;
+pub use store::history::Miss;
 pub use supervisor::{run_pool, serve_in_foreground};
 pub use wire::status::{Details, State, Status};

@@ -1,35 +1,83 @@
 //! The output of `--status`.
 
 use anyhow::Result;
-use engine::{Details, Status};
+use engine::{Details, Miss, Status};
 use os::failure;
 
-const HEADING: [&str; 8] = ["PID", "STATE", "AGE", "RUNS", "WORKERS", "MEMORY", "JDK", "PROGRAM"];
+const HEADING: [&str; 9] =
+    ["PID", "STATE", "AGE", "RUNS", "WORKERS", "MEMORY", "JDK", "PROGRAM", "DIFFERS IN"];
+const MISS_HEADING: [&str; 4] = ["AGO", "RUNS", "PROGRAM", "REASON"];
+/// The JSON has the whole value.
+const LONGEST_VALUE: usize = 60;
 
 pub fn print_status(as_json: bool) -> Result<i32> {
     let zygotes = engine::status()?;
-    failure::print(&match (as_json, zygotes.is_empty()) {
-        (true, _) => serde_json::to_string_pretty(&zygotes)? + "\n",
-        (false, true) => "No zygote is running.\n".into(),
-        (false, false) => table(&HEADING, zygotes.iter().map(row)),
-    })
+    if as_json {
+        return failure::print(&(serde_json::to_string_pretty(&zygotes)? + "\n"));
+    }
+    let has_differences =
+        zygotes.iter().flat_map(|zygote| &zygote.details).any(|it| !it.differs_in.is_empty());
+    let heading = &HEADING[..HEADING.len() - usize::from(!has_differences)];
+    let mut text = match &zygotes[..] {
+        [] => "No zygote is running.\n".into(),
+        _ => table(heading, zygotes.iter().map(|zygote| row(zygote, heading.len()))),
+    };
+    let misses = engine::recent_misses()?;
+    if !misses.is_empty() {
+        text += "\nRecent runs that were not forked:\n";
+        text += &table(&MISS_HEADING, misses.iter().map(miss_row));
+    }
+    failure::print(&text)
 }
 
-fn row(zygote: &Status) -> Vec<String> {
+fn row(zygote: &Status, columns: usize) -> Vec<String> {
     let cells = |details: &Details| {
         vec![
             format!("{}s", details.age_seconds),
             details.runs.to_string(),
             details.workers.to_string(),
             format!("{}M", details.memory_bytes >> 20),
-            details.jdk.escape_debug().to_string(),
-            details.program.escape_debug().to_string(),
+            printable(&details.jdk),
+            printable(&details.program),
+            details
+                .differs_in
+                .iter()
+                .map(|(part, value)| difference(part, value))
+                .collect::<Vec<_>>()
+                .join("; "),
         ]
     };
     let mut row = vec![zygote.pid.to_string(), zygote.state.name().into()];
     row.extend(zygote.details.as_ref().map(cells).unwrap_or_default());
-    row.resize(HEADING.len(), "-".into());
+    row.resize(columns, "-".into());
     row
+}
+
+/// A long value keeps its end, which for a path is the telling part.
+fn difference(part: &str, value: &str) -> String {
+    let excess = value.chars().count().saturating_sub(LONGEST_VALUE);
+    printable(&match excess {
+        _ if value.is_empty() => part.into(),
+        0 => format!("{part}: {value}"),
+        _ => format!("{part}: ...{}", value.chars().skip(excess).collect::<String>()),
+    })
+}
+
+fn miss_row(miss: &Miss) -> Vec<String> {
+    vec![
+        format!("{}s", miss.age().as_secs()),
+        miss.count.to_string(),
+        printable(&miss.program),
+        printable(&miss.reason),
+    ]
+}
+
+/// Escapes what could break a row or control the terminal. Quotes can do neither.
+fn printable(text: &str) -> String {
+    let escape = |letter: char| {
+        if matches!(letter, '\'' | '"') { letter.into() } else { letter.escape_debug().to_string() }
+    };
+    text.chars().map(escape).collect()
 }
 
 /// Aligns the columns. Each row has as many cells as the heading.

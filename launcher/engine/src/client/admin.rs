@@ -6,56 +6,63 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use os::Pid;
 use os::poll::{Readable, after, has_passed};
-use os::procfs::Table;
 
-use crate::store::runtime_dir::{Holder, LOCK, REFUSAL, RuntimeDir};
+use super::differences;
+use crate::store::budget;
+use crate::store::history::{History, Miss};
+use crate::store::profile::Profile;
+use crate::store::runtime_dir::{Holder, REFUSAL, RuntimeDir};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Reply, Request};
 use crate::wire::status::{State, Status};
 
 const PATIENCE: Duration = Duration::from_secs(1);
 
-fn running(directory: &RuntimeDir) -> Vec<Holder> {
-    let mut holders: Vec<_> =
-        directory.names(LOCK).iter().filter_map(|name| directory.holder(name)).collect();
-    holders.retain(|holder| holder.pid.is_visible());
-    holders.sort_by_key(|holder| holder.pid);
-    holders
-}
-
 /// Describes each of this user's zygotes.
 pub fn status() -> Result<Vec<Status>> {
     let directory = RuntimeDir::open()?;
-    let silent = |holder: &Holder| Status { pid: holder.pid, state: State::Silent, details: None };
-    Ok(running(&directory)
-        .iter()
-        .map(|holder| ask(&directory, holder).unwrap_or_else(|| silent(holder)))
-        .collect())
+    let zygotes = Profile::all(&directory, None);
+    let describe = |zygote: &Profile| {
+        ask(&directory, zygote, &zygotes).unwrap_or(Status {
+            pid: zygote.pid,
+            state: State::Silent,
+            details: None,
+        })
+    };
+    Ok(zygotes.iter().map(describe).collect())
 }
 
-fn ask(directory: &RuntimeDir, holder: &Holder) -> Option<Status> {
-    let mut supervisor = Channel::new(directory.connect(&holder.name).ok()??);
+fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile]) -> Option<Status> {
+    let mut supervisor = Channel::new(directory.connect(&zygote.name).ok()??);
     supervisor.post(&Request::Status).ok()?;
     let Reply::Status(text) = supervisor.receive(after(PATIENCE)).ok()?? else { return None };
     let mut status: Status = serde_json::from_str(&text).ok()?;
     let details = status.details.as_mut()?;
     let pids = [&status.pid].into_iter().chain(&details.template_pid).chain(&details.spare_pids);
-    let proportional_size = |pid: &Pid| Table::of(pid, "smaps_rollup").ok()?.number("Pss", 10).ok();
-    details.memory_bytes = pids.filter_map(proportional_size).sum::<u64>() * 1024;
+    details.memory_bytes = budget::memory_of(pids.copied());
+    details.differs_in = differences::among(zygote, zygotes);
     Some(status)
 }
 
-/// Stops every zygote, and forgets which configurations were refused.
+/// The runs of the last hour that asked to be forked and were not, newest first.
+pub fn recent_misses() -> Result<Vec<Miss>> {
+    Ok(History::read(&RuntimeDir::open()?).recent_misses())
+}
+
+/// Stops every zygote, and forgets the refusals and the history of use.
 pub fn stop_all() -> Result<()> {
     let directory = RuntimeDir::open()?;
     directory.names(REFUSAL).iter().for_each(|name| directory.remove(name, REFUSAL));
-    stop_holders(&directory, running(&directory))
+    let stopped = stop_holders(&directory, directory.holders(None));
+    // This comes last, because each zygote adds to the history as it ends.
+    History::forget(&directory);
+    stopped
 }
 
 /// Stops these zygotes. If one of the processes is not a zygote, it stops none.
 pub fn stop(pids: &[Pid]) -> Result<()> {
     let directory = RuntimeDir::open()?;
-    let mut holders = running(&directory);
+    let mut holders = directory.holders(None);
     holders.retain(|holder| pids.contains(&holder.pid));
     if let Some(unknown) = pids.iter().find(|&&pid| holders.iter().all(|holder| holder.pid != pid)) {
         bail!("process {unknown} is not one of your zygotes; see --status");

@@ -1,23 +1,24 @@
 //! The client: the process that the user started. It finds a worker and then stands in for it.
 
 pub mod admin;
+mod admission;
 mod children;
+mod differences;
 mod handshake;
+mod miss;
 mod relay;
 mod witness;
 
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use handshake::{Answer, Run};
 use os::failure;
 use os::poll::{after, has_passed};
 
 use crate::spec::caller::{Caller, StandIns};
 use crate::spec::{Requirements, Spec};
-use crate::store::refusal;
 use crate::store::runtime_dir::RuntimeDir;
-use crate::supervisor;
 
 /// Zygotes that retire under `--fork=require` before it gives up.
 const MOST_RETIREMENTS: u32 = 8;
@@ -50,7 +51,7 @@ pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
         Ok(Found::Failed(status)) => Ok(Some(status)),
         Err(reason) if required => Err(failure::cannot_fork(format!("{reason:#}"))),
         Err(reason) => {
-            tracing::info!("not forked: {}", format!("{reason:#}").replace('\n', " "));
+            miss::record(spec, &reason);
             Ok(None)
         }
     }
@@ -66,11 +67,10 @@ fn find_worker(mut requirements: Requirements, required: bool) -> Result<Found> 
     for _ in 0..=MOST_RETIREMENTS {
         let mut answer = handshake::attempt(&requirements, &directory, deadline)?;
         if matches!(answer, Answer::Absent) {
-            refusal::recall(&directory, &requirements.key).map_or(Ok(()), |reason| Err(anyhow!(reason)))?;
-            supervisor::start_in_background(&requirements, &directory)?;
             if !required {
-                bail!("{reason}; starting one");
+                return Err(miss::start_for_later(&requirements, &directory, &reason));
             }
+            miss::start_now(&requirements, &directory)?;
             answer = await_socket(&requirements, &directory)?;
         }
         match answer {

@@ -1,4 +1,8 @@
 //! The runtime directory, and the records that are kept in it.
 
+pub mod budget;
+pub mod history;
+pub mod profile;
 pub mod refusal;
 pub mod runtime_dir;
+pub mod score;

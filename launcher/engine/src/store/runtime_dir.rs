@@ -1,9 +1,9 @@
 //! The private directory that holds sockets, locks, logs and learned data. All of it is a cache.
 
 use std::fs::{self, DirBuilder, File};
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -29,6 +29,8 @@ pub struct Holder {
     pub name: String,
     pub pid: Pid,
     pub last_used: SystemTime,
+    /// What the supervisor has written to the lock file.
+    pub content: Vec<u8>,
 }
 
 /// The right to be the zygote of one name. Dropping it makes way for the next.
@@ -124,9 +126,15 @@ impl RuntimeDir {
             UnixListener::bind(&socket).context("cannot create a socket in the runtime directory")?;
         fs::set_permissions(&socket, std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
         listener.set_nonblocking(true)?;
-        let claim = Claim { listener, lock, lock_path };
-        claim.note_use();
-        Ok(Some(claim))
+        Ok(Some(Claim { listener, lock, lock_path }))
+    }
+
+    /// The right to boot a VM in the background, which lasts until the file is closed. It fails with
+    /// `WouldBlock` while another supervisor has it. A forked child does not inherit this kind of lock.
+    pub fn take_boot_turn(&self) -> std::io::Result<File> {
+        let turn = File::options().append(true).create(true).mode(0o600).open(self.file("boot", "turn"))?;
+        fcntl(&turn, FcntlArg::F_SETLK(&whole_file()))?;
+        Ok(turn)
     }
 
     /// Takes a name away from a supervisor that does not answer. Its lock moves aside, so that
@@ -142,14 +150,20 @@ impl RuntimeDir {
 
     /// A supervisor must not ask about its own name: closing any copy of a file drops its lock.
     pub fn holder(&self, name: &str) -> Option<Holder> {
-        let (file, mut lock) = (File::open(self.file(name, LOCK)).ok()?, whole_file());
-        fcntl(&file, FcntlArg::F_GETLK(&mut lock)).ok()?;
-        let last_used = file.metadata().ok()?.modified().ok()?;
-        (lock.l_type != libc::F_UNLCK as i16).then(|| Holder {
-            name: name.into(),
-            pid: Pid::from_raw(lock.l_pid),
-            last_used,
-        })
+        let (mut file, mut lock) = (File::open(self.file(name, LOCK)).ok()?, whole_file());
+        fcntl(&file, FcntlArg::F_GETLK(&mut lock)).ok().filter(|_| lock.l_type != libc::F_UNLCK as i16)?;
+        let (last_used, mut content) = (file.metadata().ok()?.modified().ok()?, Vec::new());
+        let _ = file.read_to_end(&mut content);
+        Some(Holder { name: name.into(), pid: Pid::from_raw(lock.l_pid), last_used, content })
+    }
+
+    /// The supervisors in this pid namespace, by pid. One that asks must give its own name as `except`.
+    pub fn holders(&self, except: Option<&str>) -> Vec<Holder> {
+        let names = self.names(LOCK).into_iter().filter(|name| Some(name.as_str()) != except);
+        let mut holders: Vec<_> = names.filter_map(|name| self.holder(&name)).collect();
+        holders.retain(|holder| holder.pid.is_visible());
+        holders.sort_by_key(|holder| holder.pid);
+        holders
     }
 
     /// The names that have a file of this kind. The user may keep other files here.
@@ -184,9 +198,9 @@ impl AsFd for RuntimeDir {
 }
 
 impl Claim {
-    /// The lock's age decides which zygote is evicted first.
-    pub fn note_use(&self) {
-        let _ = self.lock.set_modified(SystemTime::now());
+    /// Overwrites the start of the lock file. That also renews its age, by which older launchers evict.
+    pub fn write_start(&self, content: &[u8]) {
+        let _ = self.lock.write_all_at(content, 0);
     }
 
     pub fn is_intact(&self) -> bool {

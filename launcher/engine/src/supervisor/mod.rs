@@ -10,5 +10,5 @@ mod pool;
 mod spares;
 mod template_handle;
 
-pub use daemon::start::{serve_in_foreground, start_in_background};
+pub use daemon::start::{Urgency, serve_in_foreground, start_in_background};
 pub use pool::run_pool;

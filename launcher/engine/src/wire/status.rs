@@ -1,5 +1,7 @@
 //! What `--status` reports about one zygote.
 
+use std::collections::BTreeMap;
+
 use os::Pid;
 use serde::{Deserialize, Serialize};
 
@@ -48,4 +50,6 @@ pub struct Details {
     pub learned_classes: u64,
     pub template_pid: Option<Pid>,
     pub spare_pids: Vec<Pid>,
+    /// The parts of the key that tell it from other zygotes of its program, and what it has in them.
+    pub differs_in: BTreeMap<String, String>,
 }

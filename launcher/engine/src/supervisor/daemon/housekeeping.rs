@@ -1,33 +1,20 @@
-//! Keeps the number of zygotes, and what they leave in the runtime directory, bounded.
+//! Keeps what zygotes leave in the runtime directory bounded.
 
 use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
-use crate::spec::settings;
 use crate::store::runtime_dir::{CLASSES, LOCK, LOG, REFUSAL, RuntimeDir, SOCKET};
 
-const DEFAULT_MOST_ZYGOTES: u32 = 8;
 const MOST_FILES_OF_A_KIND: usize = 64;
 const LARGEST_LOG: i64 = 256 << 10;
 
-/// Makes room for the zygote called `own`.
-pub fn make_room(directory: &RuntimeDir, own: &str) {
-    let mut others = Vec::new();
-    for name in directory.names(LOCK).into_iter().filter(|name| name != own) {
-        match directory.holder(&name) {
-            Some(holder) => others.push(holder),
+/// Removes the files of dead zygotes. `own` is the name of the one that asks.
+pub fn tidy(directory: &RuntimeDir, own: &str) {
+    for name in directory.names(LOCK).iter().filter(|name| *name != own) {
+        if is_old(directory, name) && directory.holder(name).is_none() {
             // Claiming and dropping a dead zygote's name removes its files without racing a new one.
-            None if is_old(directory, &name) => drop(directory.claim(&name)),
-            None => {}
+            drop(directory.claim(name));
         }
-    }
-    others.retain(|holder| !holder.name.ends_with("-fg") && holder.pid.is_visible());
-    others.sort_by_key(|holder| Reverse(holder.last_used));
-    for holder in
-        others.iter().skip(settings::number("LAUNCHER_MAX_ZYGOTES", DEFAULT_MOST_ZYGOTES) as usize - 1)
-    {
-        tracing::info!("evicting zygote {}", holder.pid);
-        [libc::SIGTERM, libc::SIGCONT].into_iter().for_each(|signal| holder.pid.signal(signal));
     }
     for kind in [LOG, CLASSES, REFUSAL] {
         let mut names = directory.names(kind);

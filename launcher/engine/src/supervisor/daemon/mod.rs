@@ -1,7 +1,10 @@
 //! The supervisor of a zygote that serves `--fork` clients.
 
+mod accounting;
+mod boot_gate;
 mod callers;
 mod housekeeping;
+mod idle_cpu;
 mod learning;
 mod placement;
 mod queue;
@@ -10,19 +13,22 @@ pub mod start;
 mod templates;
 
 use std::ops::ControlFlow;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
+use accounting::Accounting;
 use anyhow::{Result, ensure};
+use boot_gate::BootGate;
 use callers::{Callers, Connection};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use os::Pid;
-use os::poll::{Deadline, Readable, after, has_passed, now};
+use os::poll::{Deadline, Readable, has_passed};
 use os::process::{self, WaitStatus};
 use os::procfs::Table;
 use placement::{Placement, Verdict};
 use queue::Queue;
 use runs::Runs;
+use start::{Starter, Urgency};
 use templates::{SPARES, Templates};
 
 use super::event_loop::{EventLoop, Handler, earliest};
@@ -35,8 +41,6 @@ use crate::wire::protocol::{Reply, Request, RunRequest};
 use crate::wire::status::{Details, State, Status};
 
 const DEFAULT_IDLE_TIME: Duration = Duration::from_secs(900);
-/// The first caller runs directly. Booting beside it would slow it down, so the boot waits up to this long.
-const BOOT_DELAY: Duration = Duration::from_secs(2);
 
 /// Why the zygote stops serving.
 enum End {
@@ -53,8 +57,8 @@ struct Daemon<'a> {
     claim: Option<Claim>,
     /// Wakes the loop when the socket is removed, alone or with its directory.
     socket_watch: Option<Inotify>,
-    starter_exit: Option<OwnedFd>,
-    boot_at: Deadline,
+    boot_gate: BootGate,
+    accounting: Accounting<'a>,
     templates: Templates<'a>,
     placement: Placement,
     callers: Callers,
@@ -72,7 +76,7 @@ impl Handler for Daemon<'_> {
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
         let mut watched: Vec<_> = self.claim.iter().map(|claim| claim.listener.as_fd()).collect();
         watched.extend(self.socket_watch.as_ref().map(AsFd::as_fd));
-        watched.extend(self.starter_exit.as_ref().map(AsFd::as_fd));
+        watched.extend(self.boot_gate.descriptor());
         watched.extend(self.templates.all().flat_map(TemplateHandle::descriptors));
         watched.extend(self.callers.descriptors().chain(self.runs.descriptors()));
         watched
@@ -80,7 +84,8 @@ impl Handler for Daemon<'_> {
 
     fn deadline(&self) -> Deadline {
         earliest([
-            self.boot_at,
+            self.boot_gate.deadline(),
+            self.accounting.deadline(),
             self.waiting.deadline(),
             self.callers.deadline(),
             self.idle_deadline(),
@@ -94,9 +99,7 @@ impl Handler for Daemon<'_> {
         }
         self.runs.on_readable(readable).into_iter().for_each(|report| self.templates.on_report(report));
         self.templates.on_readable(readable);
-        if self.starter_exit.as_ref().is_some_and(|exit| readable.has(exit)) {
-            self.boot_at = now();
-        }
+        self.boot_gate.on_readable(readable);
         let Some(claim) = &self.claim else { return };
         if let Some(watch) = self.socket_watch.as_ref().filter(|watch| readable.has(watch)) {
             let _ = watch.read_events();
@@ -142,12 +145,16 @@ impl<'a> Daemon<'a> {
     fn open(
         requirements: &'a Requirements,
         directory: &'a RuntimeDir,
-        starter: Option<Pid>,
+        starter: Option<Starter>,
     ) -> Result<Option<Self>> {
         let foreground = starter.is_none();
         let name = requirements.key.name(foreground);
         let Some(claim) = directory.claim(&name)? else { return Ok(None) };
-        let starter_exit = starter.and_then(|pid| pid.watch().ok());
+        let accounting = Accounting::open(requirements, directory, &claim, starter.map(|it| it.urgency));
+        let boot_gate = match starter {
+            Some(Starter { pid, urgency: Urgency::WhenIdle }) => BootGate::after_exit_of(pid),
+            _ => BootGate::at_once(),
+        };
         let watch = |watch: &Inotify| {
             watch.add_watch(&directory.file(&name, SOCKET), AddWatchFlags::IN_ATTRIB).is_ok()
         };
@@ -158,8 +165,8 @@ impl<'a> Daemon<'a> {
             foreground,
             claim: Some(claim),
             socket_watch: Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok().filter(watch),
-            boot_at: if starter_exit.is_some() { after(BOOT_DELAY) } else { now() },
-            starter_exit,
+            boot_gate,
+            accounting,
             templates: Templates::new(&requirements.plan, directory, &name),
             name,
             placement: Placement::new(&requirements.identity.cgroup, requirements.key.scope),
@@ -175,8 +182,9 @@ impl<'a> Daemon<'a> {
 
     fn run(mut self, events: &EventLoop) -> Result<i32> {
         if !self.foreground {
-            housekeeping::make_room(self.directory, &self.name);
+            housekeeping::tidy(self.directory, &self.name);
         }
+        self.end = self.accounting.make_room().err().map(End::Retired);
         events.run(&mut self)?;
         match self.end.take() {
             Some(End::Failed(failure)) if self.foreground => failure.report(),
@@ -189,11 +197,18 @@ impl<'a> Daemon<'a> {
             Err(Failure::Lost(reason)) => self.rebuild_or_retire(reason)?,
             outcome => outcome.map_err(End::Failed)?,
         }
-        if has_passed(self.boot_at) {
-            (self.boot_at, self.starter_exit) = (None, None);
+        if self.templates.is_ready() {
+            self.boot_gate.on_booted();
+        }
+        if self.boot_gate.opens(self.directory) {
             self.templates.boot().map_err(End::Failed)?;
         }
         self.dispatch()?;
+        if let Some(claim) = &self.claim {
+            self.accounting
+                .on_turn(claim, self.templates.current.as_ref(), self.runs.total)
+                .map_err(End::Retired)?;
+        }
         if !self.foreground {
             housekeeping::trim_log();
         }
@@ -216,7 +231,7 @@ impl<'a> Daemon<'a> {
         }
         tracing::info!("rebuilding: {reason}");
         self.templates.discard();
-        self.boot_at = now();
+        self.boot_gate = BootGate::at_once();
         Ok(())
     }
 
@@ -250,9 +265,8 @@ impl<'a> Daemon<'a> {
             ));
         }
         self.idle_time = request.idle_seconds.map_or(self.idle_time, Duration::from_secs);
-        if request.waits_for_boot && self.boot_at.is_some() {
-            self.boot_at = now();
-        }
+        self.boot_gate.on_run_request(request.waits_for_boot);
+        self.accounting.on_run_request(request.waits_for_boot);
         self.waiting.push(client, request);
     }
 
@@ -275,7 +289,7 @@ impl<'a> Daemon<'a> {
                 && let Some(spare) = current.spares.take()
             {
                 self.runs.start(spare, current.pid, client, request);
-                self.claim.iter().for_each(Claim::note_use);
+                self.accounting.on_run_started();
             }
             // While a run is under way and a spare is left, forking would only compete with the run.
             let can_wait = self.runs.live() > 0 && current.spares.has_ready();
@@ -302,11 +316,11 @@ impl<'a> Daemon<'a> {
             age_seconds: self.started.elapsed().as_secs(),
             runs: self.runs.total,
             workers: (self.runs.live() - exiting) as u64,
-            // The client measures this, because it is slow and would hold up runs here.
-            memory_bytes: 0,
             learned_classes: self.templates.learned_classes() as u64,
             template_pid: current.map(|current| current.pid),
             spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
+            // The client works out the rest, because that is slow and would hold up runs here.
+            ..Details::default()
         };
         if let Ok(text) = serde_json::to_string(&Status { pid: Pid::own(), state, details: Some(details) }) {
             client.tell(&Reply::Status(text));
@@ -328,7 +342,9 @@ impl<'a> Daemon<'a> {
         // An application's exception may quote the environment, which stays out of the log.
         let logged = if let End::Retired(reason) = end { reason } else { "the template failed" };
         tracing::info!("retiring: {logged}");
-        (self.claim, self.socket_watch, self.starter_exit, self.boot_at) = (None, None, None, None);
+        // Someone may be deleting the runtime directory, which a new file in it would prevent.
+        self.accounting.close(self.claim.as_ref().is_some_and(Claim::is_intact));
+        (self.claim, self.socket_watch, self.boot_gate) = (None, None, BootGate::passed());
         self.templates.discard();
         self.callers = Callers::default();
         self.waiting.dismiss(&reply, |_| true);

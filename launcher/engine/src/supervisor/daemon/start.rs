@@ -20,11 +20,30 @@ use crate::supervisor::event_loop::EventLoop;
 const START_TIME: Duration = Duration::from_millis(300);
 const STOP_SIGNALS: [i32; 3] = [libc::SIGHUP, libc::SIGINT, libc::SIGTERM];
 
+/// When a background zygote boots.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Urgency {
+    /// A run waits for it.
+    Now,
+    WhenIdle,
+}
+
+/// The client that asked for a background zygote.
+#[derive(Clone, Copy)]
+pub(super) struct Starter {
+    pub pid: Pid,
+    pub urgency: Urgency,
+}
+
 /// Starts a detached daemon, and returns once it listens or another has its name.
-pub fn start_in_background(requirements: &Requirements, directory: &RuntimeDir) -> Result<()> {
+pub fn start_in_background(
+    requirements: &Requirements,
+    directory: &RuntimeDir,
+    urgency: Urgency,
+) -> Result<()> {
     // The daemon writes an error to this pipe, or closes it once it listens.
     let (mut outcome, report) = std::io::pipe()?;
-    let data = (requirements.clone(), Pid::own());
+    let data = (requirements.clone(), Starter { pid: Pid::own(), urgency });
     let kept = vec![directory.as_fd().try_clone_to_owned()?, report.try_clone()?.into()];
     // The second fork leaves the daemon to init, and unable to acquire a terminal.
     let intermediate = process::spawn(move || {
@@ -41,7 +60,7 @@ pub fn start_in_background(requirements: &Requirements, directory: &RuntimeDir) 
     Ok(())
 }
 
-fn serve_in_background((requirements, starter): (Requirements, Pid), kept: Vec<OwnedFd>) -> i32 {
+fn serve_in_background((requirements, starter): (Requirements, Starter), kept: Vec<OwnedFd>) -> i32 {
     let Ok([directory, report]) = <[OwnedFd; 2]>::try_from(kept) else { return 1 };
     let (directory, mut report) = (RuntimeDir::from(directory), File::from(report));
     match detach(&requirements, &directory, starter) {
@@ -58,7 +77,7 @@ fn serve_in_background((requirements, starter): (Requirements, Pid), kept: Vec<O
 fn detach<'a>(
     requirements: &'a Requirements,
     directory: &'a RuntimeDir,
-    starter: Pid,
+    starter: Starter,
 ) -> Result<Option<(EventLoop, Daemon<'a>)>> {
     let null = File::options().read(true).write(true).open("/dev/null")?;
     descriptors::redirect_standard([null.as_fd(); 3])?;
