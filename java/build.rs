@@ -8,10 +8,11 @@ use std::{env, fs};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
-const PACKAGES: [(&str, &str); 3] = [("API", "zygote"), ("FORK", "zygote/fork"), ("LOADER", "zygote/loader")];
+const PACKAGES: [(&str, &str); 4] =
+    [("CRAC", "javax/crac"), ("API", "zygote"), ("FORK", "zygote/fork"), ("LOADER", "zygote/loader")];
 
 fn main() -> Result<()> {
-    println!("cargo::rerun-if-changed=src/zygote");
+    println!("cargo::rerun-if-changed=src");
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let classes = out.join("classes");
     if classes.exists() {

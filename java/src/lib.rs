@@ -17,3 +17,6 @@ pub const FORK: &[Class] = FORK_CLASSES;
 
 /// Package `zygote.loader`, which ties `--natives` libraries to the application's class loader.
 pub const LOADER: &[Class] = LOADER_CLASSES;
+
+/// Package `javax.crac`, through which `org.crac` asks for a checkpoint.
+pub const CRAC: &[Class] = CRAC_CLASSES;

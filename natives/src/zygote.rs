@@ -17,6 +17,7 @@ pub(crate) const PROC: Proc = Proc::new(
         native! { static fn worker_index() -> jint },
         native! { static fn caller_pid() -> jint },
         native! { static fn caller_uid() -> jint },
+        native! { static fn ready() },
     ],
 );
 
@@ -29,6 +30,12 @@ pub struct Worker {
 }
 
 static WORKER: OnceLock<Worker> = OnceLock::new();
+static READY_HANDLER: OnceLock<fn()> = OnceLock::new();
+
+/// Has `Zygote.ready` call `handler`. Without one it does nothing.
+pub fn handle_ready(handler: fn()) {
+    READY_HANDLER.get_or_init(|| handler);
+}
 
 /// Marks this process as a worker. A process becomes one only once.
 pub fn become_worker(worker: Worker) {
@@ -55,4 +62,9 @@ fn caller_pid(_: &mut Env, _: JClass) -> Result<jint> {
 
 fn caller_uid(_: &mut Env, _: JClass) -> Result<jint> {
     Ok(WORKER.get().map_or_else(|| getuid().as_raw(), |worker| worker.caller_uid) as jint)
+}
+
+fn ready(_: &mut Env, _: JClass) -> Result<()> {
+    READY_HANDLER.get().inspect(|handler| handler());
+    Ok(())
 }

@@ -14,6 +14,7 @@ mod lifecycle;
 mod natives;
 mod plugins;
 mod pool;
+mod pools;
 mod privacy;
 mod process_state;
 mod sharing;

@@ -185,6 +185,7 @@ fn the_http_server_refuses_nothing_while_workers_are_killed_and_reloaded() {
             eventually("every worker has answered", || pids("Hello").len() == 3);
             signal(pids("Hello")[0], SIGKILL);
             assert!(pool.error_line().contains("replacing it"));
+            assert!(pool.error_line().contains("is ready"));
             eventually("the replacement has answered", || pids("Hello").len() == 4);
 
             sandbox.write("classes.txt", "two names");

@@ -7,15 +7,21 @@ pub mod logging;
 pub mod words;
 
 #[cfg(target_env = "gnu")]
+pub mod account;
+#[cfg(target_env = "gnu")]
 pub mod attributes;
 #[cfg(target_env = "gnu")]
 pub mod cgroups;
 #[cfg(target_env = "gnu")]
 pub mod descriptors;
 #[cfg(target_env = "gnu")]
+pub mod events;
+#[cfg(target_env = "gnu")]
 pub mod exec;
 #[cfg(target_env = "gnu")]
 pub mod file_stamps;
+#[cfg(target_env = "gnu")]
+mod interpose;
 #[cfg(target_env = "gnu")]
 pub mod libc_state;
 #[cfg(target_env = "gnu")]
@@ -28,6 +34,8 @@ pub mod process;
 pub mod procfs;
 #[cfg(target_env = "gnu")]
 pub mod signals;
+#[cfg(target_env = "gnu")]
+pub mod socket_calls;
 #[cfg(target_env = "gnu")]
 pub mod terminal;
 #[cfg(target_env = "gnu")]

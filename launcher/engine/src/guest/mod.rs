@@ -5,6 +5,7 @@ pub mod clock;
 pub mod numbering;
 pub mod open_file;
 pub mod overrides;
+pub mod pool;
 pub mod process_handles;
 
 use jni::JValue;

@@ -6,6 +6,7 @@ pub mod identity;
 pub mod key;
 mod per_run;
 mod plan;
+pub mod pool;
 mod requirements;
 pub mod settings;
 pub mod vm_inputs;

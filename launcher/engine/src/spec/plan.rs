@@ -9,6 +9,7 @@ use os::terminal::Terminals;
 use os::words::Word;
 
 use super::caller::Caller;
+use super::pool::PoolPlan;
 
 /// What the user asks of the engine: a program, and how its zygote is to prepare it.
 #[derive(Clone)]
@@ -59,6 +60,7 @@ pub struct Plan {
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
+    pub pool: PoolPlan,
 }
 
 impl Plan {
@@ -76,6 +78,12 @@ impl Plan {
             has_open_class_path: false,
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
+            pool: PoolPlan::default(),
         }
+    }
+
+    /// As [`Spec::runs_code_early`], and true also if the template runs the first part of `main`.
+    pub fn runs_code_early(&self) -> bool {
+        self.spec.runs_code_early() || self.pool.checkpoint_time.is_some()
     }
 }

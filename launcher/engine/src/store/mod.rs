@@ -2,6 +2,7 @@
 
 pub mod budget;
 pub mod history;
+pub mod pool_record;
 pub mod profile;
 pub mod refusal;
 pub mod runtime_dir;

@@ -65,6 +65,7 @@ pub struct TemplateHandle {
     pub spares: Spares,
     pub listeners: Vec<(String, OwnedFd)>,
     pub delete_on_exit: Vec<Word>,
+    pub socket_requests: Option<OwnedFd>,
     control: Option<Channel<(), TemplateEvent>>,
     state: State,
     step_time: Duration,
@@ -85,6 +86,7 @@ impl TemplateHandle {
             spares: Spares::default(),
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
+            socket_requests: None,
             control: Some(control),
             state: State::Booting { step: None, deadline: after(step_time), capture },
             step_time,
@@ -187,6 +189,9 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
+                Ok(Some(TemplateEvent::SocketRequests)) => {
+                    self.socket_requests = control.take_descriptors().pop()
+                }
                 Ok(Some(TemplateEvent::Step(next))) => {
                     if let State::Booting { step, deadline, .. } = &mut self.state {
                         (*step, *deadline) = (Some(next), after(self.step_time));

@@ -77,7 +77,7 @@ pub fn run(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
 }
 
 /// `None` for what is harmless to share.
-fn examine(number: RawFd) -> Result<Option<OpenFile>> {
+pub fn examine(number: RawFd) -> Result<Option<OpenFile>> {
     let (path, found) = (fs::read_link(link(number))?, fs::metadata(link(number))?);
     let (kind, shown) = (found.file_type(), path.display());
     if (kind.is_char_device() && STATELESS_DEVICES.contains(&found.rdev()))

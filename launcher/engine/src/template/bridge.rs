@@ -63,7 +63,7 @@ pub fn begin(env: &mut Env, plan: &Plan, class_directories: &[Word]) -> Result<(
     with_frame(env, |env| {
         let directories = helper::platform_strings(env, class_directories)?;
         let [stdout, stderr] = guest::terminal_encodings(&plan.spec.invocation, plan.terminals);
-        let arguments = [plan.spec.runs_code_early().into(), (&directories).into(), stdout, stderr];
+        let arguments = [plan.runs_code_early().into(), (&directories).into(), stdout, stderr];
         env.call_static_method(
             TEMPLATE,
             jni_str!("begin"),

@@ -2,10 +2,12 @@
 
 mod audit;
 mod bridge;
+mod checkpoint;
 mod class_path;
 mod control;
 mod dependencies;
 mod freezing;
+mod pool;
 mod stdio;
 mod steps;
 mod warmup;
@@ -77,6 +79,9 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
 fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
+    if plan.purpose == Purpose::Pool {
+        pool::share_sockets()?;
+    }
     let reservation = Some(Reservation::new()?);
     let stdio = Stdio::open(plan, capture)?;
     stdio.capture()?;
@@ -112,7 +117,7 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
 fn own_options(plan: &Plan) -> Vec<Word> {
     // The counters would live in a shared mapping of a file named for this pid.
     let mut options = vec!["-XX:+PerfDisableSharedMem"];
-    if plan.spec.runs_code_early() {
+    if plan.runs_code_early() {
         // The JIT would fold this process's pid into compiled code.
         options
             .extend(["-XX:CompileCommand=quiet", "-XX:CompileCommand=exclude,java/lang/ProcessHandleImpl.*"]);

@@ -20,10 +20,11 @@ use snapshot::revive::Forker;
 use super::class_path::{self, ClassPath};
 use super::control::{self, begin_step};
 use super::stdio::Stdio;
-use super::{audit, bridge, dependencies, freezing, warmup};
+use super::{audit, bridge, checkpoint, dependencies, freezing, warmup};
 use crate::guest::numbering::Reservation;
 use crate::guest::open_file::OpenFile;
 use crate::guest::overrides;
+use crate::guest::pool::sockets;
 use crate::spec::{Plan, Purpose};
 use crate::wire::protocol::{TemplateEvent, Transcript};
 use crate::worker::{self, TemplateState};
@@ -37,7 +38,8 @@ type Step = for<'local> fn(&mut Preparation<'_, 'local>, &mut Env<'local>) -> Re
 fn steps_for(plan: &Plan) -> Vec<Step> {
     // A pool's workers live long, so their memory matters more than their first milliseconds.
     let for_short_runs = plan.purpose == Purpose::Runs;
-    let without_application_code = !plan.spec.runs_code_early();
+    let without_application_code = !plan.runs_code_early();
+    let has_checkpoint = plan.pool.checkpoint_time.is_some();
     let rehearsal: [(Step, bool); 3] =
         [(await_compilers, true), (rehearse_jdk, for_short_runs), (rehearse_worker, true)];
 
@@ -46,10 +48,12 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (record_property_reads, without_application_code),
         (install_fork_support, true),
         (assume_callers_directory, !plan.is_tied_to_directory),
+        (install_checkpoint_support, has_checkpoint),
         (register_natives, true),
         (load_main_class, true),
         (preload, true),
         (run_warmup, true),
+        (run_to_checkpoint, has_checkpoint),
         (load_learned_classes, for_short_runs && without_application_code),
         (warm_jdk, for_short_runs),
         (run_before_freeze_callbacks, true),
@@ -189,6 +193,10 @@ fn install_fork_support(this: &mut Preparation, env: &mut Env) -> Result<()> {
     bridge::begin(env, this.plan, &this.materials.class_directories)
 }
 
+fn install_checkpoint_support(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    checkpoint::install(env)
+}
+
 fn register_natives(this: &mut Preparation, env: &mut Env) -> Result<()> {
     this.stdio()?.hide()?;
     startup::register(env, &this.plan.spec.invocation)
@@ -231,6 +239,11 @@ fn preload(this: &mut Preparation, env: &mut Env) -> Result<()> {
 fn run_warmup(this: &mut Preparation, env: &mut Env) -> Result<()> {
     let Some(main) = &this.found.main else { return Ok(()) };
     warmup::run(env, &this.plan.spec, main, &this.materials.warmup, this.stdio()?)
+}
+
+fn run_to_checkpoint(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    this.stdio()?.hide()?;
+    checkpoint::run_main(env, this.plan)
 }
 
 fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -299,7 +312,7 @@ fn freeze_threads(this: &mut Preparation, env: &mut Env) -> Result<()> {
     let mut threads = bridge::thread_addresses(env)?;
     freeze::prepare(threads.remove(0))?;
     this.found.application_threads = threads;
-    this.found.listeners = natives::shared_listener::take_declared();
+    this.found.listeners = sockets::keep_for_workers(natives::shared_listener::take_declared());
     // A handler that ran in the frozen VM would leave its signal pending in every worker.
     this.found.main_thread_mask = SignalSet::ALL.set_blocked();
     this.found.frozen = Some(freezing::freeze_when_quiet()?);
@@ -317,7 +330,9 @@ fn audit_resources(this: &mut Preparation, _: &mut Env) -> Result<()> {
     found.lookup_sockets.iter().try_for_each(audit::LookupSocket::disconnect)?;
     found.listeners = audit::still_listening(std::mem::take(&mut found.listeners));
     let listeners = found.listeners.iter().map(|(_, number)| *number);
-    found.files = audit::run(&listeners.chain(control::descriptor_number()).collect::<Vec<_>>())?;
+    let mut exempt: Vec<_> = listeners.chain(control::descriptor_number()).collect();
+    exempt.extend(checkpoint::audit_descriptors(this.plan, &exempt)?);
+    found.files = audit::run(&exempt)?;
     dependencies::report_in_use(&found.files)
 }
 

@@ -2,5 +2,7 @@
 
 pub mod channel;
 mod frame;
+pub mod pool;
+pub mod pool_status;
 pub mod protocol;
 pub mod status;

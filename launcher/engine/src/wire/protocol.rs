@@ -123,6 +123,8 @@ pub enum TemplateEvent {
         delete_on_exit: Vec<Word>,
     },
     Refused(String),
+    /// Comes with the channel for a pool template's [`SocketRequest`](super::pool::SocketRequest)s.
+    SocketRequests,
 }
 
 /// Supervisor to spare.
@@ -131,6 +133,8 @@ pub enum SpareOrder {
     Prefault(Pages),
     /// Comes with the client's connection.
     Serve(Box<Assignment>),
+    /// Comes with the channels for socket requests and for a pool's orders.
+    JoinPool,
 }
 
 #[derive(Clone, BorshSerialize, BorshDeserialize)]

@@ -4,6 +4,7 @@ mod exit;
 mod first_reads;
 mod java_side;
 mod pages;
+mod pool;
 mod process_state;
 mod survey;
 
@@ -73,6 +74,7 @@ pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: Templat
             process::exit_now(CANNOT_FORK)
         });
     let specialized = specialize(env, held, &assignment, &mut client, &template);
+    let specialized = specialized.and_then(|done| pool::start(env, template.plan).map(|()| done));
     let (arguments, running) = explain(env, specialized).unwrap_or_else(|error| {
         let _ = client.post(&Reply::Declined(format!("{error:#}")));
         process::exit_now(CANNOT_FORK)
@@ -88,6 +90,9 @@ pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: Templat
     );
     template.transcript.replay();
     drop(running);
+    if template.plan.pool.checkpoint_time.is_some() {
+        return pool::resume_main(env);
+    }
     let main = template
         .main
         .map_or_else(|| MainClass::load(env, &template.plan.spec.invocation), |main| Ok(Some(main)));
@@ -112,6 +117,7 @@ fn wait_as_spare(
     // A group of its own lets the client signal the run's child processes too.
     process::lead_new_group()?;
     template.files.iter().try_for_each(OpenFile::reopen)?;
+    pool::prepare_spare(template)?;
     let held = forked.revive()?;
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
     let mut deadline = None;
@@ -129,6 +135,7 @@ fn wait_as_spare(
                 return Ok((held, *assignment, Client::new(numbering::move_up(connection)?)));
             }
             Some(SpareOrder::Prefault(pages)) => prefault = pages.into(),
+            Some(SpareOrder::JoinPool) => pool::join(supervisor.take_descriptors())?,
             None => {}
         }
         deadline = if prefault.advance() { now() } else { first_reads.advance() };
@@ -146,6 +153,7 @@ fn specialize<'local>(
     let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
     process_state::join_cgroups(&assignment.cgroup_entrances)?;
     let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
+    let launch = pool::adapt(launch, plan);
     let lifeline =
         process_state::adopt(&launch, client.take_descriptors(), &assignment.limits, &held, template)?;
     ensure!(!Readable::wait([lifeline.as_fd()], now())?.has(&lifeline), "the caller is gone");

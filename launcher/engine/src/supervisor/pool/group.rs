@@ -1,118 +1,115 @@
 //! One template of a pool, and the workers forked from it. A reload replaces one group with another.
 
-use std::io::PipeWriter;
-use std::os::fd::AsFd;
-use std::time::{Duration, Instant};
+use std::os::fd::BorrowedFd;
+use std::rc::Rc;
+use std::time::Duration;
 
-use anyhow::{Context, Result};
 use os::Pid;
-use os::poll::{Deadline, after, has_passed, now};
+use os::poll::{Deadline, Readable, after, has_passed};
 use os::process::WaitStatus;
 
-use super::say;
-use crate::spec::Spec;
-use crate::spec::caller::Caller;
-use crate::supervisor::spares::Spare;
+use super::listeners::{Listener, Listeners};
+use super::readiness::Progress;
+use super::release::Release;
+use super::retirement::Retirement;
+use super::slot::{FIRST_BACKOFF, Slot, State};
+use super::socket_user::{SocketUser, include};
+use super::worker::Worker;
+use super::{Timing, say};
+use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Assignment, Launch, Reply};
-
-/// A worker that lived this long was not in a crash loop.
-const STABLE_AGE: Duration = Duration::from_secs(5);
-const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-pub const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
-const LAUNCH_TIME: Duration = Duration::from_secs(5);
-
-pub struct Worker {
-    pub pid: Pid,
-    started: Instant,
-    connection: Channel<Launch, Reply>,
-    _lifeline: PipeWriter,
-}
-
-pub enum State {
-    Empty {
-        not_before: Instant,
-    },
-    Running(Worker),
-    /// Its worker exited with status 0, and is not replaced.
-    Done,
-}
-
-/// The place of one worker index.
-pub struct Slot {
-    pub state: State,
-    /// How many times in a row its worker crashed before reaching [`STABLE_AGE`].
-    early_crashes: u32,
-}
-
-impl Slot {
-    pub fn new(is_done: bool) -> Self {
-        let state = if is_done { State::Done } else { State::Empty { not_before: Instant::now() } };
-        Self { state, early_crashes: 0 }
-    }
-
-    pub fn is_done(&self) -> bool {
-        matches!(self.state, State::Done)
-    }
-
-    pub fn start_at(&self) -> Deadline {
-        if let State::Empty { not_before } = self.state { Some(not_before) } else { None }
-    }
-}
 
 pub struct Group {
     pub template: Option<TemplateHandle>,
     pub slots: Vec<Slot>,
-    /// Descriptions of crashes that the pool has not dealt with yet.
-    pub crashes: Vec<String>,
+    /// Descriptions of lost workers that the pool has not dealt with yet.
+    pub losses: Vec<String>,
+    release: Release,
+    template_sockets: SocketUser,
+    /// Every socket that a member has used, so that connections queue while a worker is replaced.
+    held: Vec<Rc<Listener>>,
+    timing: Timing,
 }
 
 impl Group {
+    pub fn new(template: TemplateHandle, release: Release, timing: Timing) -> Self {
+        let (slots, losses, held) = Default::default();
+        let template_sockets = SocketUser::default();
+        Self { template: Some(template), slots, losses, release, template_sockets, held, timing }
+    }
+
+    pub fn workers(&self) -> impl Iterator<Item = &Worker> {
+        self.slots.iter().flat_map(Slot::workers)
+    }
+
+    pub fn into_workers(self) -> impl Iterator<Item = Worker> {
+        self.slots.into_iter().flat_map(Slot::into_workers)
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.slots.iter().all(Slot::is_ready)
+    }
+
+    pub fn resize(&mut self, size: u16, retirement: &mut Retirement) {
+        let kept = self.slots.len().min(size.into());
+        retirement.retire(self.slots.drain(kept..).flat_map(Slot::into_workers));
+        self.slots.extend((kept as u16..size).map(|index| Slot::new(index, self.timing)));
+    }
+
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        let template = self.template.iter().flat_map(TemplateHandle::descriptors);
+        template.chain(self.template_sockets.descriptor()).chain(self.workers().flat_map(Worker::descriptors))
+    }
+
     pub fn deadline(&self) -> Deadline {
-        let template = self.template.as_ref()?;
-        let starts = self.slots.iter().filter_map(Slot::start_at).filter(|_| template.spares.has_ready());
-        starts.chain(template.deadline()).min()
+        let can_start = self.template.as_ref().is_some_and(|template| template.spares.has_ready());
+        let starts = self.slots.iter().map(Slot::start_at).filter(|_| can_start);
+        let template = self.template.iter().map(TemplateHandle::deadline);
+        earliest(starts.chain(template).chain(self.slots.iter().map(Slot::deadline)))
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable, listeners: &mut Listeners) {
+        self.template_sockets.on_readable(readable, listeners, true);
+        if let Some(template) = &mut self.template {
+            let was_frozen = template.is_frozen();
+            template.on_readable(readable);
+            if let Some(requests) = template.socket_requests.take() {
+                self.template_sockets = SocketUser::new(Channel::new(requests));
+            }
+            if !was_frozen {
+                let inherited = template.listeners.iter().flat_map(|(_, socket)| socket.try_clone());
+                self.held.extend(inherited.filter_map(|socket| listeners.add(socket)));
+            }
+        }
+        for worker in self.slots.iter_mut().flat_map(Slot::workers_mut) {
+            worker.on_readable(readable, listeners);
+            worker.sockets.listening.iter().for_each(|listener| include(&mut self.held, listener));
+        }
     }
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
         if let Some(template) = &mut self.template {
             template.on_child(child, status);
         }
-        for (index, slot) in self.slots.iter_mut().enumerate() {
-            let State::Running(worker) = &mut slot.state else { continue };
-            if worker.pid != child || !status.has_ended() {
-                continue;
-            }
-            if status == WaitStatus::Exited(0) {
-                slot.state = State::Done;
-                continue;
-            }
-            let cause = match worker.connection.receive(now()) {
-                Ok(Some(Reply::Declined(reason))) => format!("could not start: {reason}"),
-                _ => status.to_string(),
-            };
-            self.crashes.push(format!("worker {index} (pid {child}) {cause}"));
-            slot.early_crashes =
-                if worker.started.elapsed() < STABLE_AGE { slot.early_crashes + 1 } else { 0 };
-            // One crash is replaced at once. In a crash loop, each wait is twice as long as the last.
-            let repeats = slot.early_crashes.checked_sub(2);
-            let backoff = repeats.map_or(Duration::ZERO, |repeats| FIRST_BACKOFF * (1 << repeats.min(10)));
-            slot.state = State::Empty { not_before: Instant::now() + backoff.min(LONGEST_BACKOFF) };
+        if status.has_ended() {
+            self.losses.extend(self.slots.iter_mut().filter_map(|slot| slot.on_child(child, status).err()));
         }
     }
 
-    /// Starts a worker in each slot that is due. Fails if the template has.
-    pub fn fill_slots(&mut self, caller: &Caller, spec: &Spec) -> Result<(), Failure> {
+    /// Follows each worker, and starts one in each slot that is due. Fails if the template has.
+    pub fn maintain(&mut self, retirement: &mut Retirement) -> Result<(), Failure> {
+        self.losses.extend(self.slots.iter_mut().filter_map(|slot| slot.maintain(retirement).err()));
         let Some(template) = &mut self.template else { return Ok(()) };
         template.check()?;
         let mut unfilled = 0;
-        for (index, slot) in (0..).zip(&mut self.slots).filter(|(_, slot)| has_passed(slot.start_at())) {
-            match template.spares.take().map(|spare| launch(spare, index, caller, spec)) {
-                Some(Ok(worker)) => slot.state = State::Running(worker),
+        for slot in self.slots.iter_mut().filter(|slot| has_passed(slot.start_at())) {
+            let launch = |spare| Worker::launch(spare, slot.index, &self.release, self.timing);
+            match template.spares.take().map(launch) {
+                Some(Ok(worker)) => slot.state = State::Running(Box::new(worker), Progress::new()),
                 Some(Err(error)) => {
-                    say(format!("cannot start worker {index}: {error:#}"));
-                    slot.state = State::Empty { not_before: Instant::now() + FIRST_BACKOFF };
+                    say(format!("cannot start worker {}: {error:#}", slot.index));
+                    slot.state = State::Empty { not_before: after(FIRST_BACKOFF) };
                 }
                 None => unfilled += 1,
             }
@@ -120,21 +117,21 @@ impl Group {
         template.keep_spares(unfilled + 1);
         Ok(())
     }
-}
 
-/// The pool is each worker's client as well as its supervisor.
-fn launch(spare: Spare, index: u16, caller: &Caller, spec: &Spec) -> Result<Worker> {
-    let (connection, far) = Channel::pair()?;
-    let (caller_pid, caller_uid) = (Pid::own(), nix::unistd::getuid().as_raw());
-    let assignment = Assignment {
-        caller_pid,
-        caller_uid,
-        limits: caller.limits.clone(),
-        reports_pages: false,
-        cgroup_entrances: Vec::new(),
-    };
-    spare.assign(far.as_fd(), assignment).context("the spare is gone")?;
-    drop(far);
-    let lifeline = caller.launch(&connection, spec, Some(index), after(LAUNCH_TIME))?;
-    Ok(Worker { pid: spare.pid, started: Instant::now(), connection, _lifeline: lifeline })
+    /// When the oldest worker reaches `max_age`. Never while another is being replaced.
+    pub fn recycle_at(&self, max_age: Duration) -> Deadline {
+        let oldest = self.workers().map(|worker| worker.started).min()?;
+        (self.is_ready() && self.template.is_some()).then_some(oldest + max_age)
+    }
+
+    pub fn recycle_oldest(&mut self) {
+        let running = self
+            .slots
+            .iter_mut()
+            .filter_map(|slot| Some((slot.current()?.started, slot.current()?.pid, slot)));
+        if let Some((_, pid, slot)) = running.min_by_key(|&(started, ..)| started) {
+            say(format!("worker {} (pid {pid}) has reached --max-age; replacing it", slot.index));
+            slot.recycle();
+        }
+    }
 }

@@ -1,72 +1,78 @@
 //! `--workers`: keeps a number of workers running `main`, and replaces them without a gap.
 
+mod dumps;
 mod group;
+mod listeners;
+mod readiness;
+mod release;
+mod retirement;
+mod slot;
+mod socket_user;
+mod start;
+mod status;
+mod systemd;
+mod worker;
 
 use std::ops::ControlFlow;
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use group::{Group, LONGEST_BACKOFF, Slot, State, Worker};
-use libc::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
+use anyhow::Result;
+use dumps::Dumps;
+use group::Group;
+use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
+use listeners::Listeners;
 use os::poll::{Deadline, Readable, after, has_passed, now};
 use os::process::WaitStatus;
+use os::procfs::Table;
+use os::signals::SignalSet;
 use os::{Pid, failure};
+use release::Origin;
+use retirement::Retirement;
+use slot::{LONGEST_BACKOFF, Slot, State};
+pub use start::run_pool;
+use systemd::Notifier;
+use worker::Worker;
 
-use super::event_loop::{EventLoop, Handler, earliest};
+use super::event_loop::{Handler, earliest};
 use super::template_handle::{DeleteOnExit, Failure, TemplateHandle};
-use crate::spec::caller::{Caller, StandIns};
-use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{Plan, Purpose, Spec, eligibility, settings};
+use crate::store::pool_record::PoolRecord;
+use crate::wire::pool_status::unix_time;
 
-const DEFAULT_STOP_SECONDS: u32 = 10;
-/// New workers must survive this long before a reload stops the old ones.
-const PROBATION: Duration = Duration::from_secs(1);
+const SIGNALS: [i32; 8] = [SIGHUP, SIGINT, SIGTERM, SIGQUIT, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2];
+const MOST_WORKERS: u16 = 1024;
 
-struct Pool {
-    plan: Plan,
-    caller: Caller,
-    size: u16,
-    serving: Option<Group>,
-    /// The first group, or that of a reload, until it has proved itself.
-    candidate: Option<Group>,
-    probation_ends: Deadline,
-    reload_at: Deadline,
-    /// Workers that were asked to stop, and when they are killed.
-    stopping: Vec<(Worker, Deadline)>,
-    /// Held across reloads, so that connections queue instead of being refused.
-    listeners: Vec<(String, OwnedFd)>,
-    delete_on_exit: DeleteOnExit,
-    is_shutting_down: bool,
-    had_to_kill: bool,
-    /// Why the first group did not start.
-    failure: Option<Failure>,
+#[derive(Clone, Copy)]
+struct Timing {
+    ready_timeout: Duration,
+    /// How long a worker may go without answering.
+    worker_timeout: Duration,
+    stop_timeout: Duration,
+    max_age: Option<Duration>,
 }
 
-/// Runs a pool until a signal stops it or every worker is done. Returns the exit status.
-pub fn run_pool(spec: &Spec, size: u16) -> Result<i32> {
-    ensure!(spec.invocation.runs_main(), "--workers needs a class, jar, module or source file to run");
-    let stand_ins = StandIns::open()?;
-    let caller =
-        eligibility::check(spec, &VmInputs::of(&spec.invocation)).and_then(|()| Caller::observe(&stand_ins));
-    let caller = caller.map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
-    let mut pool = Pool {
-        plan: Plan::new(spec, Purpose::Pool, &caller),
-        caller,
-        size,
-        serving: None,
-        candidate: None,
-        probation_ends: None,
-        reload_at: now(),
-        stopping: Vec::new(),
-        listeners: Vec::new(),
-        delete_on_exit: DeleteOnExit::default(),
-        is_shutting_down: false,
-        had_to_kill: false,
-        failure: None,
-    };
-    EventLoop::new(&[SIGHUP, SIGINT, SIGTERM])?.run(&mut pool)?;
-    pool.failure.take().map_or(Ok(pool.had_to_kill.into()), Failure::report)
+struct Pool {
+    origin: Origin,
+    size: u16,
+    timing: Timing,
+    serving: Option<Group>,
+    /// The first group until its template is frozen, or that of a reload until its workers are ready.
+    candidate: Option<Group>,
+    reload_at: Deadline,
+    retirement: Retirement,
+    listeners: Listeners,
+    /// The sockets of `zygote.SharedListener`, which the next template asks for by name.
+    named_listeners: Vec<(String, OwnedFd)>,
+    dumps: Dumps,
+    notifier: Notifier,
+    record: Option<PoolRecord>,
+    started_at: u64,
+    restarts: u64,
+    reloads: u64,
+    delete_on_exit: DeleteOnExit,
+    is_shutting_down: bool,
+    /// Why the first group did not start.
+    failure: Option<Failure>,
 }
 
 fn say(news: String) {
@@ -77,49 +83,69 @@ impl Handler for Pool {
     type End = ();
 
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        self.groups().flat_map(|group| &group.template).flat_map(TemplateHandle::descriptors).collect()
+        let stopping = self.retirement.workers().flat_map(Worker::descriptors);
+        self.groups().flat_map(Group::descriptors).chain(stopping).collect()
     }
 
     fn deadline(&self) -> Deadline {
-        let next_step = if self.candidate.is_some() { self.probation_ends } else { self.reload_at };
-        let kills = self.stopping.iter().map(|(_, kill_at)| *kill_at);
-        earliest(self.groups().map(Group::deadline).chain(kills).chain([next_step]))
+        let reload_at = self.reload_at.filter(|_| self.candidate.is_none());
+        let own = [reload_at, self.recycle_at(), self.retirement.deadline(), self.dumps.deadline()];
+        earliest(self.groups().map(Group::deadline).chain(own))
     }
 
     fn on_readable(&mut self, readable: &Readable) {
-        self.groups_mut()
-            .flat_map(|group| &mut group.template)
-            .for_each(|template| template.on_readable(readable));
+        for group in self.serving.iter_mut().chain(&mut self.candidate) {
+            group.on_readable(readable, &mut self.listeners);
+        }
+        self.retirement.workers_mut().for_each(|worker| worker.on_readable(readable, &mut self.listeners));
     }
 
     fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        self.stopping.retain(|(worker, _)| worker.pid != child || !status.has_ended());
-        self.groups_mut().for_each(|group| group.on_child(child, status));
+        if status.has_ended() {
+            self.retirement.on_end(child);
+            self.dumps.on_end(child);
+        }
+        self.serving.iter_mut().chain(&mut self.candidate).for_each(|group| group.on_child(child, status));
     }
 
     fn on_signal(&mut self, signal: i32) {
-        match (signal, self.is_shutting_down) {
-            (SIGHUP, false) => self.reload_at = now(),
-            (SIGHUP, true) => {}
-            (_, false) => self.shut_down(),
-            // A second signal ends the wait for the workers' shutdown hooks.
-            (_, true) => self.stopping.iter_mut().for_each(|(_, kill_at)| *kill_at = kill_at.and(now())),
+        match signal {
+            SIGINT | SIGTERM if self.is_shutting_down => self.retirement.kill_now(),
+            SIGINT | SIGTERM => self.shut_down(),
+            SIGQUIT => {
+                let workers: Vec<_> = self.workers().map(|worker| (worker.index, worker.pid)).collect();
+                self.dumps.request(workers.into_iter());
+            }
+            SIGUSR1 => self.forward_to_handlers(signal),
+            SIGUSR2 => say("SIGUSR2 is ignored, since the VM uses it itself; SIGHUP reloads".into()),
+            _ if self.is_shutting_down => {}
+            SIGTTIN => self.resize(self.size + 1),
+            SIGTTOU => self.resize(self.size - 1),
+            _ => self.reload_at = now(),
         }
     }
 
     fn on_turn(&mut self) -> ControlFlow<()> {
-        self.kill_overdue_workers();
         self.maintain_serving();
         if let Err(failure) = self.maintain_candidate() {
             self.reject_candidate(failure);
         }
-        if self.candidate.is_none() && has_passed(self.reload_at) {
-            self.reload();
+        if self.candidate.is_none()
+            && has_passed(self.reload_at)
+            && let Err(error) = self.start_candidate()
+        {
+            self.reject_candidate(Failure::Refused(format!("{error:#}")));
         }
-        if self.serving.as_ref().is_some_and(|group| group.slots.iter().all(Slot::is_done)) {
-            self.shut_down();
+        match &self.serving {
+            Some(group) if group.slots.iter().all(Slot::is_done) => self.shut_down(),
+            Some(group) if group.is_ready() && self.candidate.is_none() => self.notifier.ready(),
+            _ => {}
         }
-        if self.is_shutting_down && self.stopping.is_empty() {
+        self.retirement.advance();
+        self.dumps.advance();
+        let status = status::describe(self);
+        self.record.iter_mut().for_each(|record| record.update(&status));
+        if self.is_shutting_down && self.workers().next().is_none() {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())
@@ -128,94 +154,156 @@ impl Handler for Pool {
 }
 
 impl Pool {
+    fn new(origin: Origin, size: u16, timing: Timing, listeners: Listeners, notifier: Notifier) -> Self {
+        let record = PoolRecord::create();
+        let record =
+            record.inspect_err(|error| tracing::info!("--status will not show this pool: {error:#}"));
+        Self {
+            origin,
+            size,
+            timing,
+            serving: None,
+            candidate: None,
+            reload_at: now(),
+            retirement: Retirement::new(timing.stop_timeout),
+            listeners,
+            named_listeners: Vec::new(),
+            dumps: Dumps::default(),
+            notifier,
+            record: record.ok(),
+            started_at: unix_time(),
+            restarts: 0,
+            reloads: 0,
+            delete_on_exit: DeleteOnExit::default(),
+            is_shutting_down: false,
+            failure: None,
+        }
+    }
+
     fn groups(&self) -> impl Iterator<Item = &Group> {
         self.serving.iter().chain(&self.candidate)
     }
 
-    fn groups_mut(&mut self) -> impl Iterator<Item = &mut Group> {
-        self.serving.iter_mut().chain(&mut self.candidate)
+    fn workers(&self) -> impl Iterator<Item = &Worker> {
+        self.groups().flat_map(Group::workers).chain(self.retirement.workers())
     }
 
-    fn kill_overdue_workers(&mut self) {
-        for (worker, kill_at) in self.stopping.iter_mut().filter(|(_, kill_at)| has_passed(*kill_at)) {
-            say(format!("worker {} did not stop in time and is killed", worker.pid));
-            worker.pid.signal_group(SIGKILL);
-            (*kill_at, self.had_to_kill) = (None, true);
+    /// A worker without a handler would die of the signal.
+    fn forward_to_handlers(&self, signal: i32) {
+        let caught = |pid| Table::of(pid, "status").and_then(|status| status.number("SigCgt", 16));
+        let handles = |&pid: &Pid| caught(pid).is_ok_and(|bits| SignalSet::from_bits(bits).contains(signal));
+        self.workers().map(|worker| worker.pid).filter(handles).for_each(|pid| pid.signal(signal));
+    }
+
+    fn resize(&mut self, size: u16) {
+        if !(1..=MOST_WORKERS).contains(&size) {
+            return say(format!("the pool stays at its size, which must be from 1 to {MOST_WORKERS}"));
+        }
+        say(format!("the pool's size is now {size}"));
+        self.size = size;
+        for group in self.serving.iter_mut().chain(&mut self.candidate) {
+            group.resize(size, &mut self.retirement);
         }
     }
 
-    fn reload(&mut self) {
-        (self.reload_at, self.probation_ends) = (None, None);
-        self.plan.spec.invocation.java.refresh_wildcards();
-        let is_done = |index: usize| self.serving.as_ref().is_some_and(|group| group.slots[index].is_done());
-        let slots = (0..self.size.into()).map(|index| Slot::new(is_done(index))).collect();
-        match TemplateHandle::start(&self.plan, Vec::new(), &self.listeners) {
-            Ok(template) => {
-                self.candidate = Some(Group { template: Some(template), slots, crashes: Vec::new() })
-            }
-            Err(error) => self.reject_candidate(Failure::Refused(format!("{error:#}"))),
-        }
+    /// A reload replaces every worker anyway.
+    fn recycle_at(&self) -> Deadline {
+        self.serving.as_ref().filter(|_| self.candidate.is_none())?.recycle_at(self.timing.max_age?)
     }
 
     fn maintain_serving(&mut self) {
+        let is_recycling_due = has_passed(self.recycle_at());
         let Some(group) = &mut self.serving else { return };
-        group.crashes.drain(..).for_each(|crash| say(format!("{crash}; replacing it")));
-        if let Err(failure) = group.fill_slots(&self.caller, &self.plan.spec) {
-            say(format!("{failure}; reloading"));
-            (group.template, self.reload_at) = (None, now());
+        if is_recycling_due {
+            group.recycle_oldest();
+            self.restarts += 1;
         }
+        let maintained = group.maintain(&mut self.retirement);
+        for loss in group.losses.drain(..) {
+            say(format!("{loss}; replacing it"));
+            self.restarts += 1;
+        }
+        if let Err(failure) = maintained {
+            (group.template, self.reload_at) = (None, now());
+            if self.reloads == 0
+                && self.restarts == 0
+                && group.slots.iter().all(|slot| slot.start_at().is_some())
+            {
+                // No worker has ever run, so this is a pool that cannot start.
+                self.failure = Some(failure);
+                return self.shut_down();
+            }
+            say(format!("{failure}; reloading"));
+        }
+    }
+
+    fn start_candidate(&mut self) -> Result<()> {
+        self.reload_at = None;
+        if self.serving.is_some() {
+            tracing::info!("reloading");
+            self.notifier.reloading();
+        }
+        let release = self.origin.find_release()?;
+        let template = TemplateHandle::start(&release.plan, Vec::new(), &self.named_listeners)?;
+        let mut group = Group::new(template, release, self.timing);
+        group.resize(self.size, &mut self.retirement);
+        let old_slots = self.serving.iter().flat_map(|old| &old.slots);
+        for (slot, _) in group.slots.iter_mut().zip(old_slots).filter(|(_, old)| old.is_done()) {
+            slot.state = State::Done;
+        }
+        self.candidate = Some(group);
+        Ok(())
     }
 
     fn maintain_candidate(&mut self) -> Result<(), Failure> {
         let Some(group) = &mut self.candidate else { return Ok(()) };
-        if let Some(crash) = group.crashes.pop() {
-            return Err(Failure::Refused(format!("the new {crash}")));
+        let old_slots = self.serving.iter().flat_map(|old| &old.slots);
+        group.slots.iter_mut().zip(old_slots).for_each(|(slot, old)| slot.follow(old));
+        if group.losses.is_empty() {
+            group.maintain(&mut self.retirement)?;
         }
-        group.fill_slots(&self.caller, &self.plan.spec)?;
-        let is_full = group.slots.iter().all(|slot| slot.start_at().is_none());
+        if let Some(loss) = group.losses.first() {
+            return Err(Failure::Refused(format!("the new {loss}")));
+        }
+        let is_ready = group.is_ready();
         let Some(template) = group.template.as_mut().filter(|template| template.is_frozen()) else {
             return Ok(());
         };
         self.delete_on_exit.take_from(template);
-        self.probation_ends = self.probation_ends.or(after(PROBATION).filter(|_| is_full));
-        if self.serving.is_none() || has_passed(self.probation_ends) {
-            self.listeners = std::mem::take(&mut template.listeners);
-            let old = std::mem::replace(&mut self.serving, self.candidate.take());
-            self.stop_workers(old);
+        if self.serving.is_none() || is_ready {
+            self.named_listeners = std::mem::take(&mut template.listeners);
+            if let Some(old) = std::mem::replace(&mut self.serving, self.candidate.take()) {
+                say("reloaded: the new workers are ready, and the old ones are stopping".into());
+                self.reloads += 1;
+                self.retirement.retire(old.into_workers());
+            }
         }
         Ok(())
     }
 
     fn reject_candidate(&mut self, failure: Failure) {
-        let failed = self.candidate.take();
-        self.stop_workers(failed);
+        self.retirement.retire(self.candidate.take().into_iter().flat_map(Group::into_workers));
         let Some(serving) = &self.serving else {
             self.failure = Some(failure);
             return self.shut_down();
         };
         say(format!("the reload failed, so the old workers stay: {failure}"));
+        self.notifier.reload_failed(&failure.to_string());
         // Without a template, crashed workers cannot be replaced, so the reload is tried again.
         self.reload_at = self.reload_at.or(after(LONGEST_BACKOFF).filter(|_| serving.template.is_none()));
     }
 
-    fn stop_workers(&mut self, group: Option<Group>) {
-        let kill_at = after(settings::seconds("LAUNCHER_STOP_TIMEOUT", DEFAULT_STOP_SECONDS));
-        for slot in group.into_iter().flat_map(|group| group.slots) {
-            if let State::Running(worker) = slot.state {
-                worker.pid.signal(SIGTERM);
-                self.stopping.push((worker, kill_at));
-            }
-        }
-    }
-
     fn shut_down(&mut self) {
+        self.notifier.stopping();
         let templates: Vec<_> =
             self.groups().flat_map(|group| &group.template).flat_map(TemplateHandle::pids).collect();
-        (self.is_shutting_down, self.reload_at, self.had_to_kill) = (true, None, false);
-        self.listeners.clear();
-        for group in [self.serving.take(), self.candidate.take()] {
-            self.stop_workers(group);
-        }
+        (self.is_shutting_down, self.reload_at) = (true, None);
+        let groups = [self.serving.take(), self.candidate.take()];
+        self.retirement.stop(groups.into_iter().flatten().flat_map(Group::into_workers));
+        // A port is free again as soon as the last worker has closed it.
+        self.named_listeners.clear();
+        self.retirement.workers_mut().for_each(|worker| worker.sockets.release_all());
+        self.retirement.advance();
         templates.into_iter().for_each(Pid::wait);
     }
 }

@@ -1,0 +1,23 @@
+//! What the user asks of a pool, and the part of it that shapes the template.
+
+use std::time::Duration;
+
+use os::account::Account;
+
+pub struct PoolSpec {
+    pub size: u16,
+    /// `USER[:GROUP]`.
+    pub user: Option<String>,
+    pub max_age: Option<Duration>,
+    pub ready_timeout: Option<Duration>,
+    pub checkpoint: bool,
+}
+
+/// The default is that of a template which serves no pool.
+#[derive(Clone, Default)]
+pub struct PoolPlan {
+    /// Whom the workers run as.
+    pub account: Option<Account>,
+    /// If the fork point is in `main`, how long the program has to reach it.
+    pub checkpoint_time: Option<Duration>,
+}

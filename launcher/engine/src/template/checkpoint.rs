@@ -1,0 +1,192 @@
+//! `--checkpoint`: runs `main` in the template until it asks to be forked.
+//!
+//! `main` gets a thread of its own. While that waits in its request, this one prepares and freezes the VM
+//! as it does for any template.
+
+use std::os::fd::RawFd;
+use std::sync::{Mutex, OnceLock};
+
+use anyhow::{Context, Result, bail, ensure};
+use jni::objects::{JByteArray, JClass, JClassLoader, JObject, JString};
+use jni::sys::jint;
+use jni::{Env, jni_sig, jni_str};
+use jvm::class_file::ClassFile;
+use jvm::vm::MainClass;
+use jvm::{Invocation, jvmti};
+use nix::sys::socket::{getpeername, getsockname};
+use os::events::EventDescriptor;
+use os::poll::{after, has_passed};
+use os::procfs;
+use os::socket_calls::internet_address;
+use registry::{BootClass, Loader, Proc, native, with_frame};
+
+use super::audit;
+use super::control::begin_step;
+use crate::guest::pool::checkpoint::{CHECKPOINT, keep_event_descriptors};
+use crate::spec::Plan;
+
+const TABLE: &[Proc] = &[
+    Proc::new(
+        c"register_zygote_fork_Checkpoint",
+        c"zygote.fork.Checkpoint",
+        &[native! { static fn call_main() -> jint }],
+    ),
+    Proc::new(
+        c"register_zygote_fork_Origins",
+        c"zygote.fork.Origins",
+        &[
+            native! { static fn instrument(class: JClass, original: jbyte[]) },
+            native! { static fn report(number: jint, stack: JString) },
+        ],
+    ),
+];
+
+const HOW_TO_ASK: &str = "it must call org.crac.Core.checkpointRestore or zygote.Zygote.checkpoint; \
+                          Spring Boot needs org.crac:crac and -Dspring.context.checkpoint=onRefresh";
+
+static INVOCATION: OnceLock<Invocation> = OnceLock::new();
+/// The stack that opened each descriptor.
+static ORIGINS: Mutex<Vec<(RawFd, String)>> = Mutex::new(Vec::new());
+
+/// Must come before any application code, which may register resources or open files.
+pub fn install(env: &mut Env) -> Result<()> {
+    with_frame(env, |env| {
+        // A class can be defined only after its supertypes. The others are in a suitable order.
+        let mut classes: Vec<_> = java::CRAC.iter().collect();
+        classes.sort_by_key(|class| class.name != "javax/crac/Resource");
+        for class in classes {
+            natives::define_classes(env, &JClassLoader::null(), std::slice::from_ref(class))?;
+        }
+        registry::register(env, Loader::Boot, TABLE)?;
+        env.call_static_method(BootClass("zygote.fork.Origins"), jni_str!("watch"), jni_sig!("()V"), &[])?;
+        Ok(())
+    })
+}
+
+/// Starts `main`, and returns once the program waits in its checkpoint.
+pub fn run_main(env: &mut Env, plan: &Plan) -> Result<()> {
+    let (invocation, time) = (&plan.spec.invocation, plan.pool.checkpoint_time.unwrap_or_default());
+    INVOCATION.get_or_init(|| invocation.clone());
+    let deadline = after(time);
+    start_main(env, invocation)?;
+    loop {
+        // The program's limit is --ready-timeout, so the step's timer is restarted again and again.
+        begin_step("the program's run to its checkpoint".into());
+        let stage = with_frame(env, |env| {
+            let stage = env.call_static_method(CHECKPOINT, jni_str!("awaitStage"), jni_sig!("()I"), &[])?;
+            Stage::from_ordinal(stage.i()?)
+        })?;
+        let seconds = time.as_secs();
+        match stage {
+            Stage::Waiting => return Ok(()),
+            Stage::Failed => bail!("{}", obstacle(env)?),
+            Stage::Threw => bail!("main threw an exception before it asked for a checkpoint"),
+            Stage::Ended => bail!("the program ended without asking for a checkpoint; {HOW_TO_ASK}"),
+            _ if !has_passed(deadline) => {}
+            Stage::Running => bail!(
+                "the program did not ask for a checkpoint in {seconds} seconds (--ready-timeout); {HOW_TO_ASK}"
+            ),
+            Stage::Preparing => {
+                bail!("the checkpoint took more than {seconds} seconds (--ready-timeout): {}", obstacle(env)?)
+            }
+        }
+    }
+}
+
+fn start_main(env: &mut Env, invocation: &Invocation) -> Result<()> {
+    with_frame(env, |env| {
+        let command = invocation.java.command(&invocation.java.arguments).unwrap_or_default();
+        let command = jvm::vm::helper::platform_string(env, &command)?;
+        let signature = jni_sig!("(Ljava/lang/String;)V");
+        env.call_static_method(CHECKPOINT, jni_str!("startMain"), signature, &[(&command).into()])?;
+        Ok(())
+    })
+}
+
+/// The constants of `Checkpoint.Stage`.
+#[derive(Clone, Copy)]
+enum Stage {
+    Running,
+    Preparing,
+    Waiting,
+    Failed,
+    Threw,
+    Ended,
+}
+
+impl Stage {
+    fn from_ordinal(ordinal: jint) -> Result<Self> {
+        let all = [Self::Running, Self::Preparing, Self::Waiting, Self::Failed, Self::Threw, Self::Ended];
+        all.get(ordinal as usize).copied().context("the checkpoint is at an unknown stage")
+    }
+}
+
+fn obstacle(env: &mut Env) -> Result<String> {
+    with_frame(env, |env| {
+        let text =
+            env.call_static_method(CHECKPOINT, jni_str!("obstacle"), jni_sig!("()Ljava/lang/String;"), &[])?;
+        Ok(env.cast_local::<JString>(text.l()?)?.try_to_string(env)?)
+    })
+}
+
+/// Names every descriptor that blocks the checkpoint. Returns the event descriptors, which do not,
+/// because each worker makes its own. The VM must be frozen.
+pub fn audit_descriptors(plan: &Plan, exempt: &[RawFd]) -> Result<Vec<RawFd>> {
+    if plan.pool.checkpoint_time.is_none() {
+        return Ok(Vec::new());
+    }
+    let (mut events, mut blockers) = (Vec::new(), String::new());
+    for number in procfs::descriptors()?.into_iter().filter(|number| *number > 2 && !exempt.contains(number))
+    {
+        if let Some(captured) = EventDescriptor::capture(number)? {
+            events.push(captured);
+        } else if let Err(reason) = audit::examine(number) {
+            blockers +=
+                &format!("\n  descriptor {number}{}: {reason:#}{}", endpoints(number), origin(number));
+        }
+    }
+    ensure!(blockers.is_empty(), "these block the checkpoint:{blockers}");
+    let numbers = events.iter().map(|each| each.number).collect();
+    keep_event_descriptors(events);
+    Ok(numbers)
+}
+
+fn endpoints(number: RawFd) -> String {
+    let [local, peer] = [getsockname(number), getpeername(number)].map(|found| {
+        let address = internet_address(&found.ok()?)?;
+        Some(std::net::SocketAddr::new(address.ip().to_canonical(), address.port()))
+    });
+    match (local, peer) {
+        (_, Some(peer)) => format!(" (a connection to {peer})"),
+        (Some(local), None) => format!(" (a socket on {local})"),
+        (None, None) => String::new(),
+    }
+}
+
+fn origin(number: RawFd) -> String {
+    let Ok(origins) = ORIGINS.try_lock() else { return String::new() };
+    // A later object with the same number is a wrapper around the first.
+    let found = origins.iter().find(|(other, _)| *other == number);
+    found.map_or(String::new(), |(_, stack)| format!("\n    It was opened{stack}"))
+}
+
+/// An exception from `main` stays pending, and so reaches its thread's uncaught-exception handler.
+fn call_main(env: &mut Env, _: JClass) -> Result<jint> {
+    let invocation = INVOCATION.get().context("no program was given")?;
+    let main = MainClass::load(env, invocation)?.context("the main class is gone")?;
+    Ok(main.call(env, &invocation.java.arguments)?.status(env))
+}
+
+fn instrument(env: &mut Env, _: JClass, class: JClass, original: JByteArray) -> Result<()> {
+    let original = env.convert_byte_array(original)?;
+    let patched = ClassFile::parse(&original)?.with_final_calls("zygote/fork/Origins", |method| {
+        (method.name == "<init>" && method.signature == "()V").then_some("constructed")
+    })?;
+    jvmti::redefine(env, &[(JObject::from(class), patched)])
+}
+
+fn report(env: &mut Env, _: JClass, number: jint, stack: JString) -> Result<()> {
+    let stack = stack.try_to_string(env)?;
+    ORIGINS.lock().ok().context("a thread panicked")?.push((number, stack));
+    Ok(())
+}
