@@ -1,6 +1,6 @@
 //! That a worker is a real, private and healthy copy, and that what cannot be copied is refused.
 
-use harness::{Ran, Run, Sandbox, Way, announce, classes, each_jdk, eventually};
+use harness::{Ran, Run, Sandbox, Way, announce, classes, each_jdk, eventually, thorough};
 
 use crate::compile_library;
 
@@ -31,9 +31,11 @@ fn workers_share_preloaded_state_but_not_their_writes() {
 
 #[test]
 fn workers_survive_a_workout_under_every_collector() {
+    let all = ["G1", "Serial", "Parallel", "Shenandoah"];
+    let collectors = if thorough("collectors other than G1") { &all[..] } else { &all[..1] };
     each_jdk(|sandbox| {
         sandbox.write("classes.txt", "fixture.Workout");
-        for collector in ["G1", "Serial", "Parallel", "Shenandoah"].map(|name| format!("-XX:+Use{name}GC")) {
+        for collector in collectors.iter().map(|name| format!("-XX:+Use{name}GC")) {
             let arguments = ["-Xmx128m", &collector, "fixture.Workout"];
             let expected = sandbox.run(Way::Java, &arguments);
             if expected.err().contains("Shenandoah") {

@@ -1,6 +1,6 @@
 //! The built-in natives, directly and in a worker.
 
-use harness::{Run, Sandbox, Way, built, each_jdk, jdks};
+use harness::{Run, Sandbox, Way, built, each_jdk, jdks, thorough};
 
 const WAYS: [Way; 2] = [Way::Direct, Way::Require];
 
@@ -47,6 +47,9 @@ fn message_queue_and_looper() {
 
 #[test]
 fn the_scanner_walks_100_000_files() {
+    if !thorough("a tree of 100,000 files") {
+        return;
+    }
     let mut sandbox = Sandbox::default();
     sandbox
         .script(

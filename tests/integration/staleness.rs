@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use harness::{Run, Sandbox, Way, built, eventually, is_alive, jdks};
+use harness::{Run, Sandbox, Way, built, eventually, is_alive, jdks, thorough};
 
 use crate::{compile_library, last_number, pid_of};
 
@@ -28,9 +28,10 @@ fn prepare() -> Sandbox {
 fn changed_code_takes_effect_at_once() {
     let mut sandbox = prepare();
     let overwrite = "touch -r lib/app.jar time; cat 2.jar > lib/app.jar; touch -r time lib/app.jar";
+    let step = if thorough("two thirds of the kinds of change") { 1 } else { 3 };
     for jdk in jdks() {
         sandbox.jdk = jdk;
-        for (options, change) in [
+        let cases = [
             ("-cp lib/app.jar demo.Main", overwrite),
             ("-cp lib/app.jar demo.Main", "cp 2.jar new; mv new lib/app.jar"),
             ("-cp link demo.Main", "ln -sfn 2 link"),
@@ -42,7 +43,8 @@ fn changed_code_takes_effect_at_once() {
             ("-cp 'early/*:lib/*' demo.Main", "cp 2.jar early"),
             ("-p lib -m app/demo.Main", overwrite),
             ("-p dir -m app/demo.Main", "cp -p 2/demo/Value.class dir/demo"),
-        ] {
+        ];
+        for (options, change) in cases.into_iter().step_by(step) {
             let reset = "rm -rf lib dir early* absent link; mkdir lib early; cp 1.jar lib/app.jar; cp -r 1 dir; ln -s 1 link";
             let run = format!("\"$@\" --preload classes.txt {options}");
             let script = format!("{reset}; {run}; {run}; {change}; {run}");

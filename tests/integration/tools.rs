@@ -4,6 +4,7 @@ use std::path::Path;
 
 use harness::{
     CHECKSTYLE, JAVAC, Jdk, Run, Sandbox, Way, all_jdks, available, built, debian, each_jdk, each_jdk_with,
+    thorough,
 };
 
 fn same_every_way(sandbox: &Sandbox, arguments: &[&str], status: i32, shown: &str) {
@@ -20,6 +21,9 @@ fn same_every_way(sandbox: &Sandbox, arguments: &[&str], status: i32, shown: &st
 
 #[test]
 fn clojure() {
+    if !thorough("Clojure after learning") {
+        return;
+    }
     let Some(jar) = debian(&["clojure"]) else { return };
     each_jdk(|sandbox| {
         same_every_way(
@@ -33,6 +37,9 @@ fn clojure() {
 
 #[test]
 fn checkstyle() {
+    if !thorough("Checkstyle") {
+        return;
+    }
     let Some(jars) = debian(CHECKSTYLE) else { return };
     each_jdk(|sandbox| {
         sandbox.write("A.java", "class A { int x=1; }\n");

@@ -1,6 +1,8 @@
 //! VM options under which HotSpot notices the launcher's own code.
 
-use harness::{Jdk, Run, Sandbox, Way, built, classes, each_jdk, each_jdk_with};
+use harness::{Jdk, Run, Sandbox, Way, built, classes, each_jdk, each_jdk_with, thorough};
+
+const DUMP_AT_EXIT: &str = "-XX:ArchiveClassesAtExit=app.jsa";
 
 /// Only an optimized build has a bad frame pointer for certain, so `.ci/run` repeats this with one.
 #[test]
@@ -29,6 +31,12 @@ fn printed(sandbox: &Sandbox, way: Way, options: &[&str], tool_options: &str) ->
     [ran.ok(), ran.err()].map(|text| text.replace(|letter: char| letter.is_ascii_digit(), ""))
 }
 
+/// The launcher runs second, so the files that are left are its own.
+fn same_as_java(sandbox: &Sandbox, options: &[&str], tool_options: &str) {
+    let expected = printed(sandbox, Way::Java, options, tool_options);
+    assert_eq!(printed(sandbox, Way::Direct, options, tool_options), expected);
+}
+
 fn has_base_archive(jdk: &Jdk) -> bool {
     jdk.version >= 13 && jdk.home.join("lib/server/classes.jsa").exists()
 }
@@ -37,28 +45,28 @@ fn has_base_archive(jdk: &Jdk) -> bool {
 fn writing_an_archive_prints_what_java_prints() {
     each_jdk_with("dynamic class-data archives", has_base_archive, |sandbox| {
         sandbox.jar("app.jar", "", &["-C", classes(), "fixture"]);
-        let dump = "-XX:ArchiveClassesAtExit=app.jsa";
-        let from_list = ["-Xshare:dump", "-XX:SharedClassListFile=list", "-XX:SharedArchiveFile=static.jsa"];
-        let mut cases = vec![
-            (vec!["-XX:DumpLoadedClassList=list"], ""),
-            (vec![dump], ""),
-            (vec!["-Xlog:disable", "-Xlog:all=warning:stderr", "-Xlog:gc:stdout:tags"], dump),
-        ];
-        if sandbox.jdk.version >= 25 {
-            cases.push((vec!["-XX:AOTMode=record", "-XX:AOTConfiguration=app.conf"], ""));
-        }
-        for (options, tool_options) in cases {
-            let expected = printed(sandbox, Way::Java, &options, tool_options);
-            assert_eq!(printed(sandbox, Way::Direct, &options, tool_options), expected);
-        }
-        let dumped = printed(sandbox, Way::Direct, &from_list, "").concat();
-        assert!(sandbox.path("static.jsa").exists() && !dumped.contains("zygote"), "{dumped}");
+        same_as_java(sandbox, &[DUMP_AT_EXIT], "");
         let using = ["-Xshare:on", "-XX:SharedArchiveFile=app.jsa", "-verbose:class"];
         let [log, _] = printed(sandbox, Way::Java, &using, "");
-        assert!(
-            log.contains("fixture.Greeter source: shared objects file"),
-            "the launcher's archive is unused"
-        );
+        assert!(log.contains("fixture.Greeter source: shared objects file"), "the archive is unused");
+    });
+}
+
+#[test]
+fn other_ways_to_write_an_archive_print_nothing_of_ours() {
+    if !thorough("AOT caches and class lists") {
+        return;
+    }
+    each_jdk_with("dynamic class-data archives", has_base_archive, |sandbox| {
+        sandbox.jar("app.jar", "", &["-C", classes(), "fixture"]);
+        same_as_java(sandbox, &["-Xlog:disable", "-Xlog:all=warning:stderr"], DUMP_AT_EXIT);
+        if sandbox.jdk.version >= 25 {
+            same_as_java(sandbox, &["-XX:AOTMode=record", "-XX:AOTConfiguration=app.conf"], "");
+        }
+        same_as_java(sandbox, &["-XX:DumpLoadedClassList=list"], "");
+        let from_list = ["-Xshare:dump", "-XX:SharedClassListFile=list", "-XX:SharedArchiveFile=static.jsa"];
+        let dumped = printed(sandbox, Way::Direct, &from_list, "").concat();
+        assert!(sandbox.path("static.jsa").exists() && !dumped.contains("zygote"), "{dumped}");
     });
 }
 
@@ -72,8 +80,7 @@ fn warnings_about_the_programs_own_classes_are_kept() {
         let api = format!("{}/api.jar", classes());
         sandbox.compile("classes", &["-cp", &api], &[("Main.java", source)]);
         sandbox.jar("app.jar", "", &["-C", "classes", "."]);
-        let output =
-            sandbox.run(Way::Direct, &["-XX:ArchiveClassesAtExit=app.jsa", "-cp", "app.jar", "Main"]).ok();
+        let output = sandbox.run(Way::Direct, &[DUMP_AT_EXIT, "-cp", "app.jar", "Main"]).ok();
         assert!(output.starts_with("true\n") && output.contains("Skipping Main$Event"), "{output}");
         assert!(!output.contains("zygote"), "{output}");
     });
