@@ -42,6 +42,11 @@ pub fn become_worker(worker: Worker) {
     WORKER.get_or_init(|| worker);
 }
 
+/// This process's place in its pool.
+pub fn pool_index() -> Option<u16> {
+    WORKER.get()?.pool_index
+}
+
 /// Runs the application's before-freeze callbacks. On failure the exception is left pending.
 pub fn run_before_freeze(env: &mut Env) -> Result<()> {
     env.call_static_method(BootClass("zygote.Zygote"), jni_str!("runBeforeFreeze"), jni_sig!("()V"), &[])?;
@@ -53,7 +58,7 @@ fn is_worker(_: &mut Env, _: JClass) -> Result<jboolean> {
 }
 
 fn worker_index(_: &mut Env, _: JClass) -> Result<jint> {
-    Ok(WORKER.get().and_then(|worker| worker.pool_index).map_or(-1, jint::from))
+    Ok(pool_index().map_or(-1, jint::from))
 }
 
 fn caller_pid(_: &mut Env, _: JClass) -> Result<jint> {

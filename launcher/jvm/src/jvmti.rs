@@ -1,7 +1,7 @@
-//! Two services of the VM's tool interface: finding instances, and redefining classes.
+//! Services of the VM's tool interface: finding instances and classes, and redefining classes.
 #![allow(unsafe_code)]
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_char, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 
@@ -72,6 +72,33 @@ pub fn instances_of<'local>(env: &mut Env<'local>, class: &JClass) -> Result<JOb
         call!(tool, 47, "Deallocate", found => *mut jobject);
         Ok(array)
     }
+}
+
+/// The binary names of the initialized classes, but for hidden ones. It allocates no Java object.
+pub fn initialized_classes(env: &mut Env) -> Result<Vec<String>> {
+    const INITIALIZED: jint = 4;
+    let (tool, mut names) = (tool(env)?, Vec::new());
+    let (mut count, mut classes): (jint, *mut jobject) = (0, null_mut());
+    // SAFETY: the parameter types follow the specification. The VM returns `count` local references,
+    // and each signature as a C string, in memory of its own, which is read before it is given back.
+    unsafe {
+        call!(tool, 78, "GetLoadedClasses", &mut count => &mut jint, &mut classes => &mut *mut jobject);
+        for index in 0..count as usize {
+            let (class, mut status, mut signature) = (*classes.add(index), 0, null_mut());
+            call!(tool, 49, "GetClassStatus", class => jobject, &mut status => &mut jint);
+            call!(tool, 48, "GetClassSignature",
+                class => jobject, &mut signature => &mut *mut c_char, null() => *const c_void);
+            let name = CStr::from_ptr(signature)
+                .to_str()
+                .ok()
+                .and_then(|text| text.strip_prefix('L')?.strip_suffix(';'));
+            let name = name.filter(|name| status & INITIALIZED != 0 && !name.contains('.'));
+            names.extend(name.map(|name| name.replace('/', ".")));
+            call!(tool, 47, "Deallocate", signature => *mut c_char);
+        }
+        call!(tool, 47, "Deallocate", classes => *mut jobject);
+    }
+    Ok(names)
 }
 
 /// Replaces the method bodies of loaded classes. The VM verifies the new bytes.

@@ -16,6 +16,18 @@ pub fn symbol(name: &CStr) -> Option<NonNull<c_void>> {
     NonNull::new(unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) })
 }
 
+/// Returns the memory that `free` has kept for reuse to the kernel.
+pub fn trim_heap() {
+    // SAFETY: takes no pointer, and locks each arena as `free` does.
+    unsafe { libc::malloc_trim(0) };
+}
+
+/// The bytes that `malloc` has handed out from its arenas, modulo 4 GiB.
+pub fn heap_in_use() -> u32 {
+    // SAFETY: takes no pointer. Its successor without the limit needs glibc 2.33.
+    unsafe { libc::mallinfo() }.uordblks as u32
+}
+
 pub fn flush_stdio() {
     // SAFETY: null means every stream.
     unsafe { libc::fflush(std::ptr::null_mut()) };

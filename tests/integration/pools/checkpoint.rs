@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use harness::{Sandbox, Way, each_jdk};
+use harness::{Run, Sandbox, Way, each_jdk, eventually, signal};
+use nix::sys::signal::Signal::SIGTERM;
 
 #[test]
 fn main_starts_once_and_each_worker_returns_from_the_checkpoint() {
@@ -43,4 +44,27 @@ fn what_prevents_a_checkpoint_is_named() {
             .run(Way::Direct, &[&options[..], &["fixture.Checkpointed", behaviour]].concat())
             .fails(125, words);
     }
+}
+
+#[test]
+fn the_next_template_loads_the_classes_that_a_worker_needed_and_runs_no_initializer() {
+    each_jdk(|sandbox| {
+        let mut command = sandbox
+            .command(Way::Direct, &["--workers", "1", "--checkpoint", "fixture.Checkpointed", "learns"]);
+        // A worker reports its classes with its heartbeats.
+        command.env("LAUNCHER_WORKER_TIMEOUT", "3");
+        for expected in [&["initialized in worker 0"][..], &["loaded ahead", "initialized in worker 0"]] {
+            let mut pool = command.start();
+            expected.iter().for_each(|line| assert_eq!(pool.line(), *line));
+            eventually("the class is learned", || {
+                let mut files =
+                    std::fs::read_dir(sandbox.runtime_dir()).unwrap().flatten().map(|file| file.path());
+                let lists_it =
+                    |file| std::fs::read_to_string(file).is_ok_and(|text| text.contains("Checkpointed$Late"));
+                files.any(|file| file.extension().is_some_and(|kind| kind == "classes") && lists_it(file))
+            });
+            signal(pool.pid(), SIGTERM);
+            assert_eq!(pool.finish().ok(), "");
+        }
+    });
 }

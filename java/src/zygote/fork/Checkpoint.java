@@ -1,6 +1,7 @@
 package zygote.fork;
 
 import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
 import java.lang.reflect.UndeclaredThrowableException;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
@@ -33,13 +34,15 @@ final class Checkpoint {
   private static final Semaphore forked = new Semaphore(0);
 
   private static Thread main;
+  private static String[] learned;
   private static volatile boolean mainReturned;
   private static volatile Thread requester;
   private static volatile Throwable failure;
 
   private Checkpoint() {}
 
-  static void startMain(String command) throws ReflectiveOperationException {
+  static void startMain(String command, String[] learnedClasses) throws ReflectiveOperationException {
+    learned = learnedClasses;
     System.setProperty("sun.java.command", command);
     Internals.field(Zygote.class, "checkpointer").set(null, (BooleanSupplier) Checkpoint::take);
     main = new Thread(() -> mainReturned = callMain() == 0, "main");
@@ -101,6 +104,7 @@ final class Checkpoint {
     }
     requester = Thread.currentThread();
     try {
+      loadLearned(requester.getContextClassLoader());
       Core.getGlobalContext().beforeCheckpoint(null);
       runCallbacks("runBeforeFreeze");
       stage.set(Stage.WAITING);
@@ -119,6 +123,23 @@ final class Checkpoint {
       throw new IllegalStateException("a callback failed after the checkpoint", cause);
     }
     return true;
+  }
+
+  /** Loads and links the classes that earlier workers needed. No initializer runs. */
+  private static void loadLearned(ClassLoader loader) throws NoSuchMethodException {
+    // The VM links a class before it lists its members.
+    Method link = Internals.method(Class.class, "getDeclaredConstructors0", boolean.class);
+    for (String name : learned) {
+      try {
+        Class<?> type = Class.forName(name, false, loader);
+        if (!Internals.isInitialized(type)) {
+          link.invoke(type, true);
+        }
+      } catch (ReflectiveOperationException | LinkageError | RuntimeException failure) {
+        // It was generated, or belongs to another loader or an earlier release.
+      }
+    }
+    learned = null;
   }
 
   private static void runCallbacks(String method) throws ReflectiveOperationException {

@@ -21,3 +21,11 @@ pub struct PoolPlan {
     /// If the fork point is in `main`, how long the program has to reach it.
     pub checkpoint_time: Option<Duration>,
 }
+
+impl PoolPlan {
+    /// Whether workers tell the next template which classes to load. Another user's may not, since the
+    /// template runs as root.
+    pub fn learns_classes(&self) -> bool {
+        self.checkpoint_time.is_some() && self.account.is_none()
+    }
+}

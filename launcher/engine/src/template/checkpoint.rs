@@ -64,11 +64,11 @@ pub fn install(env: &mut Env) -> Result<()> {
 }
 
 /// Starts `main`, and returns once the program waits in its checkpoint.
-pub fn run_main(env: &mut Env, plan: &Plan) -> Result<()> {
+pub fn run_main(env: &mut Env, plan: &Plan, learned: &[String]) -> Result<()> {
     let (invocation, time) = (&plan.spec.invocation, plan.pool.checkpoint_time.unwrap_or_default());
     INVOCATION.get_or_init(|| invocation.clone());
     let deadline = after(time);
-    start_main(env, invocation)?;
+    start_main(env, invocation, learned)?;
     loop {
         // The program's limit is --ready-timeout, so the step's timer is restarted again and again.
         begin_step("the program's run to its checkpoint".into());
@@ -93,12 +93,18 @@ pub fn run_main(env: &mut Env, plan: &Plan) -> Result<()> {
     }
 }
 
-fn start_main(env: &mut Env, invocation: &Invocation) -> Result<()> {
+fn start_main(env: &mut Env, invocation: &Invocation, learned: &[String]) -> Result<()> {
     with_frame(env, |env| {
         let command = invocation.java.command(&invocation.java.arguments).unwrap_or_default();
         let command = jvm::vm::helper::platform_string(env, &command)?;
-        let signature = jni_sig!("(Ljava/lang/String;)V");
-        env.call_static_method(CHECKPOINT, jni_str!("startMain"), signature, &[(&command).into()])?;
+        let learned = natives::strings::to_array(env, learned)?;
+        let signature = jni_sig!("(Ljava/lang/String;[Ljava/lang/String;)V");
+        env.call_static_method(
+            CHECKPOINT,
+            jni_str!("startMain"),
+            signature,
+            &[(&command).into(), (&learned).into()],
+        )?;
         Ok(())
     })
 }

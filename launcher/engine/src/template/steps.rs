@@ -65,7 +65,8 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (collect_garbage, true),
     ];
     steps.extend(rehearsal.repeat(REHEARSALS));
-    steps.extend::<[(Step, bool); 5]>([
+    steps.extend::<[(Step, bool); 6]>([
+        (await_release_of_compiler_memory, has_checkpoint),
         (freeze_threads, true),
         (reclaim_memory, true),
         (audit_resources, true),
@@ -243,7 +244,7 @@ fn run_warmup(this: &mut Preparation, env: &mut Env) -> Result<()> {
 
 fn run_to_checkpoint(this: &mut Preparation, env: &mut Env) -> Result<()> {
     this.stdio()?.hide()?;
-    checkpoint::run_main(env, this.plan)
+    checkpoint::run_main(env, this.plan, &this.materials.learned)
 }
 
 fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -297,6 +298,11 @@ fn collect_garbage(_: &mut Preparation, env: &mut Env) -> Result<()> {
 
 fn await_compilers(_: &mut Preparation, _: &mut Env) -> Result<()> {
     freezing::await_compilers()
+}
+
+fn await_release_of_compiler_memory(_: &mut Preparation, _: &mut Env) -> Result<()> {
+    super::pool::await_release_of_compiler_memory();
+    Ok(())
 }
 
 fn rehearse_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {

@@ -43,4 +43,6 @@ pub enum WorkerOrder {
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Heartbeat {
     pub accept_calls: u64,
+    /// Every class that the worker has initialized, or none if that is no news.
+    pub classes: Vec<String>,
 }

@@ -5,6 +5,7 @@ mod first_reads;
 mod java_side;
 mod pages;
 mod pool;
+mod pool_agent;
 mod process_state;
 mod survey;
 

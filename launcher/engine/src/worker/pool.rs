@@ -1,4 +1,4 @@
-//! What a pool's worker does beyond any other: it may change its user, and it answers the supervisor.
+//! What a pool's worker does beyond any other: it joins the pool, and may change its user.
 
 use std::os::fd::OwnedFd;
 use std::sync::Mutex;
@@ -10,20 +10,17 @@ use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::unistd::{AccessFlags, access};
 use os::account::Account;
+use os::descriptors;
 use os::words::{self, Word};
-use os::{descriptors, socket_calls};
-use registry::threads::{self, Kind};
 use registry::{BootClass, with_frame};
 
-use super::TemplateState;
+use super::{TemplateState, pool_agent};
 use crate::guest::open_file::OpenFile;
 use crate::guest::pool::checkpoint::{self, CHECKPOINT};
 use crate::guest::pool::sockets;
 use crate::guest::{numbering, set_title};
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{Plan, Purpose};
-use crate::wire::channel::Channel;
-use crate::wire::pool::{Heartbeat, WorkerOrder};
 use crate::wire::protocol::Launch;
 
 /// Kept from when it arrives until the VM runs and a thread can be started to read it.
@@ -91,9 +88,7 @@ pub fn start(env: &mut Env, plan: &Plan) -> Result<()> {
         set_user_properties(env, plan, account)?;
     }
     natives::zygote::handle_ready(sockets::announce_ready);
-    let thread = std::thread::Builder::new().name("launcher-pool".into());
-    thread.spawn(|| obey(Channel::new(orders))).context("cannot create a thread")?;
-    Ok(())
+    pool_agent::start(orders, plan.pool.learns_classes() && natives::zygote::pool_index() == Some(0))
 }
 
 fn set_user_properties(env: &mut Env, plan: &Plan, account: &Account) -> Result<()> {
@@ -115,19 +110,6 @@ fn set_user_properties(env: &mut Env, plan: &Plan, account: &Account) -> Result<
         })?;
     }
     Ok(())
-}
-
-fn obey(mut supervisor: Channel<Heartbeat, WorkerOrder>) {
-    while let Ok(Some(order)) = supervisor.receive(None) {
-        match order {
-            WorkerOrder::StopAccepting => sockets::stop_accepting(),
-            WorkerOrder::Ping => {
-                // Attaching waits while the VM is stuck at a safepoint. A refusal is an answer too.
-                let _ = threads::create_attached("launcher-ping", Kind::Daemon, Box::new(|_| Ok(())));
-                let _ = supervisor.post(&Heartbeat { accept_calls: socket_calls::accept_calls() });
-            }
-        }
-    }
 }
 
 /// Lets the program return from its checkpoint, and returns the status once `main` has ended.

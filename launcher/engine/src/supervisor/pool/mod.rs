@@ -2,6 +2,7 @@
 
 mod dumps;
 mod group;
+mod learning;
 mod listeners;
 mod readiness;
 mod release;
@@ -20,6 +21,7 @@ use std::time::Duration;
 use anyhow::Result;
 use dumps::Dumps;
 use group::Group;
+use learning::LearnedClasses;
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
 use listeners::Listeners;
 use os::poll::{Deadline, Readable, after, has_passed, now};
@@ -63,6 +65,7 @@ struct Pool {
     listeners: Listeners,
     /// The sockets of `zygote.SharedListener`, which the next template asks for by name.
     named_listeners: Vec<(String, OwnedFd)>,
+    learned: Option<LearnedClasses>,
     dumps: Dumps,
     notifier: Notifier,
     record: Option<PoolRecord>,
@@ -158,7 +161,9 @@ impl Pool {
         let record = PoolRecord::create();
         let record =
             record.inspect_err(|error| tracing::info!("--status will not show this pool: {error:#}"));
+        let learned = || LearnedClasses::read(&origin.plan.spec, origin.directory_name());
         Self {
+            learned: origin.plan.pool.learns_classes().then(learned),
             origin,
             size,
             timing,
@@ -218,6 +223,11 @@ impl Pool {
             group.recycle_oldest();
             self.restarts += 1;
         }
+        if let Some(learned) = &mut self.learned {
+            let workers = group.slots.iter_mut().flat_map(Slot::workers_mut);
+            let reports = workers.map(|worker| std::mem::take(&mut worker.reported_classes));
+            reports.filter(|classes| !classes.is_empty()).for_each(|classes| learned.add(classes));
+        }
         let maintained = group.maintain(&mut self.retirement);
         for loss in group.losses.drain(..) {
             say(format!("{loss}; replacing it"));
@@ -244,7 +254,8 @@ impl Pool {
             self.notifier.reloading();
         }
         let release = self.origin.find_release()?;
-        let template = TemplateHandle::start(&release.plan, Vec::new(), &self.named_listeners)?;
+        let learned = self.learned.as_ref().map(|learned| learned.names.clone()).unwrap_or_default();
+        let template = TemplateHandle::start(&release.plan, learned, &self.named_listeners)?;
         let mut group = Group::new(template, release, self.timing);
         group.resize(self.size, &mut self.retirement);
         let old_slots = self.serving.iter().flat_map(|old| &old.slots);

@@ -33,9 +33,13 @@ impl Origin {
         Ok(Self { plan, caller, named_directory, directory: open_directory(Path::new("."))? })
     }
 
+    pub fn directory_name(&self) -> &Path {
+        self.named_directory.as_ref().unwrap_or(&self.plan.directory)
+    }
+
     /// Also makes the release's directory this process's own.
     pub fn find_release(&self) -> Result<Release> {
-        let path = self.named_directory.as_ref().unwrap_or(&self.plan.directory);
+        let path = self.directory_name();
         // A directory that was only renamed is still the pool's.
         let directory = open_directory(path).or_else(|_| self.directory.try_clone())?;
         let mut release = Release { plan: self.plan.clone(), caller: self.caller.clone(), directory };

@@ -38,6 +38,8 @@ pub struct Worker {
     /// The same moment on the wall clock.
     pub started_at: u64,
     pub sockets: SocketUser,
+    /// What it has reported and the pool has not taken yet.
+    pub reported_classes: Vec<String>,
     timing: Timing,
     /// Until then, the supervisor binds privileged ports for it. `None` if that gives it no new right.
     trusted_until: Deadline,
@@ -72,6 +74,7 @@ impl Worker {
             started: Instant::now(),
             started_at: unix_time(),
             sockets: SocketUser::new(requests),
+            reported_classes: Vec::new(),
             timing,
             trusted_until: after(timing.ready_timeout).filter(|_| release.plan.pool.account.is_some()),
             orders: Some(orders),
@@ -98,13 +101,13 @@ impl Worker {
         }
     }
 
-    fn on_heartbeat(&mut self, Heartbeat { accept_calls }: Heartbeat) {
+    fn on_heartbeat(&mut self, Heartbeat { accept_calls, classes }: Heartbeat) {
         let has_waiting = |sockets: &[Rc<Listener>]| sockets.iter().any(|each| each.has_waiting_connection());
         let is_stalled = accept_calls == self.accept_calls
             && has_waiting(&self.sockets.accepting)
             && has_waiting(&self.still_accepting());
         self.stalled_since = is_stalled.then(|| self.stalled_since.unwrap_or(self.last_ping));
-        (self.owes_heartbeat, self.accept_calls) = (false, accept_calls);
+        (self.owes_heartbeat, self.accept_calls, self.reported_classes) = (false, accept_calls, classes);
     }
 
     /// When [`Self::check_health`] next has something to do.
