@@ -26,11 +26,11 @@ struct Library {
     dynamic: *const (i64, usize),
 }
 
-/// Makes later look-ups of `name` find `replacement`, and returns what they found before.
+/// Makes later look-ups of `name` find `replacement`.
 ///
 /// # Safety
 /// `replacement` is a function with the same signature and contract as `name`.
-pub(crate) unsafe fn replace(_: &OnlyThread, name: &CStr, replacement: usize) -> Result<usize> {
+pub(crate) unsafe fn replace(_: &OnlyThread, name: &CStr, replacement: usize) -> Result<()> {
     let original = libc_state::symbol(name).with_context(|| format!("the C library lacks {name:?}"))?;
     let mut library: *mut c_void = std::ptr::null_mut();
     // SAFETY: both results outlive the call, and a library with a global symbol is never unloaded.
@@ -46,7 +46,7 @@ pub(crate) unsafe fn replace(_: &OnlyThread, name: &CStr, replacement: usize) ->
     }
     let found = libc_state::symbol(name).map(|found| found.as_ptr() as usize);
     ensure!(found == Some(replacement), "the dynamic loader still finds the original {name:?}");
-    Ok(original.as_ptr() as usize)
+    Ok(())
 }
 
 impl Library {

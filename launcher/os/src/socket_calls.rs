@@ -3,18 +3,20 @@
 //! The JDK makes these calls, and so do native transports such as Netty's, which no Java hook would see.
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::net::SocketAddr;
 use std::os::fd::RawFd;
 use std::panic::catch_unwind;
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use libc::{epoll_event, nfds_t, pollfd, pthread_t, sockaddr, socklen_t};
 use nix::errno::Errno;
 use nix::sys::socket::{SockaddrLike, SockaddrStorage};
 
+use crate::libc_state::symbol;
 use crate::process::OnlyThread;
 use crate::{interpose, signals};
 
@@ -48,22 +50,33 @@ static ACCEPT_CALLS: AtomicU64 = AtomicU64::new(0);
 /// Applies to the libraries that are loaded from now on. A process may call this once.
 pub fn intercept(only_thread: &OnlyThread, handlers: Handlers) -> Result<()> {
     use std::mem::transmute;
-    // SAFETY: each replacement has the signature of the function that it is named for, which is also
-    // the type that the original is given. None of them is called before a library is loaded.
+    let original =
+        |name| symbol(name).map(NonNull::as_ptr).with_context(|| format!("the C library lacks {name:?}"));
+    // SAFETY: each original is given the type that the C library declares for it.
     let installed = unsafe {
-        let replace =
-            |name, replacement: *const ()| interpose::replace(only_thread, name, replacement as usize);
-        replace(c"accept", on_accept as _)?;
         Installed {
             handlers,
-            bind: transmute::<usize, Bind>(replace(c"bind", on_bind as _)?),
-            listen: transmute::<usize, Listen>(replace(c"listen", on_listen as _)?),
-            accept4: transmute::<usize, Accept4>(replace(c"accept4", on_accept4 as _)?),
-            epoll_ctl: transmute::<usize, EpollCtl>(replace(c"epoll_ctl", on_epoll_ctl as _)?),
-            poll: transmute::<usize, Poll>(replace(c"poll", on_poll as _)?),
+            bind: transmute::<*mut c_void, Bind>(original(c"bind")?),
+            listen: transmute::<*mut c_void, Listen>(original(c"listen")?),
+            accept4: transmute::<*mut c_void, Accept4>(original(c"accept4")?),
+            epoll_ctl: transmute::<*mut c_void, EpollCtl>(original(c"epoll_ctl")?),
+            poll: transmute::<*mut c_void, Poll>(original(c"poll")?),
         }
     };
     INSTALLED.get_or_init(|| installed);
+    // `bind` comes last, so that nothing is shared unless every call is intercepted.
+    for (name, replacement) in [
+        (c"accept", on_accept as *const ()),
+        (c"accept4", on_accept4 as _),
+        (c"epoll_ctl", on_epoll_ctl as _),
+        (c"poll", on_poll as _),
+        (c"listen", on_listen as _),
+        (c"bind", on_bind as _),
+    ] {
+        // SAFETY: each replacement has the signature of the function that it is named for, and keeps
+        // its contract.
+        unsafe { interpose::replace(only_thread, name, replacement as usize) }?;
+    }
     Ok(())
 }
 

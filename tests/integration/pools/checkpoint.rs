@@ -33,7 +33,7 @@ fn what_prevents_a_checkpoint_is_named() {
     let sandbox = Sandbox::default();
     for (behaviour, words) in [
         ("returns", &["the program ended without asking for a checkpoint", "Zygote.checkpoint"][..]),
-        ("throws", &["no database", "main threw an exception before it asked"]),
+        ("throws", &["no database", "main threw an exception or exited before it asked"]),
         ("sleeps", &["did not ask for a checkpoint in 1 seconds (--ready-timeout)"]),
         ("refuses", &["the cache is busy", "at fixture.Checkpointed.refuse("]),
         ("leaks", &["a socket on 127.0.0.1:", ".openSocket(", "journal.txt", ".openLog("]),

@@ -80,7 +80,7 @@ pub fn run_main(env: &mut Env, plan: &Plan, learned: &[String]) -> Result<()> {
         match stage {
             Stage::Waiting => return Ok(()),
             Stage::Failed => bail!("{}", obstacle(env)?),
-            Stage::Threw => bail!("main threw an exception before it asked for a checkpoint"),
+            Stage::Threw => bail!("main threw an exception or exited before it asked for a checkpoint"),
             Stage::Ended => bail!("the program ended without asking for a checkpoint; {HOW_TO_ASK}"),
             _ if !has_passed(deadline) => {}
             Stage::Running => bail!(

@@ -5,6 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use anyhow::Result;
+use os::failure;
 use os::libc_state::heap_in_use;
 use os::poll::{after, has_passed};
 
@@ -17,7 +18,14 @@ pub fn share_sockets() -> Result<()> {
     let (near, far) = UnixStream::pair()?;
     control::report(&TemplateEvent::SocketRequests, &[far.as_raw_fd()]);
     sockets::connect(near.into())?;
-    sockets::intercept()
+    // A security policy may forbid this. Programs that need no shared port still run then.
+    if let Err(error) = sockets::intercept() {
+        failure::note(
+            "launcher: warning: workers will not share ports: %s",
+            &[format!("{error:#}").as_bytes()],
+        );
+    }
+    Ok(())
 }
 
 /// HotSpot keeps its compilers' working memory for reuse, and frees it every five seconds. After a long
