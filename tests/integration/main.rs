@@ -4,6 +4,7 @@ mod activate;
 mod class_loaders;
 mod discovery;
 mod drop_in;
+mod everyday_tools;
 mod eviction;
 mod faults;
 mod fidelity;
