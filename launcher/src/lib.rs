@@ -88,6 +88,8 @@ impl Runtime {
             Action::Help => failure::print(cli::HELP),
             Action::Version => failure::print(&format!("launcher {}\n", env!("CARGO_PKG_VERSION"))),
             Action::Status => fork::print_status(json),
+            Action::Recipes => fork::print_recipes(json),
+            Action::Forget(name) => fork::forget(&name),
             Action::Stop(pids) => fork::stop(&pids),
             Action::Activate(shell) => activate::activate(shell),
             Action::ApiJar(file) => diagnostics::write_api_jar(&file),

@@ -24,6 +24,7 @@ mod staleness;
 mod terminal;
 mod tools;
 mod vm_options;
+mod warm;
 mod warmup;
 
 use std::path::PathBuf;

@@ -1,23 +1,29 @@
 //! The fork engine: all of its policy, and no `unsafe` code.
 //!
-//! Each module uses only those that are listed before it. The last four are named for the process that
-//! runs them; `docs/architecture.md` shows how they meet.
+//! Each module uses only those that are listed before it. From `worker` on, each is named for the process
+//! that runs it; `docs/architecture.md` shows how they meet.
 //!
 //! | module | holds |
 //! |---|---|
 //! | `wire` | the messages between processes, and the channel that carries them |
+//! | `recipe` | sample runs that warm a program up, and their scratch copies |
+//! | `confine` | the rules for code that runs a sample |
 //! | `spec` | what a template is built from, and the key that selects one |
 //! | `store` | the runtime directory |
 //! | `guest` | code inside the VM that both the template and its workers run |
 //! | `worker` | a fork of the template, which serves one run |
 //! | `template` | the VM that is prepared, frozen and forked |
+//! | `check` | the process that compares a warm template with a new JVM |
 //! | `supervisor` | the process that owns templates and workers |
 //! | `client` | the process that the user started |
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 #![forbid(unsafe_code)]
 
+mod check;
 mod client;
+mod confine;
 mod guest;
+mod recipe;
 mod spec;
 mod store;
 mod supervisor;
@@ -26,11 +32,14 @@ mod wire;
 mod worker;
 
 pub use client::admin::{recent_misses, status, stop, stop_all};
+pub use client::recipes::{RecipeStatus, recipes};
+pub use client::training::train;
 pub use client::{Fallback, run_in_worker};
+pub use recipe::library::forget;
 pub use spec::Spec;
 pub use spec::pool::PoolSpec;
 pub use store::history::Miss;
 pub use store::pool_record::pools;
 pub use supervisor::{run_pool, serve_in_foreground};
 pub use wire::pool_status::{PoolStatus, WorkerStatus};
-pub use wire::status::{Details, State, Status};
+pub use wire::status::{Details, State, Status, WarmState};

@@ -1,14 +1,16 @@
 //! Everything that is needed to start a VM and run a program in it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use jni::Env;
+use os::words;
 use registry::Proc;
 use registry::threads::CreateHook;
 
+use crate::jar::Manifest;
 use crate::jdk::{Jdk, Variants};
-use crate::options::JavaOptions;
+use crate::options::{JavaOptions, Mode};
 
 /// The code that an embedder adds to start-up.
 #[derive(Clone, Copy)]
@@ -38,5 +40,19 @@ impl Invocation {
     pub fn runs_main(&self) -> bool {
         let queries = &self.java.queries;
         self.java.target.is_some() && !queries.then_exit && !queries.dry_run
+    }
+
+    /// The class whose `main` runs, or the module's name if its descriptor decides that.
+    /// A relative jar is looked for in `directory`.
+    pub fn main_class(&self, directory: &Path) -> Option<String> {
+        let target = self.java.target.as_ref()?;
+        let name = match target.mode {
+            Mode::Jar => Manifest::of(&directory.join(words::path(&target.name))).get("Main-Class")?.to_vec(),
+            Mode::Class => target.name.clone(),
+            Mode::Module | Mode::Source => {
+                words::split_once(&target.name, b'/').1.unwrap_or(&target.name).to_vec()
+            }
+        };
+        Some(String::from_utf8(name).ok()?.trim().replace('/', "."))
     }
 }

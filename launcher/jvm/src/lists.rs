@@ -61,9 +61,14 @@ fn lines(text: &[u8]) -> impl Iterator<Item = Line<&[u8]>> {
 }
 
 fn read(file: &Path) -> Result<Vec<u8>> {
+    read_text(file, LARGEST_FILE)
+}
+
+/// Reads a text file as editors save it: in UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn read_text(file: &Path, largest: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(file)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is larger than {} MiB", LARGEST_FILE >> 20);
+    File::open(file)?.take(largest + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= largest, "it is larger than {} MiB", largest >> 20);
     decode(&bytes)
 }
 

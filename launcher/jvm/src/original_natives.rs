@@ -6,7 +6,7 @@ use std::ptr::null_mut;
 
 use anyhow::Result;
 use jni::Env;
-use jni::objects::{JByteArray, JIntArray, JLongArray, JObject};
+use jni::objects::{JByteArray, JClass, JIntArray, JLongArray, JObject};
 use jni::sys::{JNIEnv, jboolean, jint, jlong, jobject};
 use libloading::os::unix::Library;
 
@@ -32,6 +32,7 @@ pub struct Originals {
     halt: extern "system" fn(jint),
     platform_string: extern "system" fn(Raw, *const c_char) -> jobject,
     file_attributes: extern "system" fn(Raw, jobject, jobject) -> jint,
+    find_loaded_class: extern "system" fn(Raw, jobject, jobject) -> jobject,
     start_time: extern "system" fn(Raw, jobject, jlong) -> jlong,
     parent: extern "system" fn(Raw, jobject, jlong, jlong) -> jlong,
     list_processes: extern "system" fn(Raw, jobject, jlong, jobject, jobject, jobject) -> jint,
@@ -69,6 +70,7 @@ impl Originals {
                 halt: *global.get(c"JVM_Halt")?,
                 platform_string: *libjava.get(c"JNU_NewStringPlatform")?,
                 file_attributes: *libjava.get(c"Java_java_io_UnixFileSystem_getBooleanAttributes0")?,
+                find_loaded_class: *libjava.get(c"Java_java_lang_ClassLoader_findLoadedClass0")?,
                 start_time: *libjava.get(c"Java_java_lang_ProcessHandleImpl_isAlive0")?,
                 parent: *libjava.get(c"Java_java_lang_ProcessHandleImpl_parent0")?,
                 list_processes: *libjava.get(c"Java_java_lang_ProcessHandleImpl_getProcessPids0")?,
@@ -95,6 +97,18 @@ impl Originals {
 
     pub fn file_attributes(&self, env: &Env, this: &JObject, file: &JObject) -> jint {
         (self.file_attributes)(env.get_raw(), this.as_raw(), file.as_raw())
+    }
+
+    pub fn find_loaded_class<'local>(
+        &self,
+        env: &mut Env<'local>,
+        loader: &JObject,
+        name: &JObject,
+    ) -> JClass<'local> {
+        // SAFETY: the result is null or a new local reference to a class.
+        unsafe {
+            JClass::from_raw(env, (self.find_loaded_class)(env.get_raw(), loader.as_raw(), name.as_raw()))
+        }
     }
 
     /// In milliseconds since 1970, or -1 if there is no such process.

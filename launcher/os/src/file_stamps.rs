@@ -68,6 +68,14 @@ impl FileStamps {
         }
     }
 
+    /// A file's content, or the names in a directory.
+    pub fn add_listing(&mut self, path: &Path) {
+        match fs::metadata(path) {
+            Ok(found) => self.add_content(path, &found),
+            Err(_) => self.add(path),
+        }
+    }
+
     /// A file's content, or that of a directory and everything in it.
     pub fn add_tree(&mut self, root: &Path) -> Result<()> {
         if !root.is_dir() {
@@ -111,6 +119,11 @@ impl FileStamps {
 
     pub fn merge(&mut self, later: Self) {
         later.0.into_iter().for_each(|(path, stamp)| self.insert(path, stamp));
+    }
+
+    /// Stops watching the files that have changed.
+    pub fn forget_changed(&mut self) {
+        self.0.retain(|path, stamp| stamp.still_holds(words::path(path)));
     }
 
     pub fn first_change(&self) -> Option<&Path> {

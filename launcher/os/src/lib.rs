@@ -40,6 +40,8 @@ pub mod socket_calls;
 pub mod terminal;
 #[cfg(target_env = "gnu")]
 pub mod title;
+#[cfg(all(target_env = "gnu", target_arch = "x86_64"))]
+pub mod watch;
 
 #[cfg(target_env = "gnu")]
 pub use process::Pid;

@@ -56,6 +56,12 @@ pub fn environment() -> Vec<Word> {
     }
 }
 
+/// Changes one variable, for this process and those that it starts.
+pub fn set_variable(_: &OnlyThread, name: &str, value: &[u8]) {
+    // SAFETY: no other thread runs.
+    unsafe { std::env::set_var(name, words::path(value)) };
+}
+
 /// Replaces the environment. Returns its bytes, each entry ending with NUL.
 pub fn replace_environment(_: &OnlyThread, entries: &[Word]) -> &'static [u8] {
     let block = &*words::terminated(entries).leak();

@@ -182,6 +182,11 @@ pub fn reap() -> Option<(Pid, WaitStatus)> {
     wait(-1, libc::WNOHANG | libc::WUNTRACED)
 }
 
+/// Waits for a child to end.
+pub fn wait_for(child: Pid) -> Option<WaitStatus> {
+    wait(child.0, 0).map(|(_, status)| status)
+}
+
 pub fn reap_if_ended(child: Pid) -> Option<WaitStatus> {
     wait(child.0, libc::WNOHANG).map(|(_, status)| status)
 }

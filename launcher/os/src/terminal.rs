@@ -2,9 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::io::IsTerminal;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use nix::sys::termios;
 
 /// Which of the standard streams are terminals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -33,6 +34,16 @@ impl Terminals {
             stderr: self.stderr && !other.stderr,
         }
     }
+}
+
+/// Opens a pseudo-terminal on which every read finds the end of input. Returns its master and its device.
+pub fn open_without_input() -> nix::Result<(OwnedFd, OwnedFd)> {
+    let pty = nix::pty::openpty(None, None)?;
+    let mut settings = termios::tcgetattr(&pty.slave)?;
+    termios::cfmakeraw(&mut settings);
+    settings.control_chars[termios::SpecialCharacterIndices::VMIN as usize] = 0;
+    termios::tcsetattr(&pty.slave, termios::SetArg::TCSANOW, &settings)?;
+    Ok((pty.master, pty.slave))
 }
 
 /// Gives up the controlling terminal, for this process alone. It must not lead its session.

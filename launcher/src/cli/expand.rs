@@ -81,6 +81,11 @@ impl Expansion {
         &self.words[self.java_variable_start..]
     }
 
+    /// The words that came from `LAUNCHER_OPTIONS`.
+    pub fn of_launcher_options(&self) -> &[Word] {
+        &self.words[..self.java_variable_start]
+    }
+
     pub fn add_argument(&mut self, argument: &[u8]) -> Result<()> {
         // A `#!` line delivers all its options as one word.
         if self.is_expanding() && argument.starts_with(b"--source") && argument.contains(&b' ') {

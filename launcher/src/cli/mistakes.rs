@@ -20,7 +20,7 @@ pub fn check(options: &Options, typed: &[Word], target: Option<&Word>) -> Result
     let (Some(last), Some(target)) = (typed.last(), target) else { return Ok(()) };
     match (words::name(last), words::name(target)) {
         ("--fork", "require") => bail!("write --fork=require; after a space, require names the main class"),
-        ("--status" | "--list-natives", "json") => bail!("write {} --json", words::name(last)),
+        ("--status" | "--recipes" | "--list-natives", "json") => bail!("write {} --json", words::name(last)),
         ("--activate", shell) => {
             bail!("--activate runs no program; to name a shell, write --activate={shell}")
         }

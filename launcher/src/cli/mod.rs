@@ -1,6 +1,7 @@
 //! The command line: the launcher's own options first, then `java`'s, which depend on the JDK.
 
 mod expand;
+mod inheritance;
 mod mistakes;
 mod options;
 mod pool_options;
@@ -35,6 +36,8 @@ pub struct CommandLine {
     to_restart: Vec<Word>,
     java_options: Vec<Word>,
     target_onwards: Vec<Word>,
+    /// What `LAUNCHER_OPTIONS` must become before the program starts.
+    inherited_options: Option<Word>,
 }
 
 /// Everything that a command line asks for.
@@ -61,6 +64,7 @@ impl CommandLine {
     }
 
     fn divide(mut expansion: Expansion, role: Role) -> Result<Self> {
+        let inherited_options = inheritance::for_children(expansion.of_launcher_options());
         let target_onwards = expansion.words.split_off(expansion.target.unwrap_or(expansion.words.len()));
         let (mut options, java_options) = Options::extract(&expansion.words, role.is_posing)?;
         mistakes::check(&options, expansion.typed(), target_onwards.first())?;
@@ -69,7 +73,15 @@ impl CommandLine {
                 pids.push(options::zygote_pid(word)?);
             }
         }
-        Ok(Self { options, role, as_typed: Vec::new(), to_restart: Vec::new(), java_options, target_onwards })
+        Ok(Self {
+            options,
+            role,
+            as_typed: Vec::new(),
+            to_restart: Vec::new(),
+            java_options,
+            target_onwards,
+            inherited_options,
+        })
     }
 
     /// Does not return if the launcher has to restart, as `java` would, to load the right libraries.
@@ -88,6 +100,13 @@ impl CommandLine {
             restart::with_library_path(&self.to_restart, &path)?;
         }
         self.java_options.append(&mut self.target_onwards);
+        #[cfg(target_env = "gnu")]
+        if let Some(options) = &self.inherited_options {
+            // An embedder that has started threads cannot fork or train, so nothing is lost if this fails.
+            let _ = os::process::OnlyThread::with(|only| {
+                os::libc_state::set_variable(only, "LAUNCHER_OPTIONS", options)
+            });
+        }
         let java = JavaOptions::parse(self.java_options, jdk.version, class_path)?;
         let (preload, natives) = (self.options.preload.clone(), self.options.natives.clone());
         let invocation = Invocation { java, jdk, variants, libjvm, preload, natives, hooks };

@@ -10,7 +10,8 @@ use os::words::{self, Word};
 
 use super::pool_options::{self, PoolOptions};
 
-const VALUED: [&str; 8] = [
+const VALUED: [&str; 9] = [
+    "--forget",
     "--preload",
     "--warmup",
     "--warmup-runs",
@@ -41,6 +42,8 @@ pub enum Action {
     /// The process ids of the zygotes to stop. With none, all are stopped.
     Stop(Vec<i32>),
     Activate(Shell),
+    Recipes,
+    Forget(String),
     ListNatives,
     CheckNatives,
     ApiJar(PathBuf),
@@ -68,6 +71,7 @@ pub struct Options {
     pub fork: Fork,
     /// Whether to use a recipe where one matches. `fork` is then never `Never`.
     pub warm: bool,
+    pub train: bool,
     pub json: bool,
     pub preload: Vec<PathBuf>,
     pub warmup: Vec<PathBuf>,
@@ -96,8 +100,8 @@ impl Options {
                 others.push(word);
             }
         }
-        let prints_json = matches!(options.action, Action::Status | Action::ListNatives);
-        ensure!(!options.json || prints_json, "--json goes with --status or --list-natives");
+        let prints_json = matches!(options.action, Action::Status | Action::Recipes | Action::ListNatives);
+        ensure!(!options.json || prints_json, "--json goes with --status, --recipes or --list-natives");
         options.pool.check(matches!(options.action, Action::Pool(_)))?;
         Ok((options, others))
     }
@@ -112,6 +116,8 @@ impl Options {
             ("--warm", None) if self.fork == Fork::Require => self.warm = true,
             ("--warm", None) => (self.fork, self.warm) = (Fork::IfReady, true),
             ("--no-fork", None) => (self.fork, self.warm) = (Fork::Never, false),
+            ("--train", None) => self.train = true,
+            ("--recipes", None) => self.choose(name, Action::Recipes)?,
             ("--json", None) => self.json = true,
             ("--zygote", None) => self.choose(name, Action::Zygote)?,
             ("--status", None) => self.choose(name, Action::Status)?,
@@ -132,11 +138,12 @@ impl Options {
             ("--check-natives", None) => self.choose(name, Action::CheckNatives)?,
             ("--launcher-version", None) => self.choose(name, Action::Version)?,
             ("--help", None) => self.action = Action::Help,
-            ("--status" | "--list-natives", Some(_)) => {
+            ("--status" | "--recipes" | "--list-natives", Some(_)) => {
                 bail!("{name} takes no value; for JSON, write {name} --json")
             }
             (
-                "--warm" | "--no-fork" | "--json" | "--zygote" | "--check-natives" | "--launcher-version",
+                "--warm" | "--train" | "--no-fork" | "--json" | "--zygote" | "--check-natives"
+                | "--launcher-version",
                 Some(_),
             ) => {
                 bail!("{name} takes no value; see --help")
@@ -165,6 +172,7 @@ impl Options {
             "--warmup-runs" => self.warmup_runs = Some(number(0..=1_000_000)?),
             "--idle-timeout" => self.idle_timeout = Some(Duration::from_secs(number(0..=31_536_000)?.into())),
             "--workers" => self.choose(name, Action::Pool(number(1..=1024)? as u16))?,
+            "--forget" => self.choose(name, Action::Forget(String::from_utf8_lossy(value).into_owned()))?,
             "--api-jar" => self.choose(name, Action::ApiJar(file()))?,
             _ => _ = self.pool.set(name, Some(value))?,
         }

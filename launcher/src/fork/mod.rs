@@ -1,6 +1,7 @@
 //! Turns the command line into calls of the fork engine.
 
 mod pool;
+mod recipes;
 mod status;
 
 use std::path::PathBuf;
@@ -9,6 +10,7 @@ use anyhow::Result;
 use engine::{Fallback, Spec};
 use os::{Pid, failure};
 pub use pool::run_pool;
+pub use recipes::{forget, print_recipes};
 pub use status::print_status;
 
 use crate::cli::{Command, Fork};
@@ -20,6 +22,7 @@ fn spec_of(command: &Command) -> Spec {
         warmup: options.warmup.clone(),
         warmup_runs: options.warmup_runs.unwrap_or(1),
         key_variables: options.key_variables.clone(),
+        warm: options.warm || options.train,
         idle_timeout: options.idle_timeout,
         title: command.as_typed.clone(),
     }
@@ -27,6 +30,9 @@ fn spec_of(command: &Command) -> Spec {
 
 /// Returns the run's status, or `None` if the program has not started and should run directly.
 pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
+    if command.options.train {
+        return engine::train(&spec_of(command));
+    }
     let fallback = match command.options.fork {
         Fork::IfReady => Fallback::RunDirectly,
         Fork::Require => Fallback::Fail,

@@ -1,7 +1,7 @@
 //! The output of `--status`.
 
 use anyhow::Result;
-use engine::{Details, Miss, Status};
+use engine::{Details, Miss, Status, WarmState};
 use os::failure;
 
 const HEADING: [&str; 9] =
@@ -47,7 +47,13 @@ fn row(zygote: &Status, columns: usize) -> Vec<String> {
                 .join("; "),
         ]
     };
-    let mut row = vec![zygote.pid.to_string(), zygote.state.name().into()];
+    let warm = zygote.details.as_ref().and_then(|details| details.warm.as_ref());
+    let state = match warm.map(|warm| warm.state) {
+        Some(WarmState::Building | WarmState::Checking) => "warming",
+        Some(WarmState::Ready) => "warm",
+        _ => zygote.state.name(),
+    };
+    let mut row = vec![zygote.pid.to_string(), state.into()];
     row.extend(zygote.details.as_ref().map(cells).unwrap_or_default());
     row.resize(columns, "-".into());
     row
@@ -73,7 +79,7 @@ fn miss_row(miss: &Miss) -> Vec<String> {
 }
 
 /// Escapes what could break a row or control the terminal. Quotes can do neither.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     let escape = |letter: char| {
         if matches!(letter, '\'' | '"') { letter.into() } else { letter.escape_debug().to_string() }
     };
@@ -81,7 +87,7 @@ fn printable(text: &str) -> String {
 }
 
 /// Aligns the columns. Each row has as many cells as the heading.
-fn table(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+pub fn table(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let heading = heading.iter().map(ToString::to_string).collect();
     let rows: Vec<Vec<String>> = std::iter::once(heading).chain(rows).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 2;

@@ -9,6 +9,9 @@ use os::failure;
 const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 with glibc";
 
 pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
+    if command.options.train {
+        failure::note("launcher: this run is not kept as a sample: %s", &[REASON.as_bytes()]);
+    }
     match command.options.fork {
         Fork::Require => return Err(failure::cannot_fork(REASON)),
         Fork::IfReady => tracing::info!("not forked: {REASON}"),
@@ -27,6 +30,14 @@ pub fn run_pool(_: &Command, _: u16) -> Result<i32> {
 
 pub fn print_status(as_json: bool) -> Result<i32> {
     failure::print(if as_json { "[]\n" } else { "No zygote is running.\n" })
+}
+
+pub fn print_recipes(_: bool) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn forget(_: &str) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
 }
 
 pub fn stop(pids: &[i32]) -> Result<i32> {

@@ -52,6 +52,26 @@ final class ClassPath {
     }
   }
 
+  /** Appends an entry, and returns a step that takes it out again. */
+  static Internals.Step appendForNow(String entry) throws ReflectiveOperationException {
+    prepare();
+    List<Object> before = new ArrayList<>(collection("path"));
+    ADD_FILE.invoke(ENTRIES, entry);
+    List<Object> added = new ArrayList<>(collection("path"));
+    added.removeAll(before);
+    Method urlOf = Internals.method(Internals.type("jdk.internal.loader.URLClassPath$Loader"), "getBaseURL");
+    return () -> {
+      collection("path").removeAll(added);
+      collection("unopenedUrls").removeAll(added);
+      for (Object opened : new ArrayList<>(collection("loaders"))) {
+        if (urlOf.invoke(opened).toString().equals(added.get(0).toString())) {
+          collection("loaders").remove(opened);
+          ((Map<?, ?>) field("lmap").get(ENTRIES)).values().remove(opened);
+        }
+      }
+    };
+  }
+
   /** The VM does not remember a failure here, so a worker can try again with more entries. */
   static boolean canLoadMain(String name) {
     try {

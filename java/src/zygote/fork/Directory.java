@@ -9,8 +9,8 @@ import java.nio.file.FileSystems;
 import java.util.List;
 
 /**
- * The JDK's copies of {@code user.dir}. They change only in a zygote that ran no application code,
- * where nothing has compiled them in.
+ * The JDK's copies of {@code user.dir}. They change only where no compiled code holds them: in a
+ * zygote that ran no application code, or whose JIT the launcher keeps away from them.
  */
 final class Directory {
   static final FileSystem NIO;
@@ -55,7 +55,7 @@ final class Directory {
     RESOLVES_ITSELF.set(NIO, false);
   }
 
-  static void rehearse() throws ReflectiveOperationException {
+  static void exercise() throws ReflectiveOperationException {
     Object resolvesItself = RESOLVES_ITSELF.get(NIO);
     repoint((String) IO_DIRECTORY.get(IO));
     RESOLVES_ITSELF.set(NIO, resolvesItself);

@@ -45,6 +45,14 @@ final class Internals {
     }
   }
 
+  static Class<?> optionalBootType(String name) {
+    try {
+      return type(name);
+    } catch (ClassNotFoundException absent) {
+      return null;
+    }
+  }
+
   static Field field(Class<?> type, String name) throws NoSuchFieldException {
     return unlocked(type.getDeclaredField(name));
   }
@@ -83,6 +91,11 @@ final class Internals {
   /** Whether one of the caller's nearest frames passes a test. */
   static boolean calledFrom(int depth, Predicate<StackWalker.StackFrame> test) {
     return StackWalker.getInstance().walk(frames -> frames.limit(depth).anyMatch(test));
+  }
+
+  /** Whether a class initializer is running on this thread, which no later run will repeat. */
+  static boolean isInitializing() {
+    return calledFrom(Integer.MAX_VALUE, frame -> frame.getMethodName().equals("<clinit>"));
   }
 
   static <T extends AccessibleObject> T unlocked(T member) {

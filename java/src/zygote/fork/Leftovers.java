@@ -85,8 +85,7 @@ final class Leftovers {
   }
 
   private static <T> boolean noteUnlessInitializing(List<T> notes, T item) {
-    if (Zygote.isWorker()
-        || Internals.calledFrom(Integer.MAX_VALUE, frame -> frame.getMethodName().equals("<clinit>"))) {
+    if (Zygote.isWorker() || Internals.isInitializing()) {
       return true;
     }
     return notes.add(item);

@@ -1,16 +1,24 @@
 package zygote.fork;
 
 import java.lang.reflect.Field;
+import java.util.Collection;
+import java.util.Enumeration;
 import java.util.Map;
 import java.util.Properties;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BiConsumer;
 
-/** Records which system properties are read, by standing in for the map that holds them. */
+/** Records how the system properties are used, by standing in for the map that holds them. */
 @SuppressWarnings("serial")
 final class PropertyReads extends ConcurrentHashMap<Object, Object> {
-  private static final Properties SYSTEM = System.getProperties();
+  static final Properties SYSTEM = System.getProperties();
+
+  /** Those that a rehearsed run has set in a way that no later run repeats. */
+  static final Set<Object> setForGood = ConcurrentHashMap.newKeySet();
+
+  private static final int SETTER_DEPTH = 6;
   private static final Set<String> names = new TreeSet<>();
 
   private static Map<Object, Object> original;
@@ -48,11 +56,59 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
 
   @Override
   public Object get(Object name) {
-    if (name instanceof String) {
+    if (Reads.isRecording()) {
+      Reads.note("properties", name);
+    } else if (name instanceof String) {
       synchronized (names) {
         names.add((String) name);
       }
     }
     return super.get(name);
+  }
+
+  @Override
+  public Object put(Object name, Object value) {
+    if (Reads.isRecording()
+        && (Internals.isInitializing() || Internals.calledFrom(SETTER_DEPTH, PropertyReads::isLazySetter))) {
+      setForGood.add(name);
+      // A run that is given this property would not have it replaced.
+      Reads.note("properties", name);
+    }
+    return super.put(name, value);
+  }
+
+  /** The JDK sets a few properties when it first needs them. */
+  private static boolean isLazySetter(StackWalker.StackFrame frame) {
+    return frame.getClassName().equals("java.util.TimeZone") || frame.getClassName().startsWith("sun.");
+  }
+
+  @Override
+  public Set<Map.Entry<Object, Object>> entrySet() {
+    Reads.note("properties", Reads.ALL);
+    return super.entrySet();
+  }
+
+  @Override
+  public KeySetView<Object, Object> keySet() {
+    Reads.note("properties", Reads.ALL);
+    return super.keySet();
+  }
+
+  @Override
+  public Collection<Object> values() {
+    Reads.note("properties", Reads.ALL);
+    return super.values();
+  }
+
+  @Override
+  public Enumeration<Object> keys() {
+    Reads.note("properties", Reads.ALL);
+    return super.keys();
+  }
+
+  @Override
+  public void forEach(BiConsumer<? super Object, ? super Object> action) {
+    Reads.note("properties", Reads.ALL);
+    super.forEach(action);
   }
 }

@@ -10,11 +10,12 @@ final class Template {
   /** How the JDK's launcher decodes arguments, and how file names are encoded. */
   static final Charset NATIVE = nativeCharset();
 
-  private static final int MOST_REHEARSALS = 400;
-  private static final long REHEARSAL_NANOS = 40_000_000;
+  private static final int MOST_ROUNDS = 400;
+  private static final long EXERCISE_NANOS = 40_000_000;
 
   private static boolean runsApplicationCode;
   private static Streams streams;
+  private static boolean hasFlushedStreams;
 
   private Template() {}
 
@@ -52,10 +53,16 @@ final class Template {
     }
   }
 
+  static void noteStreamsFlushed() {
+    hasFlushedStreams = true;
+  }
+
   /** The last Java code to run. Returns the files that were to be deleted on exit. */
   static String[] prepareFreeze() throws ReflectiveOperationException {
     if (runsApplicationCode) {
-      Streams.flushAll();
+      if (!hasFlushedStreams) {
+        Streams.flushAll();
+      }
       resetStreams();
     }
     List<String> filesToDelete = Leftovers.takeFilesToDelete();
@@ -63,11 +70,11 @@ final class Template {
     ClassPath.prepare();
     Exit.install();
     Worker.plan(runsApplicationCode);
-    long deadline = System.nanoTime() + REHEARSAL_NANOS;
-    int rehearsals = 0;
+    long deadline = System.nanoTime() + EXERCISE_NANOS;
+    int rounds = 0;
     do {
-      Worker.rehearse();
-    } while (++rehearsals < MOST_REHEARSALS && (rehearsals < 20 || System.nanoTime() < deadline));
+      Worker.exercise();
+    } while (++rounds < MOST_ROUNDS && (rounds < 20 || System.nanoTime() < deadline));
     if (!runsApplicationCode) {
       Worker.compileShortRun();
     }

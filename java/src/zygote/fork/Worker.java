@@ -47,15 +47,22 @@ final class Worker {
   }
 
   /** Applies a {@code -D} option, given without those two characters. */
-  static void setProperty(String option) {
+  static void setProperty(String option) throws ReflectiveOperationException {
     int equals = option.indexOf('=');
-    System.setProperty(equals < 0 ? option : option.substring(0, equals), equals < 0 ? "" : option.substring(equals + 1));
+    String name = equals < 0 ? option : option.substring(0, equals);
+    String value = equals < 0 ? "" : option.substring(equals + 1);
+    // Only the check of a warm template passes this one. For any other run it is in the key.
+    if (name.equals("java.io.tmpdir")) {
+      TemporaryDirectory.moveTo(value);
+    } else {
+      System.setProperty(name, value);
+    }
   }
 
   /** Runs a worker's first and last steps to no effect, so that they are linked and compiled. */
-  static void rehearse() throws ReflectiveOperationException {
+  static void exercise() throws ReflectiveOperationException {
     specialize(new byte[] {'a'}, null, false, false, new byte[] {'a', 0});
-    Directory.rehearse();
+    Directory.exercise();
     Exit.isFinished();
     Exit.isAlone();
     Exit.hasCalledNativeCode();

@@ -11,7 +11,8 @@ use super::differences;
 use crate::store::budget;
 use crate::store::history::{History, Miss};
 use crate::store::profile::Profile;
-use crate::store::runtime_dir::{Holder, REFUSAL, RuntimeDir};
+use crate::store::runtime_dir::{Holder, REFUSAL, RuntimeDir, VERDICT};
+use crate::store::verdict::Verdict;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Reply, Request};
 use crate::wire::status::{State, Status};
@@ -38,7 +39,11 @@ fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile]) -> Option<
     let Reply::Status(text) = supervisor.receive(after(PATIENCE)).ok()?? else { return None };
     let mut status: Status = serde_json::from_str(&text).ok()?;
     let details = status.details.as_mut()?;
-    let pids = [&status.pid].into_iter().chain(&details.template_pid).chain(&details.spare_pids);
+    let pids = [&status.pid]
+        .into_iter()
+        .chain(&details.template_pid)
+        .chain(&details.spare_pids)
+        .chain(details.warm.iter().flat_map(|warm| &warm.pids));
     details.memory_bytes = budget::memory_of(pids.copied());
     details.differs_in = differences::among(zygote, zygotes);
     Some(status)
@@ -53,6 +58,12 @@ pub fn recent_misses() -> Result<Vec<Miss>> {
 pub fn stop_all() -> Result<()> {
     let directory = RuntimeDir::open()?;
     directory.names(REFUSAL).iter().for_each(|name| directory.remove(name, REFUSAL));
+    for name in directory.names(VERDICT) {
+        // A pass stays, because it only informs --recipes.
+        if Verdict::read(&directory, &name).is_none_or(|verdict| verdict.reason.is_some()) {
+            directory.remove(&name, VERDICT);
+        }
+    }
     let stopped = stop_holders(&directory, directory.holders(None));
     // This comes last, because each zygote adds to the history as it ends.
     History::forget(&directory);

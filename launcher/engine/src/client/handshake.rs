@@ -33,6 +33,7 @@ pub enum Answer {
 /// A started worker. Every signal is blocked in this process, to be passed on.
 pub struct Run {
     pub worker: Pid,
+    pub is_warm: bool,
     pub channel: Channel<Launch, Reply>,
     /// Present if this process has a controlling terminal.
     pub children: Option<Children>,
@@ -78,6 +79,7 @@ fn converse(
         waits_for_boot: deadline.is_none(),
         idle_seconds: requirements.plan.spec.idle_timeout.map(|timeout| timeout.as_secs()),
         limits: requirements.caller.limits.clone(),
+        surroundings: requirements.allow_recipes().then(|| requirements.surroundings()),
     }));
     let mut silent_at = Instant::now() + silence;
     // If this fails, the reply or its absence tells why.
@@ -85,8 +87,8 @@ fn converse(
     loop {
         match channel.receive(Some(deadline.map_or(silent_at, |deadline| deadline.min(silent_at)))) {
             Ok(Some(Reply::Wait)) => silent_at = Instant::now() + silence,
-            Ok(Some(Reply::Worker(pid))) => {
-                return launch(requirements, pid, channel.sending(), deadline.or(after(silence)));
+            Ok(Some(Reply::Worker { pid, is_warm })) => {
+                return launch(requirements, pid, is_warm, channel.sending(), deadline.or(after(silence)));
             }
             Ok(Some(Reply::OtherScope(scope))) => return Ok(Answer::OtherScope(scope)),
             Ok(Some(Reply::Retired(reason))) => return Ok(Answer::TryAgain(reason)),
@@ -109,6 +111,7 @@ fn converse(
 fn launch(
     requirements: &Requirements,
     worker: Pid,
+    is_warm: bool,
     mut channel: Channel<Launch, Reply>,
     deadline: Deadline,
 ) -> Result<Answer> {
@@ -128,7 +131,7 @@ fn launch(
     }
     let outcome = match (reply, lifeline) {
         (Ok(Some(Reply::Started)), Ok(_lifeline)) => {
-            return Ok(Answer::Running(Run { worker, channel, children, _lifeline }));
+            return Ok(Answer::Running(Run { worker, is_warm, channel, children, _lifeline }));
         }
         (Ok(Some(Reply::Declined(reason))), _) => Err(anyhow::anyhow!(reason)),
         (reply, lifeline) => {

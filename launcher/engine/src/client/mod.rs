@@ -6,7 +6,10 @@ mod children;
 mod differences;
 mod handshake;
 mod miss;
+pub mod recipes;
 mod relay;
+mod sampling;
+pub mod training;
 mod witness;
 
 use std::time::Duration;

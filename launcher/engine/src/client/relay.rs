@@ -25,7 +25,7 @@ const WITNESS_DELAY: Duration = Duration::from_millis(5);
 const BACKGROUND_CHECK: Duration = Duration::from_millis(10);
 
 pub fn until_exit(mut run: Run, caller: &Caller) -> Result<i32> {
-    tracing::info!("forked: worker {}", run.worker);
+    tracing::info!("forked: worker {}{}", run.worker, if run.is_warm { " (warm)" } else { "" });
     let reads_terminal = caller.terminals.stdin;
     let received = SignalSet::ALL.receiver().map_err(|error| lost(error.into()))?;
     caller.release_descriptors();

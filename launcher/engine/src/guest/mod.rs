@@ -7,6 +7,7 @@ pub mod open_file;
 pub mod overrides;
 pub mod pool;
 pub mod process_handles;
+pub mod twins;
 
 use jni::JValue;
 use jvm::Invocation;

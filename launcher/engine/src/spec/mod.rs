@@ -7,9 +7,11 @@ pub mod key;
 mod per_run;
 mod plan;
 pub mod pool;
+mod rehearsal;
 mod requirements;
 pub mod settings;
 pub mod vm_inputs;
 
 pub use plan::{Plan, Purpose, Spec};
+pub use rehearsal::Rehearsal;
 pub use requirements::Requirements;

@@ -10,6 +10,7 @@ use os::words::Word;
 
 use super::caller::Caller;
 use super::pool::PoolPlan;
+use super::rehearsal::Rehearsal;
 
 /// What the user asks of the engine: a program, and how its zygote is to prepare it.
 #[derive(Clone)]
@@ -20,6 +21,8 @@ pub struct Spec {
     pub warmup_runs: u32,
     /// Names of environment variables whose values belong to the key.
     pub key_variables: Vec<Word>,
+    /// Whether a recipe may be used.
+    pub warm: bool,
     pub idle_timeout: Option<Duration>,
     /// The command line that `ps` shows for the worker.
     pub title: Vec<Word>,
@@ -61,6 +64,8 @@ pub struct Plan {
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
     pub pool: PoolPlan,
+    /// Present for a warm template.
+    pub rehearsal: Option<Rehearsal>,
 }
 
 impl Plan {
@@ -79,11 +84,12 @@ impl Plan {
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
             pool: PoolPlan::default(),
+            rehearsal: None,
         }
     }
 
-    /// As [`Spec::runs_code_early`], and true also if the template runs the first part of `main`.
+    /// As [`Spec::runs_code_early`], and true also if the template runs samples or the first part of `main`.
     pub fn runs_code_early(&self) -> bool {
-        self.spec.runs_code_early() || self.pool.checkpoint_time.is_some()
+        self.spec.runs_code_early() || self.pool.checkpoint_time.is_some() || self.rehearsal.is_some()
     }
 }

@@ -1,12 +1,15 @@
 //! What a run requires of the zygote that serves it.
 
 use anyhow::Result;
+use os::{libc_state, words};
 
 use super::caller::{Caller, StandIns};
 use super::identity::Identity;
 use super::key::{self, Key, Part};
 use super::vm_inputs::VmInputs;
 use super::{Plan, Purpose, Spec, eligibility, per_run};
+use crate::recipe::library;
+use crate::wire::warm::Surroundings;
 
 /// A supervisor keeps the requirements of the client that started it, and compares later clients to them.
 #[derive(Clone)]
@@ -31,6 +34,34 @@ impl Requirements {
         let identity = Identity::of("self", &caller.status)?;
         let key = Key::of(&plan, &caller, &identity)?;
         Ok(Self { plan, caller, identity, key })
+    }
+
+    /// What the key leaves open about this run.
+    pub fn surroundings(&self) -> Surroundings {
+        const MOST_WRAPPER_ARGUMENTS: usize = 16;
+        Surroundings {
+            arguments: self
+                .plan
+                .spec
+                .invocation
+                .java
+                .arguments
+                .iter()
+                .take(MOST_WRAPPER_ARGUMENTS)
+                .cloned()
+                .collect(),
+            environment: libc_state::environment(),
+            directory: words::of(&self.caller.directory).to_vec(),
+            per_run: self.caller.per_run.clone(),
+            terminals: self.caller.terminals,
+            recipes: library::user_folder().map(|folder| words::of(&folder).to_vec()),
+        }
+    }
+
+    /// Options that run code early take precedence over recipes.
+    pub fn allow_recipes(&self) -> bool {
+        let spec = &self.plan.spec;
+        spec.warm && !spec.runs_code_early() && !spec.invocation.hooks.runs_embedder_code
     }
 
     /// The key in named parts, to tell people how two keys differ.

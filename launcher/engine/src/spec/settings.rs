@@ -16,3 +16,8 @@ pub fn number(variable: &str, default: u32) -> u32 {
 pub fn seconds(variable: &str, default: u32) -> Duration {
     Duration::from_secs(number(variable, default).into())
 }
+
+/// How long one step of a template's start-up, or one run of a sample, may take.
+pub fn step_time() -> Duration {
+    seconds("LAUNCHER_STEP_TIMEOUT", 60)
+}

@@ -7,3 +7,4 @@ pub mod profile;
 pub mod refusal;
 pub mod runtime_dir;
 pub mod score;
+pub mod verdict;

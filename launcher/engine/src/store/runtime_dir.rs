@@ -21,6 +21,10 @@ pub const SOCKET: &str = "sock";
 pub const LOG: &str = "log";
 pub const CLASSES: &str = "classes";
 pub const REFUSAL: &str = "refused";
+pub const CRASH: &str = "crash";
+pub const VERDICT: &str = "verdict";
+/// A directory.
+pub const SCRATCH: &str = "scratch";
 
 pub struct RuntimeDir(File);
 

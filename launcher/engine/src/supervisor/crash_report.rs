@@ -8,10 +8,8 @@ use os::Pid;
 
 use crate::spec::Plan;
 use crate::spec::key::hash;
-use crate::store::runtime_dir::RuntimeDir;
+use crate::store::runtime_dir::{CRASH, RuntimeDir};
 use crate::template::Capture;
-
-const CRASH: &str = "crash";
 
 /// What is known about a template before it crashes.
 pub struct CrashReport {

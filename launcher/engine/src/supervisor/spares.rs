@@ -11,7 +11,7 @@ use os::poll::{Deadline, Readable, after, has_hung_up, has_passed, now};
 use os::process::WaitStatus;
 
 use crate::wire::channel::{Channel, send_bytes};
-use crate::wire::protocol::{Assignment, Pages, SpareOrder, WorkerEvent};
+use crate::wire::protocol::{Assignment, Pages, SpareKind, SpareOrder, WorkerEvent};
 
 /// A template that takes longer to fork is stuck.
 const FORK_TIME: Duration = Duration::from_secs(10);
@@ -48,6 +48,7 @@ impl Spare {
 
 #[derive(Default)]
 pub struct Spares {
+    kind: SpareKind,
     forking: VecDeque<(Channel<SpareOrder, WorkerEvent>, Deadline)>,
     ready: VecDeque<Spare>,
     made: u64,
@@ -57,6 +58,12 @@ pub struct Spares {
 }
 
 impl Spares {
+    pub fn of_kind(kind: SpareKind) -> Self {
+        let mut spares = Self::default();
+        spares.kind = kind;
+        spares
+    }
+
     pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
         self.forking.iter().map(|(channel, _)| channel.as_fd())
     }
@@ -82,7 +89,7 @@ impl Spares {
         const LONGEST_QUEUE: usize = 4;
         while self.ready.len() + self.forking.len() < count && self.forking.len() < LONGEST_QUEUE {
             let order = |(channel, far): (_, std::os::fd::OwnedFd)| {
-                send_bytes(template, &[0], &[far.as_raw_fd()], now()).map(|()| channel)
+                send_bytes(template, &[self.kind as u8], &[far.as_raw_fd()], now()).map(|()| channel)
             };
             match Channel::pair().and_then(order) {
                 Ok(channel) => self.forking.push_back((channel, after(FORK_TIME))),

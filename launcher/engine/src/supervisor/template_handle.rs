@@ -16,8 +16,7 @@ use crate::spec::{Plan, settings};
 use crate::template::{self, Capture};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{TemplateEvent, Transcript};
-
-const DEFAULT_STEP_SECONDS: u32 = 60;
+use crate::wire::warm::Assumptions;
 
 #[derive(Clone, Debug)]
 pub enum Failure {
@@ -63,6 +62,7 @@ pub struct TemplateHandle {
     pub pid: Pid,
     pub inputs: FileStamps,
     pub spares: Spares,
+    pub assumptions: Assumptions,
     pub listeners: Vec<(String, OwnedFd)>,
     pub delete_on_exit: Vec<Word>,
     pub socket_requests: Option<OwnedFd>,
@@ -79,11 +79,12 @@ pub struct TemplateHandle {
 impl TemplateHandle {
     pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
         let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
-        let step_time = settings::seconds("LAUNCHER_STEP_TIMEOUT", DEFAULT_STEP_SECONDS);
+        let step_time = settings::step_time();
         Ok(Self {
             pid: template::spawn(plan, learned, far, &capture, listeners)?,
             inputs: FileStamps::default(),
             spares: Spares::default(),
+            assumptions: Assumptions::default(),
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
             socket_requests: None,
@@ -187,6 +188,7 @@ impl TemplateHandle {
                 // Its exit status follows.
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
+                Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
                 Ok(Some(TemplateEvent::SocketRequests)) => {

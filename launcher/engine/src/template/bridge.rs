@@ -50,6 +50,7 @@ const TABLE: &[Proc] = &[
     overrides::PROC,
     overrides::START_TIME_PROC,
     worker::EXIT_PROC,
+    super::rehearsal::PROC,
 ];
 
 pub fn define_classes(env: &mut Env) -> Result<()> {
@@ -164,14 +165,14 @@ pub fn collect_garbage(env: &mut Env) -> Result<()> {
 }
 
 /// Runs the JDK code that most programs use once more.
-pub fn rehearse_jdk(env: &mut Env) -> Result<()> {
+pub fn exercise_jdk(env: &mut Env) -> Result<()> {
     env.call_static_method(BootClass("zygote.fork.JdkWarmup"), jni_str!("repeat"), jni_sig!("()I"), &[])?;
     Ok(())
 }
 
 /// Runs a worker's first and last steps once more.
-pub fn rehearse_worker(env: &mut Env) -> Result<()> {
-    env.call_static_method(BootClass("zygote.fork.Worker"), jni_str!("rehearse"), jni_sig!("()V"), &[])?;
+pub fn exercise_worker(env: &mut Env) -> Result<()> {
+    env.call_static_method(BootClass("zygote.fork.Worker"), jni_str!("exercise"), jni_sig!("()V"), &[])?;
     Ok(())
 }
 

@@ -8,7 +8,7 @@ use os::{descriptors, process};
 use snapshot::revive::{Forked, Forker};
 
 use crate::wire::channel::Channel;
-use crate::wire::protocol::TemplateEvent;
+use crate::wire::protocol::{SpareKind, TemplateEvent};
 
 /// It is global because natives report to it, from any thread.
 fn supervisor() -> MutexGuard<'static, Option<Channel<TemplateEvent, ()>>> {
@@ -51,17 +51,18 @@ pub fn give_up(error: anyhow::Error) -> ! {
 
 /// Forks once for each channel that the supervisor sends, and returns only in a child, with that channel.
 /// The loop takes no lock and allocates nothing, so every child starts from the same memory.
-pub fn fork_on_demand(forker: &Forker) -> (Forked, OwnedFd) {
+pub fn fork_on_demand(forker: &Forker) -> (Forked, SpareKind, OwnedFd) {
     let Some(control) = supervisor().take().map(OwnedFd::from) else { process::exit_now(CANNOT_FORK) };
     loop {
-        let mut channel = None;
+        let (mut channel, mut byte) = (None, [0]);
         if !matches!(
-            descriptors::receive(control.as_fd(), &mut [0], true, |sent| channel = Some(sent)),
+            descriptors::receive(control.as_fd(), &mut byte, true, |sent| channel = Some(sent)),
             Ok(1)
         ) {
             process::exit_now(0);
         }
-        if let Some(child) = channel.and_then(|channel| Some((forker.fork()?, channel))) {
+        let kind = if byte == [SpareKind::Confined as u8] { SpareKind::Confined } else { SpareKind::Free };
+        if let Some(child) = channel.and_then(|channel| Some((forker.fork()?, kind, channel))) {
             return child;
         }
     }

@@ -42,7 +42,7 @@ pub fn report_known(plan: &Plan) -> Result<Vec<Word>> {
 fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
     let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
     let vm_inputs = VmInputs::of(invocation);
-    let lazy = LAZY_JDK_FILES.iter().filter(|_| spec.runs_code_early());
+    let lazy = LAZY_JDK_FILES.iter().filter(|_| plan.runs_code_early());
     JDK_FILES.iter().chain(lazy).for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
     SYSTEM_FILES.iter().map(Path::new).chain([&*invocation.libjvm]).for_each(|file| inputs.add(file));
     for path in invocation
@@ -55,7 +55,7 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
         inputs.add_tree(&plan.directory.join(path))?;
     }
     // A leading `=` makes the file replace the JDK's settings instead of adding to them.
-    for file in vm_inputs.values(b"-Djava.security.properties=").filter(|_| spec.runs_code_early()) {
+    for file in vm_inputs.values(b"-Djava.security.properties=").filter(|_| plan.runs_code_early()) {
         inputs.add(&plan.directory.join(words::path(file.strip_prefix(b"=").unwrap_or(file))));
     }
     let class_path = ClassPath::of(plan, |entry| inputs.add(entry)).entries;

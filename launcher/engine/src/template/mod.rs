@@ -8,6 +8,7 @@ mod control;
 mod dependencies;
 mod freezing;
 mod pool;
+mod rehearsal;
 mod stdio;
 mod steps;
 mod warmup;
@@ -20,11 +21,13 @@ use class_path::ClassPath;
 use control::give_up;
 use jvm::vm::{Libjvm, startup};
 use os::failure::CANNOT_FORK;
-use os::process::{self, StandardStreams};
+use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::words::Word;
 use os::{Pid, logging, terminal};
 use registry::exception::explain;
+use rehearsal::ConfinedThread;
+pub use rehearsal::NEEDS_TERMINALS;
 use snapshot::{freeze, hotspot};
 pub use stdio::Capture;
 use stdio::Stdio;
@@ -63,7 +66,7 @@ pub fn spawn(
 
 fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
     let class_path = ClassPath::of(&order.plan, |_| {});
-    let must_open_jars = order.plan.spec.runs_code_early() || order.plan.purpose == Purpose::Pool;
+    let must_open_jars = order.plan.runs_code_early() || order.plan.purpose == Purpose::Pool;
     let can_open_every_jar = numbering::choose_first_own_number(class_path.jar_count(), must_open_jars);
     let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
     let mut moved = moved.unwrap_or_default().into_iter();
@@ -95,20 +98,29 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
         // This is read after the files were stamped, so any later change retires the template.
         class_path: ClassPath::of(plan, |_| {}),
         can_open_every_jar,
+        confined_thread: None,
     };
     let libjvm = Libjvm::load(invocation)?;
     let materials = Mutex::new(Some(materials));
     libjvm.on_main_thread(&invocation.java, || {
-        let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
+        let mut materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
         let own_options = own_options(plan);
-        let vm = libjvm.create_vm(&startup::vm_options(invocation, &own_options, &[]))?;
+        let options = startup::vm_options(invocation, &own_options, &[]);
+        let vm = match &plan.rehearsal {
+            None => libjvm.create_vm(&options)?,
+            Some(rehearsal) => {
+                let (vm, thread) = ConfinedThread::create_vm(&libjvm, plan, rehearsal, options)?;
+                materials.confined_thread = Some(thread);
+                vm
+            }
+        };
         hotspot::hide_options(&own_options)?;
         let status = vm.run_to_end(|env| {
             let prepared = steps::prepare(env, plan, materials);
             let (forker, state) = explain(env, prepared).unwrap_or_else(|error| give_up(error));
-            let (forked, channel) = control::fork_on_demand(&forker);
+            let (forked, kind, channel) = control::fork_on_demand(&forker);
             // Only workers get here.
-            worker::run(env, forked, channel, state)
+            worker::run(env, forked, kind, channel, state)
         });
         std::process::exit(status)
     })
@@ -122,7 +134,7 @@ fn own_options(plan: &Plan) -> Vec<Word> {
         options
             .extend(["-XX:CompileCommand=quiet", "-XX:CompileCommand=exclude,java/lang/ProcessHandleImpl.*"]);
     }
-    options.into_iter().map(Word::from).collect()
+    options.into_iter().map(Word::from).chain(plan.rehearsal.iter().flat_map(rehearsal::vm_options)).collect()
 }
 
 /// Drops the state that the supervisor had, and takes on that of a new `java` process.
@@ -135,6 +147,10 @@ fn isolate(plan: &Plan) -> Result<()> {
     plan.blocked_signals.without(freeze::signal()).set_blocked();
     logging::set_filter(None);
     set_title("template", &plan.spec);
+    if let Some(rehearsal) = &plan.rehearsal {
+        let environment = rehearsal.environment(&rehearsal.scratch);
+        OnlyThread::with(|only_thread| os::libc_state::replace_environment(only_thread, &environment))?;
+    }
     if plan.purpose == Purpose::Pool {
         logging::follow_environment();
     }

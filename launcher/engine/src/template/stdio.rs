@@ -8,7 +8,6 @@ use std::thread::JoinHandle;
 
 use anyhow::{Context, Result, ensure};
 use nix::sys::memfd::{MFdFlags, memfd_create};
-use nix::sys::termios::{self, SetArg, SpecialCharacterIndices::VMIN};
 use os::poll::Readable;
 use os::terminal::Terminals;
 use os::{descriptors, libc_state};
@@ -61,12 +60,8 @@ struct DummyTerminal {
 
 impl DummyTerminal {
     fn open() -> Result<Self> {
-        let pty = nix::pty::openpty(None, None).context("cannot open a pseudo-terminal")?;
-        let mut settings = termios::tcgetattr(&pty.slave)?;
-        termios::cfmakeraw(&mut settings);
-        settings.control_chars[VMIN as usize] = 0;
-        termios::tcsetattr(&pty.slave, SetArg::TCSANOW, &settings)?;
-        let (mut output, (stopped, stop)) = (File::from(move_up(pty.master)?), std::io::pipe()?);
+        let (master, device) = os::terminal::open_without_input().context("cannot open a pseudo-terminal")?;
+        let (mut output, (stopped, stop)) = (File::from(move_up(master)?), std::io::pipe()?);
         let drain = std::thread::Builder::new().spawn(move || {
             while Readable::wait([output.as_fd(), stopped.as_fd()], None)
                 .is_ok_and(|ready| !ready.has(&stopped))
@@ -74,7 +69,7 @@ impl DummyTerminal {
                 let _ = output.read(&mut [0; 4096]);
             }
         })?;
-        Ok(Self { device: move_up(pty.slave)?, drain, stop })
+        Ok(Self { device: move_up(device)?, drain, stop })
     }
 }
 

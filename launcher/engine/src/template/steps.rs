@@ -2,7 +2,7 @@
 
 use std::os::fd::RawFd;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jni::Env;
 use jvm::options::Mode;
 use jvm::vm::{MainClass, queries, startup};
@@ -19,6 +19,7 @@ use snapshot::revive::Forker;
 
 use super::class_path::{self, ClassPath};
 use super::control::{self, begin_step};
+use super::rehearsal::{self, ConfinedThread};
 use super::stdio::Stdio;
 use super::{audit, bridge, checkpoint, dependencies, freezing, warmup};
 use crate::guest::numbering::Reservation;
@@ -30,7 +31,7 @@ use crate::wire::protocol::{TemplateEvent, Transcript};
 use crate::worker::{self, TemplateState};
 
 /// A collection, and each method that is compiled anew, leave calls that have to be linked again.
-const REHEARSALS: usize = 3;
+const RELINKINGS: usize = 3;
 
 type Step = for<'local> fn(&mut Preparation<'_, 'local>, &mut Env<'local>) -> Result<()>;
 
@@ -40,8 +41,9 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
     let for_short_runs = plan.purpose == Purpose::Runs;
     let without_application_code = !plan.runs_code_early();
     let has_checkpoint = plan.pool.checkpoint_time.is_some();
-    let rehearsal: [(Step, bool); 3] =
-        [(await_compilers, true), (rehearse_jdk, for_short_runs), (rehearse_worker, true)];
+    let is_warm = plan.rehearsal.is_some();
+    let relinking: [(Step, bool); 3] =
+        [(await_compilers, true), (exercise_jdk, for_short_runs), (exercise_worker, true)];
 
     let mut steps: Vec<(Step, bool)> = vec![
         (define_fork_classes, true),
@@ -54,19 +56,22 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (preload, true),
         (run_warmup, true),
         (run_to_checkpoint, has_checkpoint),
+        (rehearse_samples, is_warm),
         (load_learned_classes, for_short_runs && without_application_code),
         (warm_jdk, for_short_runs),
-        (run_before_freeze_callbacks, true),
+        // A rehearsal has run them already, inside its confinement.
+        (run_before_freeze_callbacks, !is_warm),
         (prepare_java_state, true),
         (report_property_reads, without_application_code),
         (intercept_dev_tty, for_short_runs),
         (close_stdio, true),
-        (leave_directory, without_application_code),
+        (leave_directory, without_application_code || is_warm),
         (collect_garbage, true),
     ];
-    steps.extend(rehearsal.repeat(REHEARSALS));
-    steps.extend::<[(Step, bool); 6]>([
+    steps.extend(relinking.repeat(RELINKINGS));
+    steps.extend::<[(Step, bool); 7]>([
         (await_release_of_compiler_memory, has_checkpoint),
+        (stop_guard, is_warm),
         (freeze_threads, true),
         (reclaim_memory, true),
         (audit_resources, true),
@@ -86,6 +91,7 @@ pub struct Materials {
     pub learned: Vec<String>,
     pub class_path: ClassPath,
     pub can_open_every_jar: bool,
+    pub confined_thread: Option<ConfinedThread>,
 }
 
 /// What steps have found out, for later steps and for workers.
@@ -225,6 +231,11 @@ fn is_main_left_to_workers(this: &Preparation, env: &mut Env) -> Result<bool> {
     }
     let may_be_elsewhere =
         plan.has_open_class_path && target.is_some_and(|target| target.mode == Mode::Class);
+    if plan.rehearsal.is_some() {
+        let is_there = !may_be_elsewhere || bridge::can_load_main(env, plan.spec.program())?;
+        ensure!(is_there, "the main class comes after a relative entry of the class path");
+        return Ok(false);
+    }
     Ok(!this.may_read_jars() || (may_be_elsewhere && !bridge::can_load_main(env, plan.spec.program())?))
 }
 
@@ -245,6 +256,18 @@ fn run_warmup(this: &mut Preparation, env: &mut Env) -> Result<()> {
 fn run_to_checkpoint(this: &mut Preparation, env: &mut Env) -> Result<()> {
     this.stdio()?.hide()?;
     checkpoint::run_main(env, this.plan, &this.materials.learned)
+}
+
+fn rehearse_samples<'local>(this: &mut Preparation<'_, 'local>, env: &mut Env<'local>) -> Result<()> {
+    this.stdio()?.discard()?;
+    this.materials.confined_thread.as_mut().context("the VM was not confined")?.rehearse()?;
+    this.found.main = Some(rehearsal::main_class(env, this.plan)?);
+    rehearsal::take_over(env)
+}
+
+fn stop_guard(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    this.materials.confined_thread.take().into_iter().for_each(ConfinedThread::stop_guard);
+    Ok(())
 }
 
 fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
@@ -305,12 +328,12 @@ fn await_release_of_compiler_memory(_: &mut Preparation, _: &mut Env) -> Result<
     Ok(())
 }
 
-fn rehearse_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {
-    bridge::rehearse_jdk(env)
+fn exercise_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::exercise_jdk(env)
 }
 
-fn rehearse_worker(_: &mut Preparation, env: &mut Env) -> Result<()> {
-    bridge::rehearse_worker(env)
+fn exercise_worker(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::exercise_worker(env)
 }
 
 /// No step after this one may call into the VM.

@@ -6,3 +6,4 @@ pub mod pool;
 pub mod pool_status;
 pub mod protocol;
 pub mod status;
+pub mod warm;

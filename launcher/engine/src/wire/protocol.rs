@@ -12,6 +12,8 @@ use os::signals::SignalSet;
 use os::terminal::Terminals;
 use os::words::Word;
 
+use super::warm::{Assumptions, Surroundings};
+
 /// Client to supervisor.
 #[derive(Debug, PartialEq, BorshSerialize, BorshDeserialize)]
 pub enum Request {
@@ -25,6 +27,8 @@ pub struct RunRequest {
     pub waits_for_boot: bool,
     pub idle_seconds: Option<u64>,
     pub limits: Limits,
+    /// Present if a warm template may serve the run.
+    pub surroundings: Option<Surroundings>,
 }
 
 /// Supervisor or worker to client.
@@ -35,7 +39,10 @@ pub enum Reply {
     /// The supervisor is alive and has no worker yet.
     Wait,
     /// This worker now reads the connection, and expects a [`Launch`].
-    Worker(Pid),
+    Worker {
+        pid: Pid,
+        is_warm: bool,
+    },
     /// Application code may run from here on, so the client must not run it again.
     Started,
     Declined(String),
@@ -117,6 +124,8 @@ pub enum TemplateEvent {
     DependsOn(FileStamps),
     /// Something for the log.
     Note(String),
+    /// What a rehearsal has shown the program to keep.
+    Assumes(Box<Assumptions>),
     /// Comes with one descriptor for each listener.
     Frozen {
         listeners: Vec<String>,
@@ -125,6 +134,15 @@ pub enum TemplateEvent {
     Refused(String),
     /// Comes with the channel for a pool template's [`SocketRequest`](super::pool::SocketRequest)s.
     SocketRequests,
+}
+
+/// The byte that asks a template for a spare.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum SpareKind {
+    #[default]
+    Free,
+    /// For the check of a warm template.
+    Confined,
 }
 
 /// Supervisor to spare.

@@ -52,4 +52,28 @@ pub struct Details {
     pub spare_pids: Vec<Pid>,
     /// The parts of the key that tell it from other zygotes of its program, and what it has in them.
     pub differs_in: BTreeMap<String, String>,
+    /// Present once a `--warm` run has found a recipe.
+    pub warm: Option<WarmStatus>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct WarmStatus {
+    pub recipe: String,
+    pub state: WarmState,
+    /// How many runs were warm.
+    pub runs: u64,
+    /// The warm template and its spares.
+    pub pids: Vec<Pid>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum WarmState {
+    /// A file has changed, and the next run starts a new rehearsal.
+    Outdated,
+    Building,
+    Checking,
+    Ready,
+    /// `--recipes` gives the reason.
+    Refused,
 }

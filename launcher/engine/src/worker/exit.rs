@@ -58,6 +58,8 @@ struct Recipients {
     client: Client,
     supervisor: Supervisor,
     survey: Survey,
+    /// A guard thread uses descriptors of its own until the process is gone.
+    has_guard: bool,
 }
 
 static RECIPIENTS: Mutex<Option<Recipients>> = Mutex::new(None);
@@ -65,9 +67,9 @@ static MAIN_STATUS: OnceLock<i32> = OnceLock::new();
 static EXPLICIT_EXIT: AtomicBool = AtomicBool::new(false);
 
 /// Must come before any application code runs in this worker.
-pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey) {
+pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, has_guard: bool) {
     if let Ok(mut recipients) = RECIPIENTS.lock() {
-        *recipients = Some(Recipients { client, supervisor, survey });
+        *recipients = Some(Recipients { client, supervisor, survey, has_guard });
     }
     overrides::handle_halt(HaltHandlers { on_exit_begun: note_explicit_exit, on_halt: leave_early });
 }
@@ -111,8 +113,8 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     libc_state::flush_stdio();
     let _ = std::io::stdout().flush();
     let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
-    let Recipients { client, supervisor, survey } = recipients;
-    if is_alone() {
+    let Recipients { client, supervisor, survey, has_guard } = recipients;
+    if !has_guard && is_alone() {
         // Once its files, locks, ports and directory are released, nobody has to wait for the rest of this process.
         let _ = std::env::set_current_dir("/");
         let channels = vec![client.into(), supervisor.into()];

@@ -28,11 +28,12 @@ use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments};
 use snapshot::revive::{Forked, Held, Running};
 use survey::Survey;
 
+use crate::confine::Guard;
 use crate::guest::open_file::OpenFile;
 use crate::guest::{self, clock, numbering, process_handles};
 use crate::spec::Plan;
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Assignment, Launch, Reply, SpareOrder, Transcript, WorkerEvent};
+use crate::wire::protocol::{Assignment, Launch, Reply, SpareKind, SpareOrder, Transcript, WorkerEvent};
 
 pub use exit::EXIT_PROC;
 pub use first_reads::inherited_pages;
@@ -65,12 +66,18 @@ pub struct TemplateState<'a, 'local> {
 }
 
 /// Returns the run's status, with any exception from `main` pending.
-pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: TemplateState) -> i32 {
+pub fn run(
+    env: &mut Env,
+    forked: Forked,
+    kind: SpareKind,
+    supervisor: OwnedFd,
+    template: TemplateState,
+) -> i32 {
     let Ok(mut supervisor) = numbering::move_up(supervisor).map(Supervisor::new) else {
         process::exit_now(CANNOT_FORK)
     };
-    let (held, assignment, mut client) =
-        wait_as_spare(forked, &mut supervisor, &template).unwrap_or_else(|error| {
+    let (held, assignment, mut client) = wait_as_spare(forked, kind, &mut supervisor, &template)
+        .unwrap_or_else(|error| {
             let _ = supervisor.post(&WorkerEvent::Failed(format!("{error:#}")));
             process::exit_now(CANNOT_FORK)
         });
@@ -88,6 +95,7 @@ pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: Templat
         client,
         supervisor,
         Survey { marks: template.marks, reports_pages: assignment.reports_pages },
+        kind == SpareKind::Confined,
     );
     template.transcript.replay();
     drop(running);
@@ -112,6 +120,7 @@ pub fn run(env: &mut Env, forked: Forked, supervisor: OwnedFd, template: Templat
 /// Does all that needs no caller, and then waits for one.
 fn wait_as_spare(
     forked: Forked,
+    kind: SpareKind,
     supervisor: &mut Supervisor,
     template: &TemplateState,
 ) -> Result<(Held, Assignment, Client)> {
@@ -119,6 +128,10 @@ fn wait_as_spare(
     process::lead_new_group()?;
     template.files.iter().try_for_each(OpenFile::reopen)?;
     pool::prepare_spare(template)?;
+    if let Some(rehearsal) = template.plan.rehearsal.as_ref().filter(|_| kind == SpareKind::Confined) {
+        // The revived threads are cloned from this one, and so are confined too. The guard lasts as long as they do.
+        std::mem::forget(Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), ())?);
+    }
     let held = forked.revive()?;
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
     let mut deadline = None;

@@ -18,12 +18,13 @@ use os::words::{self, Word};
 type GetDefaults = unsafe extern "system" fn(*mut c_void) -> sys::jint;
 
 /// A libjvm, which stays loaded for good.
+#[derive(Clone)]
 pub struct Libjvm {
     create: CreateJavaVm,
     get_defaults: GetDefaults,
 }
 
-/// A running VM, held by the thread that created it.
+/// A running VM, held by its main thread.
 pub struct Vm {
     vm: JavaVM,
     env: *mut sys::JNIEnv,
@@ -130,18 +131,42 @@ impl Libjvm {
 }
 
 impl Vm {
-    /// The one way out for a program: runs `body`, hands an exception that it leaves pending to the
-    /// uncaught-exception handler, waits for non-daemon threads and runs the shutdown hooks.
-    pub fn run_to_end<T>(self, body: impl FnOnce(&mut Env) -> T) -> T {
+    /// Makes the calling thread, which must not be attached yet, another main thread of this VM.
+    pub fn attach(vm: JavaVM) -> Result<Self> {
+        let (raw, mut env) = (vm.get_raw(), std::ptr::null_mut());
+        let (name, group) = (c"main".as_ptr().cast_mut(), std::ptr::null_mut());
+        let mut arguments = sys::JavaVMAttachArgs { version: sys::JNI_VERSION_1_8, name, group };
+        // SAFETY: the VM is alive, and both pointers outlive the call.
+        let status =
+            unsafe { ((**raw).v1_1.AttachCurrentThread)(raw, &mut env, (&raw mut arguments).cast()) };
+        ensure!(status == sys::JNI_OK, "cannot attach a thread to the VM");
+        Ok(Self { vm, env: env.cast() })
+    }
+
+    /// For [`Self::attach`].
+    pub fn handle(&self) -> JavaVM {
+        self.vm.clone()
+    }
+
+    /// Runs `body`, hands an exception that it leaves pending to the uncaught-exception handler, and
+    /// leaves the VM to its other threads.
+    pub fn run_and_detach<T>(self, body: impl FnOnce(&mut Env) -> T) -> T {
         // SAFETY: `Vm` is not `Send`, so this is the thread that `env` belongs to.
         let result = body(unsafe { AttachGuard::from_unowned(self.env) }.borrow_env_mut());
         let vm = self.vm.get_raw();
         // SAFETY: the guard is gone and no Java frame is on this thread. The `jni` crate's own
         // detach would clear the pending exception.
-        unsafe {
-            ((**vm).v1_1.DetachCurrentThread)(vm);
-            ((**vm).v1_1.DestroyJavaVM)(vm);
-        }
+        unsafe { ((**vm).v1_1.DetachCurrentThread)(vm) };
+        result
+    }
+
+    /// The one way out for a program: as [`Self::run_and_detach`], and then waits for non-daemon threads
+    /// and runs the shutdown hooks.
+    pub fn run_to_end<T>(self, body: impl FnOnce(&mut Env) -> T) -> T {
+        let vm = self.vm.get_raw();
+        let result = self.run_and_detach(body);
+        // SAFETY: the VM is alive, and this thread is no longer attached to it.
+        unsafe { ((**vm).v1_1.DestroyJavaVM)(vm) };
         result
     }
 }

@@ -72,6 +72,15 @@ impl<'local> MainClass<'local> {
         Ok(Some(Self { class, is_static, takes_arguments }))
     }
 
+    /// For a class that has `static void main(String[])`.
+    pub fn of(class: JClass<'local>) -> Self {
+        Self { class, is_static: true, takes_arguments: true }
+    }
+
+    pub fn class(&self) -> &JClass<'local> {
+        &self.class
+    }
+
     pub fn call(&self, env: &mut Env, arguments: &[Word]) -> Result<Outcome> {
         let arguments = helper::platform_strings(env, arguments)?;
         Ok(self.call_with(env, &arguments))

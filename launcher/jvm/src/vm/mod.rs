@@ -10,7 +10,7 @@ pub mod queries;
 pub mod startup;
 
 use anyhow::Result;
-pub use create::Libjvm;
+pub use create::{Libjvm, Vm};
 use jni::{Env, JValue, jni_sig, jni_str};
 pub use main_method::{MainClass, Outcome};
 use registry::BootClass;

@@ -85,12 +85,14 @@ impl<'a> Accounting<'a> {
         &mut self,
         claim: &Claim,
         template: Option<&TemplateHandle>,
+        warm: Option<&TemplateHandle>,
         runs: u64,
     ) -> Result<(), String> {
         let template = template.filter(|template| template.is_frozen());
         self.has_booted |= template.is_some();
         // Spares grow as they learn which pages runs touch. Measuring is slow, so it happens ever less often.
-        let state = template.map(|template| (template.pid, runs.checked_ilog2()));
+        let newest = warm.filter(|warm| warm.is_frozen()).or(template);
+        let state = newest.map(|template| (template.pid, runs.checked_ilog2()));
         if state != self.planned_for {
             self.planned_for = state;
             self.measure_at = self.measure_at.or(after(SETTLING_TIME));
@@ -101,7 +103,9 @@ impl<'a> Accounting<'a> {
         }
         let to_measure = template.zip(self.budget).filter(|_| is_due);
         if let Some((template, _)) = to_measure {
-            self.usage.memory_bytes = budget::memory_of(template.pids().into_iter().chain([Pid::own()]));
+            self.usage.memory_bytes = budget::memory_of(
+                warm.into_iter().chain([template]).flat_map(TemplateHandle::pids).chain([Pid::own()]),
+            );
             // Whoever waited for the boot has been served by now, or has gone.
             (self.usage.is_awaited, self.is_measured, self.is_published) = (false, true, false);
         }

@@ -1,6 +1,6 @@
 //! Connections whose request has not arrived yet. None of them can hold up another.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixListener;
 use std::time::Duration;
 
@@ -23,6 +23,12 @@ pub struct Connection {
 }
 
 impl Connection {
+    /// Fails unless the other end is this user's.
+    pub fn new(socket: impl Into<OwnedFd>) -> Result<Self> {
+        let channel = Channel::new(socket);
+        Ok(Self { peer: identity::peer(&channel)?, channel, cgroup_entrances: Vec::new() })
+    }
+
     /// A client that cannot be told has gone, which changes nothing.
     pub fn tell(&self, reply: &Reply) {
         let _ = self.channel.post(reply);
@@ -56,11 +62,8 @@ impl Callers {
         let known = self.0.len();
         if readable.has(listener) {
             for socket in listener.incoming().take(MOST_PENDING).map_while(Result::ok) {
-                match identity::peer(&socket) {
-                    Ok(peer) => self.0.push((
-                        Connection { channel: Channel::new(socket), peer, cgroup_entrances: Vec::new() },
-                        after(REQUEST_TIME),
-                    )),
+                match Connection::new(socket) {
+                    Ok(connection) => self.0.push((connection, after(REQUEST_TIME))),
                     Err(error) => tracing::info!("refused a connection: {error}"),
                 }
             }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
-use crate::store::runtime_dir::{CLASSES, LOCK, LOG, REFUSAL, RuntimeDir, SOCKET};
+use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, REFUSAL, RuntimeDir, SCRATCH, SOCKET, VERDICT};
 
 const MOST_FILES_OF_A_KIND: usize = 64;
 const LARGEST_LOG: i64 = 256 << 10;
@@ -13,10 +13,12 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
     for name in directory.names(LOCK).iter().filter(|name| *name != own) {
         if is_old(directory, name) && directory.holder(name).is_none() {
             // Claiming and dropping a dead zygote's name removes its files without racing a new one.
-            drop(directory.claim(name));
+            if let Ok(Some(_claim)) = directory.claim(name) {
+                crate::recipe::scratch::remove(&directory.file(name, SCRATCH));
+            }
         }
     }
-    for kind in [LOG, CLASSES, REFUSAL] {
+    for kind in [LOG, CLASSES, REFUSAL, VERDICT, CRASH] {
         let mut names = directory.names(kind);
         names.retain(|name| !directory.file(name, SOCKET).exists());
         names.sort_by_cached_key(|name| {

@@ -11,6 +11,8 @@ mod queue;
 mod runs;
 pub mod start;
 mod templates;
+mod warm;
+mod warm_attempt;
 
 use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -30,6 +32,7 @@ use queue::Queue;
 use runs::Runs;
 use start::{Starter, Urgency};
 use templates::{SPARES, Templates};
+use warm::Warm;
 
 use super::event_loop::{EventLoop, Handler, earliest};
 use super::template_handle::{Failure, TemplateHandle};
@@ -60,6 +63,7 @@ struct Daemon<'a> {
     boot_gate: BootGate,
     accounting: Accounting<'a>,
     templates: Templates<'a>,
+    warm: Warm<'a>,
     placement: Placement,
     callers: Callers,
     waiting: Queue,
@@ -78,6 +82,7 @@ impl Handler for Daemon<'_> {
         watched.extend(self.socket_watch.as_ref().map(AsFd::as_fd));
         watched.extend(self.boot_gate.descriptor());
         watched.extend(self.templates.all().flat_map(TemplateHandle::descriptors));
+        watched.extend(self.warm.descriptors());
         watched.extend(self.callers.descriptors().chain(self.runs.descriptors()));
         watched
     }
@@ -90,6 +95,7 @@ impl Handler for Daemon<'_> {
             self.callers.deadline(),
             self.idle_deadline(),
             self.templates.deadline(),
+            self.warm.deadline(),
         ])
     }
 
@@ -97,7 +103,8 @@ impl Handler for Daemon<'_> {
         if !self.runs.is_empty() || !self.templates.is_ready() {
             self.last_used = Instant::now();
         }
-        self.runs.on_readable(readable).into_iter().for_each(|report| self.templates.on_report(report));
+        self.runs.on_readable(readable).into_iter().for_each(|report| self.on_report(report));
+        self.warm.on_readable(readable);
         self.templates.on_readable(readable);
         self.boot_gate.on_readable(readable);
         let Some(claim) = &self.claim else { return };
@@ -116,7 +123,8 @@ impl Handler for Daemon<'_> {
     }
 
     fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        self.runs.on_child(child, status).into_iter().for_each(|report| self.templates.on_report(report));
+        self.runs.on_child(child, status).into_iter().for_each(|report| self.on_report(report));
+        self.warm.on_child(child, status);
         self.templates.on_child(child, status);
     }
 
@@ -168,6 +176,7 @@ impl<'a> Daemon<'a> {
             boot_gate,
             accounting,
             templates: Templates::new(&requirements.plan, directory, &name),
+            warm: Warm::new(requirements, directory, &name),
             name,
             placement: Placement::new(&requirements.identity.cgroup, requirements.key.scope),
             callers: Callers::default(),
@@ -203,10 +212,13 @@ impl<'a> Daemon<'a> {
         if self.boot_gate.opens(self.directory) {
             self.templates.boot().map_err(End::Failed)?;
         }
+        let runs_before = self.runs.total;
+        self.warm.on_turn(&mut self.runs, &mut self.waiting);
+        (runs_before..self.runs.total).for_each(|_| self.accounting.on_run_started());
         self.dispatch()?;
         if let Some(claim) = &self.claim {
             self.accounting
-                .on_turn(claim, self.templates.current.as_ref(), self.runs.total)
+                .on_turn(claim, self.templates.current.as_ref(), self.warm.template(), self.runs.total)
                 .map_err(End::Retired)?;
         }
         if !self.foreground {
@@ -220,7 +232,10 @@ impl<'a> Daemon<'a> {
     }
 
     fn idle_deadline(&self) -> Deadline {
-        let is_idle = self.templates.is_ready() && self.runs.is_empty() && self.waiting.is_empty();
+        let is_idle = self.templates.is_ready()
+            && self.runs.is_empty()
+            && self.waiting.is_empty()
+            && !self.warm.is_busy();
         self.last_used.checked_add(self.idle_time).filter(|_| is_idle && !self.idle_time.is_zero())
     }
 
@@ -231,6 +246,7 @@ impl<'a> Daemon<'a> {
         }
         tracing::info!("rebuilding: {reason}");
         self.templates.discard();
+        self.warm.discard(&mut self.waiting);
         self.boot_gate = BootGate::at_once();
         Ok(())
     }
@@ -267,7 +283,16 @@ impl<'a> Daemon<'a> {
         self.idle_time = request.idle_seconds.map_or(self.idle_time, Duration::from_secs);
         self.boot_gate.on_run_request(request.waits_for_boot);
         self.accounting.on_run_request(request.waits_for_boot);
-        self.waiting.push(client, request);
+        // A rehearsal must not get ahead of the exact template, or start in a zygote that is about to retire.
+        if self.end.is_none() && (self.templates.is_ready() || request.waits_for_boot) {
+            self.warm.on_run_request(client, request, &mut self.waiting);
+        } else {
+            self.waiting.push(client, request);
+        }
+    }
+
+    fn on_report(&mut self, report: runs::Report) {
+        self.warm.on_report(report).into_iter().for_each(|report| self.templates.on_report(report));
     }
 
     /// Pairs waiting clients with spares, and orders more spares.
@@ -288,7 +313,7 @@ impl<'a> Daemon<'a> {
                 && let Some((client, request)) = self.waiting.pop()
                 && let Some(spare) = current.spares.take()
             {
-                self.runs.start(spare, current.pid, client, request);
+                self.runs.start(spare, current.pid, client, request, false);
                 self.accounting.on_run_started();
             }
             // While a run is under way and a spare is left, forking would only compete with the run.
@@ -319,6 +344,7 @@ impl<'a> Daemon<'a> {
             learned_classes: self.templates.learned_classes() as u64,
             template_pid: current.map(|current| current.pid),
             spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
+            warm: self.warm.status(),
             // The client works out the rest, because that is slow and would hold up runs here.
             ..Details::default()
         };
@@ -346,6 +372,7 @@ impl<'a> Daemon<'a> {
         self.accounting.close(self.claim.as_ref().is_some_and(Claim::is_intact));
         (self.claim, self.socket_watch, self.boot_gate) = (None, None, BootGate::passed());
         self.templates.discard();
+        self.warm.discard(&mut self.waiting);
         self.callers = Callers::default();
         self.waiting.dismiss(&reply, |_| true);
         self.waiting = Queue::default();

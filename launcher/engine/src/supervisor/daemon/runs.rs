@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use os::Pid;
+use os::limits::Limits;
 use os::poll::{Readable, has_hung_up, now};
 use os::process::WaitStatus;
 
@@ -52,22 +53,41 @@ impl Runs {
             .count()
     }
 
-    pub fn start(&mut self, spare: Spare, template: Pid, client: Connection, request: RunRequest) {
+    pub fn start(
+        &mut self,
+        spare: Spare,
+        template: Pid,
+        client: Connection,
+        request: RunRequest,
+        is_warm: bool,
+    ) {
+        client.tell(&Reply::Worker { pid: spare.pid, is_warm });
+        self.total += u64::from(self.assign(spare, template, client, request.limits, true));
+    }
+
+    /// For a run of a warm template's check, which is not counted.
+    pub fn start_check(&mut self, spare: Spare, template: Pid, checker: Connection, limits: Limits) {
+        self.assign(spare, template, checker, limits, false);
+    }
+
+    /// False if the spare is gone. The client then sees its connection close, and asks again.
+    fn assign(
+        &mut self,
+        spare: Spare,
+        template: Pid,
+        client: Connection,
+        limits: Limits,
+        reports_pages: bool,
+    ) -> bool {
         let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
-        let assignment = Assignment {
-            caller_pid,
-            caller_uid,
-            limits: request.limits,
-            reports_pages: true,
-            cgroup_entrances: client.cgroup_entrances.clone(),
-        };
-        client.tell(&Reply::Worker(spare.pid));
+        let cgroup_entrances = client.cgroup_entrances.clone();
+        let assignment = Assignment { caller_pid, caller_uid, limits, reports_pages, cgroup_entrances };
         if spare.assign(client.channel.as_fd(), assignment).is_err() {
-            // The client sees its connection close and asks again.
-            return spare.pid.signal(libc::SIGKILL);
+            spare.pid.signal(libc::SIGKILL);
+            return false;
         }
-        self.total += 1;
         self.by_pid.insert(spare.pid, Run { client, worker: Some(spare.channel), template });
+        true
     }
 
     pub fn on_readable(&mut self, readable: &Readable) -> Vec<Report> {

@@ -24,6 +24,9 @@ pub struct Templates<'a> {
     next: Option<TemplateHandle>,
     learning: Learning,
     delete_on_exit: DeleteOnExit,
+    /// Whether the serving template's files were still as it found them when it froze.
+    was_fresh: bool,
+    stale_boots: u32,
 }
 
 impl<'a> Templates<'a> {
@@ -36,6 +39,8 @@ impl<'a> Templates<'a> {
             next: None,
             learning: Learning::load(directory, name),
             delete_on_exit: DeleteOnExit::default(),
+            was_fresh: false,
+            stale_boots: 0,
         }
     }
 
@@ -74,7 +79,7 @@ impl<'a> Templates<'a> {
     }
 
     pub fn boot(&mut self) -> Result<(), Failure> {
-        self.current = Some(self.start()?);
+        (self.current, self.was_fresh) = (Some(self.start()?), false);
         Ok(())
     }
 
@@ -129,9 +134,30 @@ impl<'a> Templates<'a> {
                 outcome => outcome?,
             }
         }
+        self.check_first_freshness()?;
         if self.can_rebuild() && self.learning.is_due() {
             self.next = self.start().ok();
         }
         Ok(())
+    }
+
+    /// Code that changes a file which its own template depends on would make every new template stale.
+    /// Once may be an edit by the user, so only the second time is refused.
+    fn check_first_freshness(&mut self) -> Result<(), Failure> {
+        let is_due = |current: &&mut TemplateHandle| {
+            current.is_frozen() && !self.was_fresh && self.plan.runs_code_early()
+        };
+        let Some(current) = self.current.as_mut().filter(is_due) else { return Ok(()) };
+        let Some(changed) = current.inputs.first_change().map(|file| file.display().to_string()) else {
+            (self.was_fresh, self.stale_boots) = (true, 0);
+            return Ok(());
+        };
+        self.stale_boots += 1;
+        if self.stale_boots == 1 {
+            return self.boot();
+        }
+        // Direct runs will change that file again, which must not cancel the refusal.
+        current.inputs.forget_changed();
+        Err(Failure::Refused(format!("preload or warm-up changes {changed}, which the zygote depends on")))
     }
 }

@@ -1,0 +1,153 @@
+package zygote.fork;
+
+import java.io.IOException;
+import java.lang.ref.WeakReference;
+import java.lang.reflect.Field;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Properties;
+
+/** Sets the stage for each run of a recipe's samples, and clears it afterwards. */
+final class Rehearsal {
+  /** Every worker revives each of them. */
+  private static final int MOST_THREADS = 64;
+
+  private static long mainThreadId;
+
+  private final Properties properties = PropertyReads.SYSTEM;
+  private final String directory = System.getProperty("user.dir");
+  private final Locale locale = Locale.getDefault();
+  private final Locale formatLocale = Locale.getDefault(Locale.Category.FORMAT);
+  private final Locale displayLocale = Locale.getDefault(Locale.Category.DISPLAY);
+  private final List<WeakReference<String>> firstArguments = new ArrayList<>();
+  private final Warmup warmup;
+  private final StaticFields staticFields;
+  private final Internals.Step removeProbeEntry;
+  private final int wrapperArguments;
+  private final String scratch;
+
+  private Map<Object, Object> propertiesBefore;
+  private int round;
+
+  /**
+   * @param probeEntry a directory that stands in for the class-path entries of real runs, or null
+   * @param wrapperArguments how many arguments of each run are the same, and so may be kept
+   */
+  Rehearsal(String[] toClear, String[] toRestore, String scratch, String probeEntry, int wrapperArguments)
+      throws ReflectiveOperationException {
+    mainThreadId = threadId().getLong(Thread.currentThread());
+    this.wrapperArguments = wrapperArguments;
+    this.scratch = scratch;
+    Template.resetStreams();
+    warmup = new Warmup();
+    staticFields = new StaticFields(toClear, toRestore);
+    removeProbeEntry = probeEntry == null ? () -> {} : ClassPath.appendForNow(probeEntry);
+    Twins.start(scratch);
+    Reads.watchEnvironment();
+    PropertyReads.record(true);
+  }
+
+  void beginRun(int number, String workingDirectory, String command, String[] ownProperties, String[] arguments)
+      throws ReflectiveOperationException {
+    round = number;
+    propertiesBefore = new HashMap<>(properties);
+    Directory.moveTo(workingDirectory);
+    for (String property : ownProperties) {
+      Worker.setProperty(property);
+    }
+    for (int i = wrapperArguments; round == 0 && i < arguments.length; i++) {
+      // Parsers may remember the names of options, which every run shares.
+      if (!arguments[i].isEmpty() && !arguments[i].startsWith("-")) {
+        firstArguments.add(new WeakReference<>(arguments[i]));
+      }
+    }
+    warmup.beginRun(command);
+    Reads.recordFor(round);
+  }
+
+  void initialize(Class<?> main) throws ReflectiveOperationException {
+    Class.forName(main.getName(), true, main.getClassLoader());
+    staticFields.save();
+  }
+
+  void endRun(Throwable thrown) throws Throwable {
+    warmup.endRun(thrown);
+    Reads.pause();
+    staticFields.reset();
+    Twins.endRun(round);
+    restoreProperties();
+    Locale.setDefault(locale);
+    Locale.setDefault(Locale.Category.FORMAT, formatLocale);
+    Locale.setDefault(Locale.Category.DISPLAY, displayLocale);
+    Directory.assume(directory);
+    Directory.forgetCanonicalPaths();
+    if (Threads.ofApplication().size() > MOST_THREADS) {
+      throw new IllegalStateException("the runs have left more than " + MOST_THREADS + " threads behind");
+    }
+  }
+
+  private void restoreProperties() {
+    if (System.getProperties() != properties) {
+      System.setProperties(properties);
+    }
+    for (Object name : PropertyReads.setForGood) {
+      propertiesBefore.compute(name, (same, old) -> properties.get(name));
+    }
+    PropertyReads.setForGood.clear();
+    properties.keySet().retainAll(propertiesBefore.keySet());
+    properties.putAll(propertiesBefore);
+    propertiesBefore = null;
+  }
+
+  /** Must follow a full collection. */
+  String keptArgument() {
+    for (WeakReference<String> argument : firstArguments) {
+      if (argument.get() != null) {
+        return argument.get();
+      }
+    }
+    return null;
+  }
+
+  /** Must follow a full collection. */
+  String stringNaming(String path) throws ReflectiveOperationException {
+    for (Object found : Internals.instances(String.class)) {
+      String text = (String) found;
+      // The copies that were made to pass the path here are no leftovers.
+      if (text.length() > path.length() && text.contains(path)) {
+        return text.substring(0, Math.min(text.length(), path.length() + 100));
+      }
+    }
+    return null;
+  }
+
+  /** Returns the reads that the last round did not repeat. */
+  String[] finish(int lastRound, String temporaryDirectory) throws ReflectiveOperationException, IOException {
+    // The program's own code must not run on the thread that takes over, which is not confined.
+    Streams.flushAll();
+    for (String file : Leftovers.takeFilesToDelete()) {
+      if (!file.startsWith(scratch)) {
+        throw new IllegalStateException("the program wants " + file + " deleted when it exits");
+      }
+    }
+    Twins.finish(lastRound);
+    removeProbeEntry.run();
+    PropertyReads.record(false);
+    TemporaryDirectory.moveTo(temporaryDirectory);
+    Template.noteStreamsFlushed();
+    return Reads.notRepeatedIn(lastRound);
+  }
+
+  /** Makes the calling thread look like the one that rehearsed, which has ended. */
+  static void takeOver() throws ReflectiveOperationException {
+    threadId().setLong(Thread.currentThread(), mainThreadId);
+    Thread.currentThread().setContextClassLoader(ClassLoader.getSystemClassLoader());
+  }
+
+  private static Field threadId() throws NoSuchFieldException {
+    return Internals.field(Thread.class, "tid");
+  }
+}

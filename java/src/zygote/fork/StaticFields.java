@@ -1,0 +1,135 @@
+package zygote.fork;
+
+import java.lang.reflect.Array;
+import java.lang.reflect.Field;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
+
+/**
+ * The static fields that a recipe has cleared or restored after each run. A field that this version
+ * of the program lacks is skipped, and the check shows whether that mattered.
+ */
+final class StaticFields {
+  private final String[] toClear;
+  private final String[] toRestore;
+  private List<Internals.Step> restorers;
+
+  StaticFields(String[] toClear, String[] toRestore) {
+    this.toClear = toClear;
+    this.toRestore = toRestore;
+  }
+
+  /** Only the first call counts. */
+  void save() throws ReflectiveOperationException {
+    if (restorers == null) {
+      restorers = new ArrayList<>();
+      for (Field field : find(toRestore)) {
+        restorers.add(restorer(field));
+      }
+    }
+  }
+
+  void reset() throws ReflectiveOperationException {
+    for (Field field : find(toClear)) {
+      clear(field);
+    }
+    for (Internals.Step restorer : restorers) {
+      restorer.run();
+    }
+  }
+
+  /** Those of classes that are initialized, in the application's loader and in the kept ones. */
+  private static List<Field> find(String[] names) throws ReflectiveOperationException {
+    List<Field> fields = new ArrayList<>();
+    for (String name : names) {
+      int dot = name.lastIndexOf('.');
+      for (Class<?> type : Twins.loadedClasses(name.substring(0, Math.max(dot, 0)))) {
+        for (Field field : Internals.isInitialized(type) ? Internals.fields(type, true) : List.<Field>of()) {
+          if (field.getName().equals(name.substring(dot + 1))) {
+            fields.add(field);
+          }
+        }
+      }
+    }
+    return fields;
+  }
+
+  private static boolean isFinal(Field field) {
+    return java.lang.reflect.Modifier.isFinal(field.getModifiers());
+  }
+
+  /** A final field cannot change, because compiled code has its value, so what it refers to is emptied. */
+  private static void clear(Field field) throws IllegalAccessException {
+    Object value = field.get(null);
+    if (!isFinal(field)) {
+      field.set(null, Array.get(Array.newInstance(field.getType(), 1), 0));
+    } else if (value instanceof Map) {
+      ((Map<?, ?>) value).clear();
+    } else if (value instanceof Collection) {
+      ((Collection<?>) value).clear();
+    } else if (value instanceof AtomicReference) {
+      ((AtomicReference<?>) value).set(null);
+    } else if (value instanceof AtomicBoolean) {
+      ((AtomicBoolean) value).set(false);
+    } else if (value instanceof AtomicInteger) {
+      ((AtomicInteger) value).set(0);
+    } else if (value instanceof AtomicLong) {
+      ((AtomicLong) value).set(0);
+    } else if (value instanceof ThreadLocal) {
+      ((ThreadLocal<?>) value).remove();
+    } else {
+      throw new IllegalArgumentException("the recipe cannot clear the final field " + field);
+    }
+  }
+
+  private static Internals.Step restorer(Field field) throws IllegalAccessException {
+    Object value = field.get(null);
+    Internals.Step content = contentRestorer(value);
+    return () -> {
+      if (!isFinal(field)) {
+        field.set(null, value);
+      }
+      content.run();
+    };
+  }
+
+  @SuppressWarnings("unchecked")
+  private static Internals.Step contentRestorer(Object value) {
+    if (value instanceof Map) {
+      Map<Object, Object> map = (Map<Object, Object>) value;
+      Map<Object, Object> saved = new LinkedHashMap<>(map);
+      return () -> {
+        if (!map.equals(saved)) {
+          map.clear();
+          map.putAll(saved);
+        }
+      };
+    } else if (value instanceof Collection) {
+      Collection<Object> collection = (Collection<Object>) value;
+      List<Object> saved = new ArrayList<>(collection);
+      return () -> {
+        if (!new ArrayList<>(collection).equals(saved)) {
+          collection.clear();
+          collection.addAll(saved);
+        }
+      };
+    } else if (value instanceof AtomicReference) {
+      Object saved = ((AtomicReference<?>) value).get();
+      return () -> ((AtomicReference<Object>) value).set(saved);
+    } else if (value instanceof AtomicInteger) {
+      int saved = ((AtomicInteger) value).get();
+      return () -> ((AtomicInteger) value).set(saved);
+    } else if (value instanceof AtomicLong) {
+      long saved = ((AtomicLong) value).get();
+      return () -> ((AtomicLong) value).set(saved);
+    }
+    return () -> {};
+  }
+}

@@ -1,0 +1,93 @@
+//! Runs a sample in a new, confined JVM.
+
+use std::fs;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use jvm::Invocation;
+use jvm::options::{CLASS_PATH, Mode, path_entries};
+use os::poll::{Readable, after};
+use os::process::{self, OnlyThread, StandardStreams};
+use os::signals::{self, SignalSet};
+use os::words::{self, Word};
+use os::{descriptors, failure, libc_state};
+
+use super::Trial;
+use super::outcome::Outcome;
+use super::streams::Streams;
+use crate::confine::{Guard, Observer};
+use crate::spec::{Rehearsal, settings};
+
+/// Writes the first attempt that was denied to a file, since the process may end at any moment.
+struct Denials(PathBuf);
+
+impl Observer for Denials {
+    fn on_denied(&mut self, attempt: String) {
+        if !self.0.exists() {
+            let _ = fs::write(&self.0, attempt);
+        }
+    }
+}
+
+fn denials_file(rehearsal: &Rehearsal) -> PathBuf {
+    rehearsal.scratch.join("denied")
+}
+
+pub fn first_denial(rehearsal: &Rehearsal) -> Option<String> {
+    fs::read_to_string(denials_file(rehearsal)).ok()
+}
+
+pub fn run(trial: &Trial) -> Result<Outcome> {
+    let (streams, own) = Streams::prepare(trial)?;
+    let child =
+        process::spawn(|| process::finish_with(trial.clone(), own.into(), StandardStreams::Keep, start))?;
+    let deadline = after(settings::step_time());
+    let output = streams.read(deadline);
+    if output.is_ok() {
+        Readable::wait([child.watch()?.as_fd()], deadline)?;
+    }
+    child.signal_group(libc::SIGKILL);
+    let status = process::wait_for(child).context("the JVM was lost")?;
+    Ok(Outcome::collect(status, output?, &trial.directory))
+}
+
+fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
+    let run = || -> Result<i32> {
+        nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL)?;
+        process::lead_new_group()?;
+        os::terminal::detach();
+        let streams = <[OwnedFd; 3]>::try_from(streams).ok().context("a stream is missing")?;
+        descriptors::redirect_standard(streams.each_ref().map(AsFd::as_fd))?;
+        drop(streams);
+        SignalSet::ALL.iter().for_each(signals::reset);
+        trial.plan.blocked_signals.set_blocked();
+        std::env::set_current_dir(&trial.directory)?;
+        OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &trial.environment()))?;
+        let (rehearsal, denials) = (&trial.rehearsal, Denials(denials_file(&trial.rehearsal)));
+        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), denials)?;
+        std::process::exit(jvm::vm::run_directly(&invocation_for(&trial))?)
+    };
+    run().unwrap_or_else(|error| failure::report(&error))
+}
+
+/// The command line that the sample stands for. The program's own relative paths lead to where they did.
+fn invocation_for(trial: &Trial) -> Invocation {
+    let mut invocation = trial.plan.spec.invocation.clone();
+    let (java, origin) = (&mut invocation.java, &trial.plan.directory);
+    let absolute = |entry: &Path| words::of(&origin.join(entry)).to_vec();
+    let class_path = match &trial.rehearsal.surroundings.per_run.class_path {
+        Some(whole) => Some(whole.clone()),
+        None => java
+            .last(CLASS_PATH)
+            .filter(|list| !list.is_empty())
+            .map(|list| path_entries(list).map(|entry| absolute(&entry)).collect::<Vec<Word>>().join(&b':')),
+    };
+    java.vm.extend(class_path.map(|class_path| [CLASS_PATH, &class_path].concat()));
+    java.vm.extend(trial.properties());
+    if let Some(jar) = java.target.as_mut().filter(|target| target.mode == Mode::Jar) {
+        jar.name = absolute(words::path(&jar.name));
+    }
+    java.arguments = trial.arguments();
+    invocation
+}

@@ -1,0 +1,53 @@
+//! Runs a sample in a confined worker of the warm template. The checker is that worker's client.
+
+use std::fs::File;
+use std::os::fd::AsRawFd;
+
+use anyhow::{Result, bail};
+use os::poll::after;
+use os::procfs::Table;
+use os::words;
+
+use super::Trial;
+use super::outcome::Outcome;
+use super::streams::Streams;
+use crate::spec::settings;
+use crate::wire::channel::Channel;
+use crate::wire::protocol::{Launch, PerRun, Property, Reply};
+use crate::wire::warm::CheckEvent;
+
+pub fn run(trial: &Trial, supervisor: &Channel<CheckEvent, ()>) -> Result<Outcome> {
+    let (streams, own) = Streams::prepare(trial)?;
+    let (deadline, (mut worker, far)) = (after(settings::step_time()), Channel::<Launch, Reply>::pair()?);
+    supervisor.send(&CheckEvent::NeedsWorker, &[far.as_raw_fd()], deadline)?;
+    drop(far);
+    let properties =
+        trial.properties().into_iter().map(|option| Property { option, followed_by: 0 }).collect();
+    let launch = Launch {
+        title: vec!["launcher: sample for".into(), trial.plan.spec.program().to_vec()],
+        arguments: trial.arguments(),
+        environment: trial.environment(),
+        directory: words::of(&trial.directory).to_vec(),
+        numbers: vec![0, 1, 2],
+        terminals: trial.plan.terminals,
+        umask: Table::of("self", "status")?.number("Umask", 8)? as u32,
+        per_run: PerRun { properties, ..trial.rehearsal.surroundings.per_run.clone() },
+        ..Launch::default()
+    };
+    let (directory, (watched, _lifeline)) = (File::open(&trial.directory)?, std::io::pipe()?);
+    let descriptors =
+        [&[directory.as_raw_fd(), watched.as_raw_fd()][..], &own.each_ref().map(AsRawFd::as_raw_fd)].concat();
+    worker.send(&launch, &descriptors, deadline)?;
+    drop((own, watched));
+    let output = streams.read(deadline)?;
+    loop {
+        match worker.receive(deadline)? {
+            Some(Reply::Changed(status)) if status.has_ended() => {
+                return Ok(Outcome::collect(status, output, &trial.directory));
+            }
+            Some(Reply::Declined(reason)) => bail!(reason),
+            Some(_) => {}
+            None => bail!("a warm run did not end in time (LAUNCHER_STEP_TIMEOUT)"),
+        }
+    }
+}

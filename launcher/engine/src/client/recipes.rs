@@ -1,0 +1,62 @@
+//! Lists the recipes, and how each has fared.
+
+use anyhow::Result;
+use os::file_stamps::FileStamps;
+use serde::Serialize;
+
+use crate::recipe::Source;
+use crate::recipe::library::{self, Entry};
+use crate::store::runtime_dir::{RuntimeDir, VERDICT};
+use crate::store::verdict::Verdict;
+
+#[derive(Serialize)]
+pub struct RecipeStatus {
+    pub name: String,
+    /// `None` for a bundled recipe.
+    pub folder: Option<String>,
+    pub main_classes: Vec<String>,
+    pub samples: usize,
+    /// `unchecked`, `passed`, `refused` or `unreadable`.
+    pub state: &'static str,
+    pub reason: Option<String>,
+}
+
+/// The user's come first, as they do when a recipe is chosen.
+pub fn recipes() -> Result<Vec<RecipeStatus>> {
+    let directory = RuntimeDir::open()?;
+    let mut verdicts: Vec<_> =
+        directory.names(VERDICT).iter().filter_map(|name| Verdict::read(&directory, name)).collect();
+    verdicts.sort_by_key(|verdict| verdict.time);
+    let users = library::user_folder().map(|folder| library::users(&folder, &mut FileStamps::default()));
+    Ok(users
+        .into_iter()
+        .flatten()
+        .chain(library::bundled())
+        .map(|entry| describe(entry, &verdicts))
+        .collect())
+}
+
+fn describe(entry: Entry, verdicts: &[Verdict]) -> RecipeStatus {
+    let latest = |recipe| {
+        verdicts.iter().rfind(|verdict| verdict.is_about(recipe)).map(|verdict| verdict.reason.clone())
+    };
+    let (state, reason) = match entry.recipe.as_ref().map(latest) {
+        Err(error) => ("unreadable", Some(format!("{error:#}"))),
+        Ok(None) => ("unchecked", None),
+        Ok(Some(None)) => ("passed", None),
+        Ok(Some(reason)) => ("refused", reason),
+    };
+    let description = entry.recipe.map(|recipe| recipe.description).unwrap_or_default();
+    let folder = match entry.source {
+        Source::User(folder) => Some(folder.to_string_lossy().into_owned()),
+        Source::Bundled(_) => None,
+    };
+    RecipeStatus {
+        name: entry.name,
+        folder,
+        samples: description.samples.len(),
+        main_classes: description.main_classes,
+        state,
+        reason,
+    }
+}

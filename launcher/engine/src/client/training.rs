@@ -1,0 +1,244 @@
+//! `--train`: runs a command, and keeps it as a sample in the user's recipe for that program.
+
+use std::fs::{self, DirBuilder, File};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use os::file_stamps::FileStamps;
+use os::process::WaitStatus;
+use os::words::{self, Word};
+use os::{Pid, failure, signals};
+
+use super::sampling::{self, Sampler};
+use crate::check;
+use crate::recipe::format::{self, Description, Sample};
+use crate::recipe::scratch::{self, Scratch};
+use crate::recipe::{DIRECTORY_MARK, Recipe, Source, library};
+use crate::spec::caller::StandIns;
+use crate::spec::vm_inputs::VmInputs;
+use crate::spec::{Rehearsal, Requirements, Spec};
+use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
+
+/// Each sample makes every rehearsal longer. The oldest makes way.
+const MOST_TRAINED_SAMPLES: usize = 8;
+const DRAFT_FOLDER: &str = "files";
+
+struct Training {
+    requirements: Requirements,
+    main_class: String,
+    /// The user's recipes.
+    folder: PathBuf,
+    /// A recipe folder that holds only this run's files.
+    draft: Scratch,
+}
+
+/// Returns the run's status, or `None` if the program has not started and should run directly.
+pub fn train(spec: &Spec) -> Result<Option<i32>> {
+    if !spec.invocation.runs_main() {
+        return Ok(None);
+    }
+    let training = match Training::prepare(spec) {
+        Ok(training) => training,
+        Err(reason) => {
+            say_not_kept(&reason);
+            return Ok(None);
+        }
+    };
+    let mut sampler = training.sampler(spec);
+    match sampling::run(&spec.invocation, &mut sampler)? {
+        WaitStatus::Exited(status) => {
+            training.keep(status, &sampler).unwrap_or_else(|reason| say_not_kept(&reason));
+            Ok(Some(status))
+        }
+        WaitStatus::Killed(signal) | WaitStatus::Stopped(signal) => {
+            drop(training);
+            signals::raise_default(signal);
+            Ok(Some(128 + signal))
+        }
+    }
+}
+
+fn say_not_kept(reason: &anyhow::Error) {
+    failure::note("launcher: this run is not kept as a sample: %s", &[format!("{reason:#}").as_bytes()]);
+}
+
+impl Training {
+    fn prepare(spec: &Spec) -> Result<Self> {
+        let requirements = Requirements::of(spec, &StandIns::open()?)?;
+        ensure!(requirements.allow_recipes(), "recipes are not used with --preload, --warmup or --natives");
+        let main_class =
+            spec.invocation.main_class(&requirements.plan.directory).context("its main class is unknown")?;
+        let folder = library::user_folder().context("neither XDG_CONFIG_HOME nor HOME is set")?;
+        // Samples are copies of the user's files, and so are as private as those may be.
+        let created = DirBuilder::new().recursive(true).mode(0o700).create(&folder);
+        created.with_context(|| format!("cannot create {}", folder.display()))?;
+        let draft = Scratch::create(&folder.join(format!(".draft-{}", Pid::own())))?;
+        fs::create_dir(draft.root.join(DRAFT_FOLDER))?;
+        Ok(Self { requirements, main_class, folder, draft })
+    }
+
+    fn sampler(&self, spec: &Spec) -> Sampler {
+        let (directory, inputs) = (&self.requirements.plan.directory, VmInputs::of(&spec.invocation));
+        let own =
+            inputs.class_path().into_iter().chain(inputs.other_paths()).map(|entry| directory.join(entry));
+        // A run in the home directory or in `/` has the JDK and these recipes below it.
+        let elsewhere =
+            [spec.invocation.jdk.home.clone(), self.folder.clone(), "/proc".into(), "/sys".into()];
+        let excluded = own.chain(elsewhere).filter(|path| !directory.starts_with(path)).collect();
+        Sampler::new(directory, &self.draft.root.join(DRAFT_FOLDER), excluded)
+    }
+
+    fn keep(&self, status: i32, sampler: &Sampler) -> Result<()> {
+        sampler.fault.iter().try_for_each(|fault| bail!(fault.clone()))?;
+        // Status 130 and its kin come from a signal that the JVM has handled.
+        ensure!(status <= 128, "it was interrupted");
+        let (name, description) = self.existing_recipe()?;
+        let sample = self.sample(status, &description)?;
+        self.try_out(&name, description, &sample)?;
+        let count = self.store(sample)?;
+        let news = format!(
+            "launcher: kept this run, with {} file{} ({} KiB), as sample {count} of the recipe in {}",
+            sampler.files,
+            if sampler.files == 1 { "" } else { "s" },
+            sampler.bytes.div_ceil(1024),
+            self.folder.join(name).display()
+        );
+        failure::note("%s", &[news.as_bytes()]);
+        Ok(())
+    }
+
+    /// The name and the description of the recipe that gets the sample. A new one starts with the bundled one's settings.
+    fn existing_recipe(&self) -> Result<(String, Description)> {
+        let arguments = &self.requirements.plan.spec.invocation.java.arguments;
+        let users = library::users(&self.folder, &mut FileStamps::default());
+        if let Some(recipe) = library::first_suiting(users, &self.main_class, arguments) {
+            return Ok((recipe.name, recipe.description));
+        }
+        let (name, description) =
+            match library::first_suiting(library::bundled(), &self.main_class, arguments) {
+                Some(bundled) => {
+                    (bundled.name, Description { samples: Vec::new(), rounds: None, ..bundled.description })
+                }
+                None => {
+                    let main_classes = vec![self.main_class.clone()];
+                    let name = self.main_class.trim_start_matches('.').into();
+                    (name, Description { format: format::VERSION, main_classes, ..Description::default() })
+                }
+            };
+        let folder = self.folder.join(&name);
+        if folder.join(format::FILE_NAME).exists() {
+            let fault = library::read_user_recipe(&folder)
+                .recipe
+                .map_or_else(|error| format!("{error:#}"), |_| "it is for another program".into());
+            bail!("the recipe in {} is left as it is: {fault}", folder.display());
+        }
+        Ok((name, description))
+    }
+
+    /// Only properties that name the working directory are stored. The others may come from the environment.
+    fn sample(&self, status: i32, description: &Description) -> Result<Sample> {
+        let plan = &self.requirements.plan;
+        let portable = |word: &[u8]| {
+            let text = str::from_utf8(word).ok().context("an argument is not UTF-8")?;
+            ensure!(
+                !text.contains(DIRECTORY_MARK),
+                "an argument contains {DIRECTORY_MARK}, which a recipe cannot express"
+            );
+            Ok(mark_directory(text, &plan.directory))
+        };
+        let arguments: &[Word] = &plan.spec.invocation.java.arguments[description.wrapper_arguments.len()..];
+        let surroundings = self.requirements.surroundings();
+        let properties = surroundings.properties().filter_map(|(name, value)| {
+            Some((
+                words::name(name).to_owned(),
+                portable(value).ok().filter(|value| value.starts_with(DIRECTORY_MARK))?,
+            ))
+        });
+        Ok(Sample {
+            arguments: arguments.iter().map(|argument| portable(argument)).collect::<Result<_>>()?,
+            properties: properties.collect(),
+            status,
+            ..Sample::default()
+        })
+    }
+
+    /// Runs the sample once in confinement, which shows at once whether it writes elsewhere or needs the network.
+    fn try_out(&self, name: &str, description: Description, sample: &Sample) -> Result<()> {
+        let recipe = Recipe {
+            name: name.into(),
+            source: Source::User(self.draft.root.clone()),
+            text: String::new(),
+            description,
+        };
+        let directory = RuntimeDir::open()?;
+        let scratch = Scratch::create(&directory.file(&format!("training-{}", Pid::own()), SCRATCH))?;
+        let rehearsal = Rehearsal::new(recipe, self.requirements.surroundings(), &scratch.root);
+        check::try_sample(&self.requirements.plan, &rehearsal, sample)
+            .context("it cannot be rehearsed safely")
+    }
+
+    /// Returns the number of samples. The description is replaced in one step, after the files are in place.
+    fn store(&self, mut sample: Sample) -> Result<usize> {
+        // Another training may have finished meanwhile, so the recipe is read again under a lock.
+        let lock = nix::fcntl::Flock::lock(File::open(&self.folder)?, nix::fcntl::FlockArg::LockExclusive);
+        let _lock = lock.map_err(|(_, errno)| errno).context("cannot lock the folder of recipes")?;
+        let (name, mut description) = self.existing_recipe()?;
+        let folder = self.folder.join(name);
+        fs::create_dir_all(&folder)?;
+        let used = |sample: &Sample| sample.folder().strip_prefix("sample-")?.parse::<u32>().ok();
+        let first_free =
+            description.samples.iter().filter_map(used).max().map_or(1, |last| last.saturating_add(1));
+        let files = (first_free..=u32::MAX)
+            .map(|number| format!("sample-{number}"))
+            .find(|files| !folder.join(files).exists());
+        fs::rename(
+            self.draft.root.join(DRAFT_FOLDER),
+            folder.join(files.as_ref().context("no name is left")?),
+        )?;
+        sample.files = files;
+        description.samples.push(sample);
+        let dropped: Vec<_> = description
+            .samples
+            .drain(..description.samples.len().saturating_sub(MOST_TRAINED_SAMPLES))
+            .collect();
+        let draft = self.draft.root.join(format::FILE_NAME);
+        fs::write(&draft, toml::to_string(&description)?)?;
+        fs::rename(draft, folder.join(format::FILE_NAME))?;
+        for old in
+            dropped.iter().filter(|old| description.samples.iter().all(|kept| kept.folder() != old.folder()))
+        {
+            scratch::remove(&folder.join(old.folder()));
+        }
+        Ok(description.samples.len())
+    }
+}
+
+/// Replaces the directory's path wherever it stands as a whole, as in `-o=/work/out` but not in `/workshop`.
+fn mark_directory(text: &str, directory: &Path) -> String {
+    let Some(directory) = directory.to_str().filter(|directory| *directory != "/") else {
+        return text.into();
+    };
+    let (mut marked, mut copied) = (String::new(), 0);
+    for (start, _) in text.match_indices(directory) {
+        let end = start + directory.len();
+        let starts_path = !text[..start].contains('/') || text[..start].ends_with([':', '=', ',']);
+        if starts_path && (end == text.len() || text[end..].starts_with(['/', ':', ','])) {
+            marked.extend([&text[copied..start], DIRECTORY_MARK]);
+            copied = end;
+        }
+    }
+    marked + &text[copied..]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_whole_directory_is_marked() {
+        let marked = ["/work", "-o=/work/a:/work", "/workshop", "/other/work", "-d/work/x"]
+            .map(|text| mark_directory(text, Path::new("/work")));
+        assert_eq!(marked, ["{dir}", "-o={dir}/a:{dir}", "/workshop", "/other/work", "-d{dir}/x"]);
+    }
+}

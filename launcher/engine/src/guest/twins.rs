@@ -1,0 +1,52 @@
+//! Lets a new class loader answer with the classes of an equal one that was rehearsed.
+
+use std::sync::OnceLock;
+
+use anyhow::{Context, Result};
+use jni::objects::{JClass, JObject, JString};
+use jni::refs::Global;
+use jni::{Env, jni_sig, jni_str};
+use jvm::static_method::StaticMethod;
+use registry::{BootClass, Loader, Proc, native};
+
+use super::overrides::originals;
+
+const TABLE: &[Proc] = &[Proc::new(
+    c"override_java_lang_ClassLoader",
+    c"java.lang.ClassLoader",
+    &[native! { fn find_loaded_class0(name: JString) -> JClass }],
+)];
+
+struct Twins {
+    url_class_loader: Global<JClass<'static>>,
+    find: StaticMethod,
+}
+
+static TWINS: OnceLock<Twins> = OnceLock::new();
+
+pub fn install(env: &mut Env) -> Result<()> {
+    let signature = jni_sig!("(Ljava/net/URLClassLoader;Ljava/lang/String;)Ljava/lang/Class;");
+    let find = StaticMethod::find(env, BootClass("zygote.fork.Twins"), jni_str!("find"), signature)?;
+    let url_class_loader = BootClass("java.net.URLClassLoader").load(env)?;
+    let url_class_loader = env.new_global_ref(url_class_loader)?;
+    TWINS.get_or_init(|| Twins { url_class_loader, find });
+    registry::register(env, Loader::Boot, TABLE)
+}
+
+fn find_loaded_class0<'local>(
+    env: &mut Env<'local>,
+    loader: JObject<'local>,
+    name: JString<'local>,
+) -> Result<JClass<'local>> {
+    let own = originals()?.find_loaded_class(env, &loader, &name);
+    let twins = TWINS.get().context("twin loaders were not installed")?;
+    if !own.is_null()
+        || name.is_null()
+        || env.exception_check()
+        || !env.is_instance_of(&loader, &twins.url_class_loader)?
+    {
+        return Ok(own);
+    }
+    let found = twins.find.call(env, &[(&loader).into(), (&name).into()])?.l()?;
+    Ok(env.cast_local::<JClass>(found)?)
+}

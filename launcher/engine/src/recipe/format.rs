@@ -1,0 +1,170 @@
+//! The format of `recipe.toml`. Users store these files, so every later release must read version 1.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path};
+
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+pub const VERSION: u32 = 1;
+pub const FILE_NAME: &str = "recipe.toml";
+pub const LARGEST_FILE: u64 = 4 << 20;
+pub const MOST_SAMPLES: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Description {
+    pub format: u32,
+    pub main_classes: Vec<String>,
+    /// What a run's arguments must start with. `*` stands for any word.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub wrapper_arguments: Vec<String>,
+    pub inner: Option<Inner>,
+    /// The most rounds. Each runs every sample that is not held out.
+    pub rounds: Option<u32>,
+    /// Static fields to clear after each run.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub clear: Vec<String>,
+    /// Static fields to put back, after each run, to what they held once the main class was initialized.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub restore: Vec<String>,
+    /// Beginnings of the names of methods that may read a variable or a property only once.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub harmless: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tolerate: Vec<Tolerance>,
+    /// The check skips lines of output that contain one of these, such as a line with the time taken.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub variable_lines: Vec<String>,
+    #[serde(rename = "sample")]
+    pub samples: Vec<Sample>,
+}
+
+/// For a main class that only loads another: which of the wrapper's arguments name that one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Inner {
+    pub class_path: usize,
+    pub main_class: usize,
+}
+
+/// A sign of trouble that the recipe's author has found to be harmless.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Tolerance {
+    /// A string that names the directory of an earlier run is still reachable.
+    Paths,
+    /// An argument of an earlier run is still reachable.
+    Arguments,
+    /// The program tried to change something outside its scratch directory, which failed.
+    Writes,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sample {
+    pub arguments: Vec<String>,
+    /// The recipe's folder that is copied to the working directory, if not `files`.
+    pub files: Option<String>,
+    /// A file in the working directory.
+    pub stdin: Option<String>,
+    /// What a new JVM must exit with.
+    pub status: i32,
+    /// Whether only the check runs it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub held_out: bool,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub properties: BTreeMap<String, String>,
+}
+
+impl Sample {
+    pub fn folder(&self) -> &str {
+        self.files.as_deref().unwrap_or("files")
+    }
+}
+
+impl Description {
+    pub fn parse(text: &str) -> Result<Self> {
+        // The version is read first, because a newer format may have any other keys.
+        let table: toml::Table = text.parse()?;
+        let version =
+            table.get("format").and_then(toml::Value::as_integer).context("it does not state its format")?;
+        ensure!(
+            version <= VERSION.into(),
+            "its format is {version}, and this launcher reads only {VERSION}; upgrade it"
+        );
+        let description: Self = toml::from_str(text)?;
+        description.check()?;
+        Ok(description)
+    }
+
+    fn check(&self) -> Result<()> {
+        ensure!(self.format == VERSION, "there is no format {}", self.format);
+        ensure!(!self.main_classes.is_empty(), "it names no main class");
+        ensure!(self.samples.iter().any(|sample| !sample.held_out), "it has no sample to rehearse");
+        ensure!(self.samples.len() <= MOST_SAMPLES, "it has more than {MOST_SAMPLES} samples");
+        let is_wrappers =
+            |inner: Inner| inner.class_path.max(inner.main_class) < self.wrapper_arguments.len();
+        ensure!(self.inner.is_none_or(is_wrappers), "`inner` must refer to `wrapper_arguments`");
+        for path in self.samples.iter().flat_map(|sample| sample.files.iter().chain(&sample.stdin)) {
+            let stays_inside = Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
+            ensure!(stays_inside && !path.is_empty(), "{path:?} is not a path inside the recipe");
+        }
+        let texts = self.samples.iter().flat_map(|sample| {
+            sample.arguments.iter().chain(sample.properties.keys()).chain(sample.properties.values())
+        });
+        ensure!(texts.into_iter().all(|text| !text.contains('\0')), "a sample contains a NUL character");
+        Ok(())
+    }
+
+    pub fn tolerates(&self, sign: Tolerance) -> bool {
+        self.tolerate.contains(&sign)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VERSION_1: &str = r#"
+        format = 1
+        main_classes = ["a.Main"]
+        wrapper_arguments = ["-cp", "*", "*"]
+        inner = { class_path = 1, main_class = 2 }
+        rounds = 9
+        clear = ["a.Main.cache"]
+        restore = ["a.Main.counter"]
+        harmless = ["a.Log."]
+        tolerate = ["paths", "arguments", "writes"]
+        variable_lines = ["Total time"]
+        [[sample]]
+        arguments = ["{dir}/in", "\"\n"]
+        files = "one"
+        stdin = "in"
+        status = 2
+        properties = { "a.b" = "{dir}" }
+        [[sample]]
+        held_out = true
+    "#;
+
+    #[test]
+    fn every_key_of_version_1_is_read_and_survives_rewriting() {
+        let description = Description::parse(VERSION_1).unwrap();
+        assert_eq!((description.rounds, description.samples[0].status), (Some(9), 2));
+        assert_eq!(Description::parse(&toml::to_string(&description).unwrap()).unwrap(), description);
+    }
+
+    #[test]
+    fn mistakes_are_named() {
+        for (from, to, message) in [
+            ("format = 1", "format = 2\nnew_key = 1", "its format is 2"),
+            ("format = 1", "", "does not state its format"),
+            ("rounds", "ruonds", "unknown field `ruonds`"),
+            ("\"one\"", "\"../one\"", "not a path inside"),
+            ("main_class = 2", "main_class = 3", "`inner` must refer"),
+        ] {
+            let error = Description::parse(&VERSION_1.replace(from, to)).unwrap_err().to_string();
+            assert!(error.contains(message), "{error}");
+        }
+    }
+}

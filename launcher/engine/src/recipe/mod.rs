@@ -1,0 +1,53 @@
+//! Recipes: sample runs with which a template can warm a program up.
+
+pub mod format;
+pub mod library;
+pub mod scratch;
+
+use std::path::{Path, PathBuf};
+
+use format::{Description, Sample};
+use os::words::{self, Word};
+
+/// Stands for the scratch directory in a sample's arguments and properties.
+pub const DIRECTORY_MARK: &str = "{dir}";
+
+#[derive(Clone)]
+pub enum Source {
+    Bundled(&'static include_dir::Dir<'static>),
+    /// The recipe's folder.
+    User(PathBuf),
+}
+
+#[derive(Clone)]
+pub struct Recipe {
+    pub name: String,
+    pub source: Source,
+    /// The text of `recipe.toml`.
+    pub text: String,
+    pub description: Description,
+}
+
+impl Recipe {
+    pub fn is_bundled(&self) -> bool {
+        matches!(self.source, Source::Bundled(_))
+    }
+
+    pub fn suits(&self, main_class: &str, arguments: &[Word]) -> bool {
+        let pattern = &self.description.wrapper_arguments;
+        let matches = |(wanted, given): (&String, &Word)| wanted == "*" || wanted.as_bytes() == given;
+        self.description.main_classes.iter().any(|known| known == main_class)
+            && arguments.len() >= pattern.len()
+            && pattern.iter().zip(arguments).all(matches)
+    }
+
+    /// The arguments of a sample that runs in `directory`. Those of the wrapper are taken from a real run's.
+    pub fn arguments(&self, sample: &Sample, real: &[Word], directory: &Path) -> Vec<Word> {
+        let wrappers = real.iter().take(self.description.wrapper_arguments.len()).cloned();
+        wrappers.chain(sample.arguments.iter().map(|argument| expand(argument, directory))).collect()
+    }
+}
+
+pub fn expand(text: &str, directory: &Path) -> Word {
+    text.split(DIRECTORY_MARK).map(str::as_bytes).collect::<Vec<_>>().join(words::of(directory))
+}

@@ -1,0 +1,59 @@
+//! The description of a warm template's rehearsal.
+
+use std::path::{Path, PathBuf};
+
+use os::words::{self, Word};
+
+use crate::recipe::format::Sample;
+use crate::recipe::{self, Recipe};
+use crate::wire::warm::Surroundings;
+
+#[derive(Clone)]
+pub struct Rehearsal {
+    pub recipe: Recipe,
+    /// Those of a real run. Samples take its environment, its properties and its wrapper's arguments.
+    pub surroundings: Surroundings,
+    pub scratch: PathBuf,
+    pub most_rounds: u32,
+}
+
+impl Rehearsal {
+    pub fn new(recipe: Recipe, surroundings: Surroundings, scratch: &Path) -> Self {
+        let most_rounds = super::settings::number("LAUNCHER_MAX_ROUNDS", 1000);
+        Self { recipe, surroundings, scratch: scratch.into(), most_rounds }
+    }
+
+    pub fn arguments(&self, sample: &Sample, directory: &Path) -> Vec<Word> {
+        self.recipe.arguments(sample, &self.surroundings.arguments, directory)
+    }
+
+    /// The properties of a sample that runs in `directory`, each as `name=value`.
+    pub fn properties(&self, sample: &Sample, directory: &Path) -> Vec<Word> {
+        let real = self.surroundings.properties().map(|(name, value)| {
+            [name, b"=", if value == self.surroundings.directory { words::of(directory) } else { value }]
+                .concat()
+        });
+        let own = sample
+            .properties
+            .iter()
+            .map(|(name, value)| [name.as_bytes(), b"=", &recipe::expand(value, directory)].concat());
+        real.chain(own).collect()
+    }
+
+    /// Whether samples see another value of this property than the real run does.
+    pub fn replaces_property(&self, wanted: &str) -> bool {
+        let is_directory =
+            |(name, value): (&[u8], &[u8])| name == wanted.as_bytes() && value == self.surroundings.directory;
+        self.surroundings.properties().any(is_directory)
+            || self.recipe.description.samples.iter().any(|sample| sample.properties.contains_key(wanted))
+    }
+
+    /// The real run's environment, as a shell would pass it on from `directory`.
+    pub fn environment(&self, directory: &Path) -> Vec<Word> {
+        let mut environment = self.surroundings.environment.clone();
+        // A JVM that a sample starts must not try to reach a zygote from inside the confinement.
+        environment.retain(|entry| !entry.starts_with(b"PWD=") && !entry.starts_with(b"LAUNCHER_"));
+        environment.push([b"PWD=", words::of(directory)].concat());
+        environment
+    }
+}

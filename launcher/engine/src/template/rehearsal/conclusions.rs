@@ -1,0 +1,87 @@
+//! Works out what a rehearsed program may have kept.
+//!
+//! What the last round still read is read afresh by every run. What only an earlier round read may be in the
+//! heap, so it must be the same for a real run. If it cannot be the same, the template is refused.
+
+use anyhow::{Result, bail};
+use os::file_stamps::FileStamps;
+use os::words::{self, Word};
+
+use super::file_trace::{Place, Record};
+use super::java_side::{Read, Source};
+use crate::recipe::format::Tolerance;
+use crate::spec::Rehearsal;
+use crate::wire::warm::Assumptions;
+
+/// Stands for every name, where the program listed or copied them all.
+const ALL: &str = "*";
+
+pub fn check_denials(rehearsal: &Rehearsal, record: &Record) -> Result<()> {
+    match &record.first_denial {
+        Some(attempt) if !rehearsal.recipe.description.tolerates(Tolerance::Writes) => {
+            bail!("the program {attempt}")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Returns the files that the template depends on.
+pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptions) -> Result<FileStamps> {
+    let mut stamps = FileStamps::default();
+    assumptions.terminals |= record.has_asked_for_terminal;
+    for ((place, is_read), used) in record.uses {
+        let is_fresh = used.last_round == last_round;
+        match place {
+            // A jar is opened by every run, and its classes are kept all the same.
+            Place::Outside(path) if !is_fresh || (is_read && path.is_file()) => stamps.merge(used.stamps),
+            _ if is_fresh => {}
+            Place::Input(_, path) if path.as_os_str().is_empty() => {}
+            Place::Input(_, path) if !used.existed => assumptions.absent_files.push(words::of(&path).into()),
+            Place::Input(_, path) if is_read => {
+                bail!("the program read {path:?} only once, and may have kept its content")
+            }
+            Place::Resource(path) if !used.existed => {
+                assumptions.absent_resources.push(words::of(&path).into())
+            }
+            _ => {}
+        }
+    }
+    for names in [&mut assumptions.absent_files, &mut assumptions.absent_resources] {
+        names.sort();
+        names.dedup();
+    }
+    Ok(stamps)
+}
+
+/// `reads` are those that the last round did not repeat.
+pub fn from_reads(rehearsal: &Rehearsal, reads: &[Read], assumptions: &mut Assumptions) -> Result<()> {
+    let harmless = &rehearsal.recipe.description.harmless;
+    let is_harmless =
+        |read: &Read| read.site.split(' ').any(|frame| harmless.iter().any(|start| frame.starts_with(start)));
+    let mut kept = Vec::new();
+    for read in reads.iter().filter(|read| !is_harmless(read)) {
+        let mut refuse =
+            |what: &str| kept.push(format!("{what} (read once by {})", read.site.replace(' ', " from ")));
+        match (read.source, &read.name[..]) {
+            (Source::Environment, ALL) => refuse("the whole environment"),
+            (Source::Environment, "PWD") | (Source::Properties, "user.dir") => {
+                refuse("its working directory")
+            }
+            (Source::Environment, name) => assumptions.variables.push(Word::from(name)),
+            (Source::Properties, ALL) => assumptions.all_properties = true,
+            (Source::Properties, "sun.java.command") => refuse("its command line"),
+            (Source::Properties, name) if rehearsal.replaces_property(name) => {
+                refuse(&format!("the property {name:?}"))
+            }
+            (Source::Properties, name) => assumptions.properties.push(Word::from(name)),
+        }
+    }
+    if !kept.is_empty() {
+        bail!("the program may have kept {}", kept.join(", and "));
+    }
+    for names in [&mut assumptions.variables, &mut assumptions.properties] {
+        names.sort();
+        names.dedup();
+    }
+    Ok(())
+}

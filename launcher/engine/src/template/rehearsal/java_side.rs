@@ -1,0 +1,209 @@
+//! A rehearsal's calls into package `zygote.fork`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use jni::objects::{JClass, JObject, JObjectArray, JString};
+use jni::signature::RuntimeFieldSignature;
+use jni::strings::JNIString;
+use jni::{Env, JValue, jni_sig, jni_str};
+use jvm::vm::{MainClass, helper};
+use natives::strings;
+use os::words::{self, Word};
+use registry::{BootClass, Proc, native, with_frame};
+
+use crate::guest::twins;
+use crate::spec::vm_inputs::VmInputs;
+use crate::spec::{Plan, Rehearsal};
+
+const REHEARSAL: BootClass = BootClass("zygote.fork.Rehearsal");
+
+pub const PROC: Proc = Proc::new(
+    c"register_zygote_fork_Twins",
+    c"zygote.fork.Twins",
+    &[
+        native! { static fn rebind() },
+        native! { static fn hidden_field(loader: JObject, name: JString, signature: JString) -> JObject },
+    ],
+);
+
+#[derive(Clone, Copy)]
+pub enum Source {
+    Environment,
+    Properties,
+}
+
+/// A variable or a property that some code has read.
+pub struct Read {
+    pub source: Source,
+    pub name: String,
+    /// The methods that read it, innermost first, with spaces between them.
+    pub site: String,
+}
+
+/// The class whose `main` samples and workers call. A recipe can put the launcher's own in a preloader's place.
+pub fn main_class<'local>(env: &mut Env<'local>, plan: &Plan) -> Result<MainClass<'local>> {
+    let description = plan.rehearsal.as_ref().map(|rehearsal| &rehearsal.recipe.description);
+    let Some((description, inner)) =
+        description.and_then(|description| Some((description, description.inner?)))
+    else {
+        return MainClass::load(env, &plan.spec.invocation)?.context("cannot load the main class");
+    };
+    let class = BootClass("zygote.fork.Inner").load(env)?;
+    let indexes = [inner.class_path, inner.main_class, description.wrapper_arguments.len()];
+    env.call_static_method(
+        &class,
+        jni_str!("configure"),
+        jni_sig!("(III)V"),
+        &indexes.map(|index| JValue::Int(index as i32)),
+    )?;
+    Ok(MainClass::of(class))
+}
+
+/// Makes the calling thread look like the one that created the VM, which has ended.
+pub fn take_over(env: &mut Env) -> Result<()> {
+    env.call_static_method(REHEARSAL, jni_str!("takeOver"), jni_sig!("()V"), &[])?;
+    Ok(())
+}
+
+/// A `zygote.fork.Rehearsal`.
+pub struct Stage<'local>(JObject<'local>);
+
+impl<'local> Stage<'local> {
+    pub fn new(env: &mut Env<'local>, rehearsal: &Rehearsal, probe_entry: Option<&Path>) -> Result<Self> {
+        let description = &rehearsal.recipe.description;
+        let (clear, restore) =
+            (strings::to_array(env, &description.clear)?, strings::to_array(env, &description.restore)?);
+        let scratch = helper::platform_string(env, words::of(&rehearsal.scratch))?;
+        let probe = probe_entry
+            .map(|entry| helper::platform_string(env, words::of(entry)))
+            .transpose()?
+            .unwrap_or_default();
+        let signature =
+            jni_sig!("([Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V");
+        let wrappers = JValue::Int(description.wrapper_arguments.len() as i32);
+        let arguments = [(&clear).into(), (&restore).into(), (&scratch).into(), (&probe).into(), wrappers];
+        Ok(Self(env.new_object(REHEARSAL, signature, &arguments)?))
+    }
+
+    /// `properties` are each `name=value`, and `arguments` is the `String[]` for `main`.
+    pub fn begin_run(
+        &self,
+        env: &mut Env,
+        round: usize,
+        directory: &Path,
+        command: &[u8],
+        properties: &[Word],
+        arguments: &JObject,
+    ) -> Result<()> {
+        let (directory, command) =
+            (helper::platform_string(env, words::of(directory))?, helper::platform_string(env, command)?);
+        let properties = helper::platform_strings(env, properties)?;
+        let signature =
+            jni_sig!("(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;)V");
+        let passed = [
+            JValue::Int(round as i32),
+            (&directory).into(),
+            (&command).into(),
+            (&properties).into(),
+            arguments.into(),
+        ];
+        env.call_method(&self.0, jni_str!("beginRun"), signature, &passed)?;
+        Ok(())
+    }
+
+    /// Initializes the main class, and notes the values of the fields that are to be restored.
+    pub fn initialize(&self, env: &mut Env, main: &MainClass) -> Result<()> {
+        env.call_method(
+            &self.0,
+            jni_str!("initialize"),
+            jni_sig!("(Ljava/lang/Class;)V"),
+            &[main.class().into()],
+        )?;
+        Ok(())
+    }
+
+    /// Throws what `main` threw, unless the sample is meant to fail.
+    pub fn end_run(&self, env: &mut Env, may_throw: bool) -> Result<()> {
+        let thrown: JObject =
+            env.exception_occurred().filter(|_| !may_throw).map(Into::into).unwrap_or_default();
+        env.exception_clear();
+        env.call_method(
+            &self.0,
+            jni_str!("endRun"),
+            jni_sig!("(Ljava/lang/Throwable;)V"),
+            &[(&thrown).into()],
+        )?;
+        Ok(())
+    }
+
+    /// An argument of the first round that is still reachable.
+    pub fn kept_argument(&self, env: &mut Env) -> Result<Option<String>> {
+        let found =
+            env.call_method(&self.0, jni_str!("keptArgument"), jni_sig!("()Ljava/lang/String;"), &[])?.l()?;
+        optional_string(env, found)
+    }
+
+    /// A reachable string that contains this path.
+    pub fn string_naming(&self, env: &mut Env, path: &Path) -> Result<Option<String>> {
+        let (path, signature) = (
+            helper::platform_string(env, words::of(path))?,
+            jni_sig!("(Ljava/lang/String;)Ljava/lang/String;"),
+        );
+        let found = env.call_method(&self.0, jni_str!("stringNaming"), signature, &[(&path).into()])?.l()?;
+        optional_string(env, found)
+    }
+
+    /// Puts the JDK's state back to that of the template. Returns the reads that `last_round` did not repeat.
+    pub fn finish(&self, env: &mut Env, plan: &Plan, last_round: usize) -> Result<Vec<Read>> {
+        let inputs = VmInputs::of(&plan.spec.invocation);
+        let temporary = inputs.values(b"-Djava.io.tmpdir=").last().unwrap_or(b"/tmp");
+        let lines = with_frame(env, |env| {
+            let temporary = helper::platform_string(env, temporary)?;
+            let signature = jni_sig!("(ILjava/lang/String;)[Ljava/lang/String;");
+            let lines = env.call_method(
+                &self.0,
+                jni_str!("finish"),
+                signature,
+                &[JValue::Int(last_round as i32), (&temporary).into()],
+            )?;
+            let lines = env.cast_local::<JObjectArray<JString>>(lines.l()?)?;
+            strings::from_array(env, &lines)
+        })?;
+        let parse = |line: &String| {
+            let (source, rest) = match line.split_once('\n') {
+                Some(("environment", rest)) => (Source::Environment, rest),
+                Some(("properties", rest)) => (Source::Properties, rest),
+                _ => bail!("a read has an unknown source"),
+            };
+            let (site, name) = rest.split_once('\n').context("a read has no name")?;
+            Ok(Read { source, name: name.into(), site: site.into() })
+        };
+        lines.iter().map(parse).collect()
+    }
+}
+
+fn optional_string(env: &mut Env, object: JObject) -> Result<Option<String>> {
+    if object.is_null() {
+        return Ok(None);
+    }
+    Ok(Some(env.as_cast::<JString>(&object)?.try_to_string(env)?))
+}
+
+fn rebind(env: &mut Env, _: JClass) -> Result<()> {
+    twins::install(env)
+}
+
+fn hidden_field<'local>(
+    env: &mut Env<'local>,
+    _: JClass<'local>,
+    loader: JObject<'local>,
+    name: JString<'local>,
+    signature: JString<'local>,
+) -> Result<JObject<'local>> {
+    let (name, signature) = (
+        JNIString::new(name.try_to_string(env)?),
+        RuntimeFieldSignature::from_str(signature.try_to_string(env)?)?,
+    );
+    Ok(env.get_field(&loader, name, signature.field_signature())?.l()?)
+}

@@ -1,0 +1,118 @@
+//! Warms a template up with a recipe's samples.
+//!
+//! Confinement binds one thread and all that it starts. So a confined thread creates the VM and runs the
+//! samples, and the template's own thread, which was never confined, attaches to that VM and forks it.
+//! The threads of a worker are cloned from the forking thread, and are free.
+
+mod conclusions;
+mod file_trace;
+mod java_side;
+mod pace;
+mod rounds;
+
+use std::sync::Mutex;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::JoinHandle;
+
+use anyhow::{Context, Result};
+use file_trace::FileTrace;
+use jni::JavaVM;
+use jvm::vm::{Libjvm, Vm};
+use os::Pid;
+use os::limits::Limits;
+use os::words::{self, Word};
+use registry::exception::explain;
+pub use rounds::NEEDS_TERMINALS;
+
+use super::control::give_up;
+use crate::confine::Guard;
+use crate::recipe::scratch;
+use crate::spec::{Plan, Rehearsal};
+
+/// Rehearsing leaves the processors to the user's own work. Workers take their caller's priority.
+const ADDED_NICENESS: i32 = 10;
+
+/// The template's hold on the confined thread.
+pub struct ConfinedThread {
+    start: Sender<()>,
+    thread: Option<JoinHandle<()>>,
+    guard: Guard,
+}
+
+/// Options for a VM that is rehearsed, which its workers do not list.
+pub fn vm_options(rehearsal: &Rehearsal) -> Vec<Word> {
+    // Compiled code would hold on to the scratch directories that these classes have in static fields.
+    let classes = [
+        "jdk/internal/util/StaticProperty",
+        "java/io/File$TempDirectory",
+        "java/nio/file/TempFileHelper",
+        "java/io/FilePermission",
+    ];
+    let mut options: Vec<Word> =
+        classes.iter().map(|class| format!("-XX:CompileCommand=exclude,{class}.*").into()).collect();
+    // Hot code would otherwise throw exceptions without the message and the stack trace that a new JVM gives.
+    options.push("-XX:-OmitStackTraceInFastThrow".into());
+    options
+        .push([b"-Djava.io.tmpdir=", words::of(&scratch::temporary_directory(&rehearsal.scratch))].concat());
+    options
+}
+
+impl ConfinedThread {
+    /// Creates the VM on a confined thread, and attaches the calling one to it.
+    pub fn create_vm(
+        libjvm: &Libjvm,
+        plan: &Plan,
+        rehearsal: &Rehearsal,
+        options: Vec<Word>,
+    ) -> Result<(Vm, Self)> {
+        let ((start, started), (created, creation)) = (mpsc::channel(), mpsc::channel());
+        let (libjvm, plan, rehearsal) = (libjvm.clone(), plan.clone(), rehearsal.clone());
+        let thread = std::thread::Builder::new().spawn(move || {
+            let ran = run(&libjvm, &plan, &rehearsal, &options, &created, started);
+            ran.unwrap_or_else(|error| give_up(error));
+        })?;
+        let (vm, guard) = creation.recv().context("the confined thread is gone")?;
+        Ok((Vm::attach(vm)?, Self { start, thread: Some(thread), guard }))
+    }
+
+    /// Has the confined thread run the samples, and waits until it has ended.
+    pub fn rehearse(&mut self) -> Result<()> {
+        self.start.send(())?;
+        self.thread.take().and_then(|thread| thread.join().ok()).context("the rehearsal panicked")
+    }
+
+    /// The guard must not be frozen into the template.
+    pub fn stop_guard(self) {
+        self.guard.stop();
+    }
+}
+
+fn run(
+    libjvm: &Libjvm,
+    plan: &Plan,
+    rehearsal: &Rehearsal,
+    options: &[Word],
+    created: &Sender<(JavaVM, Guard)>,
+    started: Receiver<()>,
+) -> Result<()> {
+    let current = Limits::current()?;
+    let mut lowered = current.clone();
+    lowered.niceness += ADDED_NICENESS;
+    lowered.apply(&current, &[Pid::own_thread()])?;
+    let trace = FileTrace::new(&rehearsal.scratch);
+    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
+    let handed_over = Mutex::new(Some((guard, started)));
+    libjvm.on_main_thread(&plan.spec.invocation.java, || {
+        let (guard, started) =
+            handed_over.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
+        let vm = libjvm.create_vm(options)?;
+        created.send((vm.handle(), guard)).ok().context("the template's thread is gone")?;
+        started.recv()?;
+        vm.run_and_detach(|env| {
+            let rehearsed = rounds::run(env, plan, rehearsal, &trace);
+            explain(env, rehearsed)
+        })
+    })
+}
+
+pub use java_side::{PROC, main_class, take_over};

@@ -1,0 +1,70 @@
+//! Decides when more rounds are no longer worth their time.
+
+use std::time::Duration;
+
+/// The first round shows what is read once, the second what it leaves behind, and the last what is read each time.
+const FEWEST_ROUNDS: usize = 3;
+/// All rounds together may take this many times as long as the very first run, which is about a new JVM's time.
+const BUDGET: u32 = 35;
+/// About how long a JVM takes to boot, which the first run does not include.
+const BOOT_TIME: Duration = Duration::from_millis(50);
+/// The JIT's tiers set in after thousands of calls, so a short series says nothing about a plateau.
+const FEWEST_ROUNDS_FOR_PLATEAU: usize = 24;
+
+pub struct Pace {
+    most_rounds: usize,
+    first_run: Option<Duration>,
+    pub rounds: Vec<Duration>,
+}
+
+impl Pace {
+    pub fn new(most_rounds: usize) -> Self {
+        Self { most_rounds, first_run: None, rounds: Vec::new() }
+    }
+
+    pub fn note_run(&mut self, time: Duration) {
+        self.first_run.get_or_insert(time);
+    }
+
+    pub fn wants_another(&self) -> bool {
+        let budget = (self.first_run.unwrap_or_default() + BOOT_TIME) * BUDGET;
+        self.rounds.len() < FEWEST_ROUNDS
+            || (self.rounds.len() < self.most_rounds
+                && self.rounds.iter().sum::<Duration>() < budget
+                && !self.has_levelled())
+    }
+
+    /// Compares the fastest rounds, because other work on the machine only ever slows one down.
+    fn has_levelled(&self) -> bool {
+        let (earlier, later) = self.rounds.split_at(self.rounds.len() / 2);
+        self.rounds.len() >= FEWEST_ROUNDS_FOR_PLATEAU
+            && later
+                .iter()
+                .min()
+                .zip(earlier.iter().min())
+                .is_some_and(|(later, earlier)| *later > earlier.mul_f32(0.95))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rounds_run(most: usize, milliseconds: impl Fn(u64) -> u64) -> usize {
+        let mut pace = Pace::new(most);
+        while pace.wants_another() {
+            let time = Duration::from_millis(milliseconds(pace.rounds.len() as u64));
+            pace.note_run(time);
+            pace.rounds.push(time);
+        }
+        pace.rounds.len()
+    }
+
+    #[test]
+    fn rounds_end_at_the_limit_the_budget_or_a_plateau() {
+        assert_eq!(rounds_run(1, |_| 1000), FEWEST_ROUNDS);
+        assert_eq!(rounds_run(100, |round| 10_000 / (round + 1)), 100);
+        assert_eq!(rounds_run(100, |round| if round == 0 { 1000 } else { 10 }), FEWEST_ROUNDS_FOR_PLATEAU);
+        assert_eq!(rounds_run(100, |round| if round == 0 { 50 } else { 1000 }), 5);
+    }
+}

@@ -1,0 +1,147 @@
+//! Runs the samples, round after round, each time in a new copy of their files.
+
+use std::fs::File;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail, ensure};
+use jni::Env;
+use jvm::vm::MainClass;
+use os::descriptors;
+use registry::exception::explain;
+use registry::with_frame;
+
+use super::conclusions;
+use super::file_trace::{self, FileTrace, Run};
+use super::java_side::{self, Stage};
+use super::pace::Pace;
+use crate::recipe::format::{Sample, Tolerance};
+use crate::recipe::scratch;
+use crate::spec::{Plan, Rehearsal};
+use crate::template::control::{self, begin_step};
+use crate::wire::protocol::TemplateEvent;
+use crate::wire::warm::Assumptions;
+
+/// The reason that makes the supervisor start again, with the real run's terminals.
+pub const NEEDS_TERMINALS: &str = "the program asks whether it has a terminal";
+
+struct Rounds<'a, 'local> {
+    plan: &'a Plan,
+    rehearsal: &'a Rehearsal,
+    trace: &'a FileTrace,
+    main: MainClass<'local>,
+    stage: Stage<'local>,
+    /// Closing `System.out` closes the descriptor too, so each run gets these anew.
+    streams: Vec<OwnedFd>,
+    pace: Pace,
+}
+
+pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<()> {
+    let probe = file_trace::probe_entry(&rehearsal.scratch);
+    std::fs::create_dir(&probe)?;
+    let most = rehearsal.recipe.description.rounds.unwrap_or(u32::MAX);
+    let mut rounds = Rounds {
+        plan,
+        rehearsal,
+        trace,
+        main: java_side::main_class(env, plan)?,
+        stage: Stage::new(env, rehearsal, plan.has_open_class_path.then_some(&*probe))?,
+        streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
+        pace: Pace::new(most.min(rehearsal.most_rounds) as usize),
+    };
+    while rounds.pace.wants_another() {
+        rounds.run_round(env)?;
+    }
+    rounds.conclude(env)
+}
+
+impl Rounds<'_, '_> {
+    fn run_round(&mut self, env: &mut Env) -> Result<()> {
+        let (round, started) = (self.pace.rounds.len(), Instant::now());
+        let samples = self.rehearsal.recipe.description.samples.iter().enumerate();
+        for (index, sample) in samples.filter(|(_, sample)| !sample.held_out) {
+            let step = format!("round {} of sample {}", round + 1, index + 1);
+            begin_step(step.clone());
+            let directory = self.rehearsal.scratch.join(format!("round-{round}/sample-{index}"));
+            scratch::fill(&directory, &self.rehearsal.recipe, sample)?;
+            std::env::set_current_dir(&directory)?;
+            self.redirect(sample)?;
+            self.trace.record().run = Some(Run { round, sample: index, directory: directory.clone() });
+            let run_started = Instant::now();
+            let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
+            self.pace.note_run(run_started.elapsed());
+            self.trace.record().run = None;
+            let ran = explain(env, ran);
+            conclusions::check_denials(self.rehearsal, &self.trace.record())?;
+            ran.with_context(|| format!("{step} failed"))?;
+            if self.trace.record().has_asked_for_terminal {
+                ensure!(self.plan.terminals == self.rehearsal.surroundings.terminals, NEEDS_TERMINALS);
+            }
+        }
+        std::env::set_current_dir("/")?;
+        scratch::remove(&self.rehearsal.scratch.join(format!("round-{round}")));
+        self.pace.rounds.push(started.elapsed());
+        if round == 1 { self.check_leftovers(env) } else { Ok(()) }
+    }
+
+    fn redirect(&self, sample: &Sample) -> Result<()> {
+        let input =
+            sample.stdin.as_ref().map(File::open).transpose().context("cannot open a sample's input")?;
+        let stdin = input.as_ref().map_or(self.streams[0].as_fd(), AsFd::as_fd);
+        Ok(descriptors::redirect_standard([stdin, self.streams[1].as_fd(), self.streams[2].as_fd()])?)
+    }
+
+    fn run_sample(&self, env: &mut Env, round: usize, sample: &Sample, directory: &Path) -> Result<()> {
+        let arguments = self.rehearsal.arguments(sample, directory);
+        let command = self.plan.spec.invocation.java.command(&arguments).unwrap_or_default();
+        let mut properties = self.rehearsal.properties(sample, directory);
+        let class_path = self.rehearsal.surroundings.per_run.class_path.iter();
+        properties.extend(class_path.map(|whole| [b"java.class.path=", &whole[..]].concat()));
+        let arguments = jvm::vm::helper::platform_strings(env, &arguments)?;
+        self.stage.begin_run(env, round, directory, &command, &properties, &arguments)?;
+        self.stage.initialize(env, &self.main)?;
+        self.main.call_with(env, &arguments);
+        self.stage.end_run(env, sample.status != 0)
+    }
+
+    /// What the first round left in the heap and the second did not replace may stay for good.
+    fn check_leftovers(&self, env: &mut Env) -> Result<()> {
+        begin_step("looking for what the samples left behind".into());
+        let description = &self.rehearsal.recipe.description;
+        crate::template::bridge::collect_garbage(env)?;
+        if !description.tolerates(Tolerance::Arguments)
+            && let Some(argument) = self.stage.kept_argument(env)?
+        {
+            bail!("the program keeps its argument {argument:?} after a run");
+        }
+        if !description.tolerates(Tolerance::Paths)
+            && let Some(text) = self.stage.string_naming(env, &self.rehearsal.scratch.join("round-0"))?
+        {
+            bail!("the program keeps a path of an earlier run: {text:?}");
+        }
+        Ok(())
+    }
+
+    fn conclude(self, env: &mut Env) -> Result<()> {
+        begin_step("a before-freeze callback".into());
+        let called = natives::zygote::run_before_freeze(env);
+        explain(env, called).context("a before-freeze callback failed")?;
+        let (times, last_round) = (&self.pace.rounds, self.pace.rounds.len() - 1);
+        let reads = self.stage.finish(env, self.plan, last_round)?;
+        let record = std::mem::take(&mut *self.trace.record());
+        conclusions::check_denials(self.rehearsal, &record)?;
+        let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
+        let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
+        conclusions::from_reads(self.rehearsal, &reads, &mut assumptions)?;
+        let stamps = conclusions::from_files(record, last_round, &mut assumptions)?;
+        let (first, last, all) = (times[0], times[last_round], times.iter().sum::<std::time::Duration>());
+        control::note(format!(
+            "rehearsed {} rounds in {all:.1?}; the first took {first:.0?} and the last {last:.0?}",
+            times.len()
+        ));
+        control::report(&TemplateEvent::DependsOn(stamps), &[]);
+        control::report(&TemplateEvent::Assumes(Box::new(assumptions)), &[]);
+        Ok(())
+    }
+}

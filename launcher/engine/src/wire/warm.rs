@@ -1,0 +1,110 @@
+//! What a warm template assumes about a run, and what it is told about each.
+
+use std::path::Path;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use os::terminal::Terminals;
+use os::words::{self, Word};
+
+use super::protocol::PerRun;
+
+/// What may differ between the runs of one zygote.
+#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Surroundings {
+    /// Only the first few, which is enough to recognize a wrapper's.
+    pub arguments: Vec<Word>,
+    pub environment: Vec<Word>,
+    pub directory: Word,
+    pub per_run: PerRun,
+    pub terminals: Terminals,
+    /// The folder of the user's own recipes.
+    pub recipes: Option<Word>,
+}
+
+impl Surroundings {
+    pub fn variable(&self, name: &[u8]) -> Option<&[u8]> {
+        self.environment.iter().find_map(|entry| entry.strip_prefix(name)?.strip_prefix(b"="))
+    }
+
+    /// The name and the value of each property that is set for this run. The last of a name counts.
+    pub fn properties(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.per_run.properties.iter().map(|property| {
+            let (name, value) =
+                words::split_once(property.option.get(b"-D".len()..).unwrap_or_default(), b'=');
+            (name, value.unwrap_or_default())
+        })
+    }
+
+    fn property(&self, wanted: &[u8]) -> Option<&[u8]> {
+        match wanted {
+            b"java.class.path" => self.per_run.class_path.as_deref(),
+            _ => self.properties().filter(|(name, _)| *name == wanted).last().map(|(_, value)| value),
+        }
+    }
+
+    /// The entries that this run adds to the class path.
+    fn class_path_tail(&self) -> impl Iterator<Item = &Path> {
+        let entries = self.per_run.class_path.iter().flat_map(|whole| whole.rsplit(|&byte| byte == b':'));
+        entries.take(self.per_run.tail_length as usize).map(words::path)
+    }
+}
+
+/// What the program read once as it was rehearsed, and so may have kept. A run that differs in it is not warm.
+#[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
+pub struct Assumptions {
+    pub variables: Vec<Word>,
+    pub properties: Vec<Word>,
+    pub all_properties: bool,
+    pub terminals: bool,
+    /// Paths that must not exist in the working directory.
+    pub absent_files: Vec<Word>,
+    /// Paths that must not exist in the entries that a run adds to the class path.
+    pub absent_resources: Vec<Word>,
+}
+
+impl Assumptions {
+    /// How `run` differs from the run whose surroundings were `rehearsed`, if it does in what matters.
+    pub fn first_difference(&self, rehearsed: &Surroundings, run: &Surroundings) -> Option<String> {
+        let shown = |name: &Word| String::from_utf8_lossy(name).escape_debug().to_string();
+        if let Some(name) = self.variables.iter().find(|name| rehearsed.variable(name) != run.variable(name))
+        {
+            return Some(format!("the variable {}", shown(name)));
+        }
+        if let Some(name) = self.properties.iter().find(|name| rehearsed.property(name) != run.property(name))
+        {
+            return Some(format!("the property {}", shown(name)));
+        }
+        if self.all_properties && !rehearsed.properties().eq(run.properties()) {
+            return Some("its properties".into());
+        }
+        if self.terminals && rehearsed.terminals != run.terminals {
+            return Some("which streams are terminals".into());
+        }
+        None
+    }
+
+    /// A file that exists for this run and would not be noticed.
+    pub fn first_unexpected_file(&self, run: &Surroundings) -> Option<String> {
+        let directory = words::path(&run.directory);
+        let first_in = |folder: &Path, absent: &[Word]| {
+            absent.iter().map(|file| folder.join(words::path(file))).find(|file| file.exists())
+        };
+        let on_class_path = || {
+            let mut entries = run.class_path_tail().map(|entry| directory.join(entry));
+            entries.find_map(|entry| match entry.is_file() {
+                true => Some(entry).filter(|_| !self.absent_resources.is_empty()),
+                false => first_in(&entry, &self.absent_resources),
+            })
+        };
+        first_in(directory, &self.absent_files).or_else(on_class_path).map(|file| format!("{file:?}"))
+    }
+}
+
+/// Checker to supervisor.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub enum CheckEvent {
+    /// Comes with a connection, on which a confined worker is to expect its run.
+    NeedsWorker,
+    Passed,
+    Failed(String),
+}

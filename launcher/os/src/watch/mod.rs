@@ -1,0 +1,169 @@
+//! Watches the system calls of one thread, and of all that it starts, through seccomp's notifications.
+//!
+//! A watched call waits until the [`Listener`] allows it or fails it.
+#![allow(unsafe_code)]
+
+mod decode;
+#[path = "x86_64.rs"]
+mod table;
+
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::path::PathBuf;
+
+use libc::{BPF_ABS, BPF_JEQ, BPF_JGE, BPF_JMP, BPF_K, BPF_LD, BPF_RET, BPF_W, sock_filter};
+use nix::errno::Errno;
+use table::Kind;
+
+use crate::Pid;
+
+/// What a call would do to a file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Effect {
+    /// Creates the file, or changes it if it exists.
+    Writes,
+    /// Changes or removes the file, and fails if it does not exist.
+    Alters,
+    /// Fails if the file exists.
+    MakesDirectory,
+}
+
+/// What a watched call is about to do. Paths are absolute.
+#[derive(Debug)]
+pub enum Access {
+    Read(PathBuf),
+    /// Asks whether a file exists, or for its attributes.
+    Look(PathBuf),
+    Change {
+        path: PathBuf,
+        effect: Effect,
+        follows_link: bool,
+    },
+    Network,
+    UnixSocket,
+    /// The target is a process, or a group if it is negative.
+    Signal {
+        target: i32,
+    },
+    /// Asks whether a standard stream is a terminal.
+    TerminalQuery,
+    /// Something else that reaches beyond the process, with the call's number.
+    Other(i64),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    /// Only the calls that name files.
+    Files,
+    Everything,
+}
+
+pub struct Listener(OwnedFd);
+
+pub struct Call {
+    id: u64,
+    pub thread: Pid,
+    /// Empty if the call is harmless.
+    pub accesses: Vec<Access>,
+}
+
+fn filter(scope: Scope) -> Vec<sock_filter> {
+    // Offsets in `seccomp_data`.
+    const NUMBER: u32 = 0;
+    const ARCHITECTURE: u32 = 4;
+    const SECOND_ARGUMENT: u32 = 24;
+    let instruction = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
+    let load = |offset| instruction(BPF_LD | BPF_W | BPF_ABS, offset, 0, 0);
+    let unless_equal = |value, skipped| instruction(BPF_JMP | BPF_JEQ | BPF_K, value, 0, skipped);
+    let give = |action| instruction(BPF_RET | BPF_K, action, 0, 0);
+    let (allow, notify) = (give(libc::SECCOMP_RET_ALLOW), give(libc::SECCOMP_RET_USER_NOTIF));
+    let hide =
+        if scope == Scope::Files { allow } else { give(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32) };
+
+    let mut program =
+        vec![load(ARCHITECTURE), instruction(BPF_JMP | BPF_JEQ | BPF_K, table::AUDIT_ARCH, 1, 0), hide];
+    program.extend([
+        load(NUMBER),
+        instruction(BPF_JMP | BPF_JGE | BPF_K, table::FIRST_FOREIGN_CALL, 0, 1),
+        hide,
+    ]);
+    for (numbers, kind) in table::CALLS {
+        let actions = match kind {
+            Kind::Open(..) | Kind::Look(_) | Kind::Execute(_) | Kind::Change(..) => vec![notify],
+            _ if scope == Scope::Files => continue,
+            Kind::Hidden => vec![hide],
+            Kind::Ioctl => vec![load(SECOND_ARGUMENT), unless_equal(libc::TCGETS as u32, 1), notify, allow],
+            _ => vec![notify],
+        };
+        for &number in *numbers {
+            program.push(unless_equal(number as u32, actions.len() as u8));
+            program.extend(&actions);
+        }
+    }
+    program.push(allow);
+    program
+}
+
+impl Listener {
+    /// From now on the calling thread cannot gain privileges. Once the listener is closed, its watched calls fail.
+    pub fn watch_this_thread(scope: Scope) -> nix::Result<Self> {
+        nix::sys::prctl::set_no_new_privs()?;
+        let mut instructions = filter(scope);
+        let program = libc::sock_fprog { len: instructions.len() as u16, filter: instructions.as_mut_ptr() };
+        // Without the second flag, some kernels slow the thread down with a processor mitigation.
+        let flags = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+        // SAFETY: the program outlives the call, and the result is a new descriptor.
+        unsafe {
+            let number = Errno::result(libc::syscall(
+                libc::SYS_seccomp,
+                libc::SECCOMP_SET_MODE_FILTER,
+                flags,
+                &program,
+            ))?;
+            Ok(Self(OwnedFd::from_raw_fd(number as i32)))
+        }
+    }
+
+    /// Waits for a call. `None` if its thread has been interrupted or killed meanwhile.
+    pub fn receive(&self) -> Option<Call> {
+        // SAFETY: all zeroes is a valid notification, and the kernel writes no more than its size.
+        let notification = unsafe {
+            let mut notification: libc::seccomp_notif = std::mem::zeroed();
+            (libc::ioctl(self.0.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_RECV, &raw mut notification) == 0)
+                .then_some(notification)?
+        };
+        let (thread, number) = (Pid::from_raw(notification.pid as i32), notification.data.nr.into());
+        // A call whose arguments cannot be read might do anything.
+        let accesses = decode::accesses(thread, number, notification.data.args)
+            .unwrap_or_else(|| vec![Access::Other(number)]);
+        Some(Call { id: notification.id, thread, accesses })
+    }
+
+    /// Lets the call go on, or makes it fail with this error.
+    pub fn answer(&self, call: &Call, verdict: nix::Result<()>) {
+        let (error, flags) = match verdict {
+            Ok(()) => (0, libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32),
+            Err(errno) => (-(errno as i32), 0),
+        };
+        let response = libc::seccomp_notif_resp { id: call.id, val: 0, error, flags };
+        // SAFETY: the response outlives the call.
+        unsafe { libc::ioctl(self.0.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &raw const response) };
+    }
+}
+
+impl From<OwnedFd> for Listener {
+    fn from(descriptor: OwnedFd) -> Self {
+        Self(descriptor)
+    }
+}
+
+impl From<Listener> for OwnedFd {
+    fn from(listener: Listener) -> Self {
+        listener.0
+    }
+}
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}

@@ -1,0 +1,100 @@
+//! `--train`, and the options that must not reach a child JVM.
+
+use std::path::Path;
+
+use harness::{Run, Sandbox, Way, all_jdks, available, classes, thorough};
+
+use super::{launcher, listed, runs_as_java, script, settled, warm_up};
+
+#[test]
+fn a_trained_program_is_warm_anywhere_and_after_a_new_version() {
+    let sandbox = Sandbox::default();
+    let build = || sandbox.jar("tool.jar", "Main-Class: fixture.Tool", &["-C", classes(), "fixture"]);
+    build();
+    ["project/in", "project/unread", "other/file"]
+        .into_iter()
+        .for_each(|file| drop(sandbox.write(file, file)));
+    let train = "cd project; A=hunter2 \"$@\" -Da=hunter2 -jar ../tool.jar fresh $PWD/in";
+    let trained = script(&sandbox, Way::Direct, &["--train"], train).run();
+    trained.fails(0, &["kept this run, with 1 file", "recipes/fixture.Tool"]);
+    assert!(trained.out().starts_with("hunter2 hunter2") && sandbox.read("project/out") == "PROJECT/IN");
+    let stored = sandbox.script("cd config; grep -rl hunter2 .; find . -type f | sort", &[]).run().out();
+    assert_eq!(
+        stored,
+        "./launcher/recipes/fixture.Tool/recipe.toml\n./launcher/recipes/fixture.Tool/sample-1/in\n"
+    );
+
+    std::fs::remove_dir_all(sandbox.path("project")).unwrap();
+    let run = format!("cd other; \"$@\" -jar {} fresh file", sandbox.path("tool.jar").display());
+    for _ in 0..2 {
+        warm_up(&sandbox, &run);
+        assert!(runs_as_java(&sandbox, &run));
+        build();
+    }
+    launcher(&sandbox, &["--forget", "fixture.Tool"]).ok();
+    assert!(!runs_as_java(&sandbox, &run));
+    launcher(&sandbox, &["--forget", "../recipes"]).fails(1, &["no recipe called"]);
+}
+
+#[test]
+fn a_run_that_cannot_be_rehearsed_gets_the_reason() {
+    let sandbox = Sandbox::default();
+    ["project/in", "user/file"].into_iter().for_each(|file| drop(sandbox.write(file, "")));
+    for (command, reason) in [
+        ("\"$@\" fixture.Tool network in", "tried to use the network"),
+        ("\"$@\" fixture.Probe closed $VICTIM", "tried to change"),
+        ("truncate -s 65M big; \"$@\" fixture.Probe child head -c 1 big", "at most 10000 files and 64 MiB"),
+        ("\"$@\" -XX:+UseZGC fixture.Greeter", "ZGC"),
+    ] {
+        let ran = script(&sandbox, Way::Direct, &["--train"], &format!("cd project; {command}")).run();
+        ran.fails(0, &["not kept as a sample", reason]);
+    }
+    assert_eq!(sandbox.script("ls -A config/launcher/recipes", &[]).run().ok(), "");
+}
+
+#[test]
+fn jython_is_right_or_refused() {
+    let jar = "/usr/share/java/jython.jar";
+    if !thorough("training Jython") || !available("Debian's Jython", Path::new(jar).exists()) {
+        return;
+    }
+    let sandbox = Sandbox::with(all_jdks().iter().find(|jdk| jdk.can_compile()).unwrap());
+    ["a/s.py", "b/s.py"]
+        .into_iter()
+        .for_each(|file| drop(sandbox.write(file, "import os; print os.environ['A'], os.getcwd()")));
+    let run = |place: &str| {
+        format!("cd {place}; A={place} \"$@\" -Dpython.cachedir.skip=true -jar {jar} s.py 2>/dev/null")
+    };
+    assert!(script(&sandbox, Way::Direct, &["--train"], &run("a")).run().out().starts_with("a /"));
+    runs_as_java(&sandbox, &run("a"));
+    let state = settled(&sandbox);
+    assert_eq!(runs_as_java(&sandbox, &run("b")), state == "ready", "{}", listed(&sandbox));
+}
+
+#[test]
+fn options_for_one_program_do_not_reach_its_children() {
+    let sandbox = Sandbox::default();
+    sandbox.write("runs.txt", "statics");
+    for (options, inherited) in
+        [("--fork=require --warmup runs.txt --warmup-runs 2", "--fork=require\n"), ("--train", "\n")]
+    {
+        let mut run =
+            script(&sandbox, Way::Direct, &[], "\"$@\" fixture.Probe child printenv LAUNCHER_OPTIONS");
+        assert_eq!(run.env("LAUNCHER_OPTIONS", options).run().ok(), inherited);
+    }
+}
+
+#[test]
+fn a_warm_up_that_outdates_its_own_zygote_is_refused_and_not_repeated() {
+    let sandbox = Sandbox::default();
+    let source = r#"import java.nio.file.*; public class W { public static void main(String[] a) throws Exception {
+        Files.writeString(Path.of("count"), "x", StandardOpenOption.CREATE, StandardOpenOption.APPEND);
+        W.class.getResource("result"); Files.writeString(Path.of("result"), "r"); }}"#;
+    sandbox.compile(".", &[], &[("W.java", source)]);
+    sandbox.write("runs.txt", "go");
+    let run = |way| sandbox.run(way, &["--warmup", "runs.txt", "-cp", ".", "W"]);
+    run(Way::Require).fails(125, &["warm-up changes", "result"]);
+    run(Way::Fork).ok();
+    run(Way::Require).fails(125, &["remembered"]);
+    assert_eq!(sandbox.read("count"), "xxx", "two warm-ups and one direct run");
+}
