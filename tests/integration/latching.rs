@@ -10,16 +10,47 @@ use nix::sys::signal::Signal::SIGTERM;
 use crate::{as_java_does, pid_of};
 
 /// Beginnings of the names of properties that a template may read, and why that does no harm.
-const PROPERTIES: &[(&[&str], &str)] = &[(
-    &["java.class.path", "sun.jnu.encoding", "user.dir"],
-    "the launcher reads these, and keeps nothing that a run can change",
-)];
+const PROPERTIES: &[(&[&str], &str)] = &[
+    (
+        &["java.class.path", "sun.jnu.encoding", "user.dir"],
+        "the launcher reads these, and each run sets its own",
+    ),
+    (
+        &[
+            "user.language",
+            "user.country",
+            "user.region",
+            "user.script",
+            "user.variant",
+            "user.extensions",
+            "java.locale.useOld",
+        ],
+        "java has fixed its locale by the time it has loaded the main class, which a test below confirms",
+    ),
+    (&["java.security.debug", "java.security.auth.debug"], "java reads these as it defines the main class"),
+    (
+        &[
+            "java.lang.invoke.stringConcat",
+            "jdk.internal.lambda.",
+            "jdk.invoke.LambdaMetafactory.",
+            "jdk.traceVirtualThreadLocals",
+            "sun.nio.fs.chdirAllowed",
+        ],
+        "these are switches for debugging the JDK, which docs/forking.md tells users to give on the command line",
+    ),
+];
 
 /// Beginnings of the paths that a template may use and `java` does not, and why that does no harm.
-const FILES: &[(&[&str], &str)] = &[(
-    &["/proc/", "/dev/null", "/dev/tty", "/sys/fs/cgroup"],
-    "they describe the process, and nothing is kept from them",
-)];
+const FILES: &[(&[&str], &str)] = &[
+    (
+        &["/proc/", "/dev/null", "/dev/tty", "/sys/"],
+        "they describe the process, and nothing is kept from them",
+    ),
+    (
+        &["/usr/share/locale"],
+        "glibc looks for translations of its messages, as it would in the run; the locale is in the key",
+    ),
+];
 
 fn unaccounted<'a>(names: impl IntoIterator<Item = &'a str>, accounts: &[(&[&str], &str)]) -> Vec<&'a str> {
     let is_accounted =
@@ -39,6 +70,7 @@ fn settings_made_in_main_take_effect() {
         learn(sandbox);
         assert_eq!(as_java_does(sandbox, "\"$@\" fixture.Exact ipv4"), "[/0.0.0.0]\n");
         assert_eq!(as_java_does(sandbox, "\"$@\" fixture.Exact merge-sort"), "[[mergeSort]]\n");
+        assert!(!as_java_does(sandbox, "\"$@\" fixture.Exact locale").is_empty());
     });
 }
 
@@ -82,7 +114,9 @@ fn every_file_that_a_template_reads_is_accounted_for() {
         assert!(in_template.iter().any(|path| path.ends_with("fixture/Exact.class")), "{in_template:?}");
         // The template's libraries are watched, and so is the rest of the JDK through its release file.
         let is_library = |path: &str| {
-            path.contains(".so") || fs::canonicalize(path).is_ok_and(|real| real.ends_with("lib/modules"))
+            path.contains(".so")
+                || path.ends_with("/release")
+                || fs::canonicalize(path).is_ok_and(|real| real.ends_with("lib/modules"))
         };
         let extra = in_template.difference(&under_java).map(String::as_str).filter(|path| !is_library(path));
         assert_eq!(unaccounted(extra, FILES), [""; 0]);

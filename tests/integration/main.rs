@@ -10,6 +10,7 @@ mod faults;
 mod fidelity;
 mod forking;
 mod latching;
+mod layout;
 mod learning;
 mod lifecycle;
 mod natives;
