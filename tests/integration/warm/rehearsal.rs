@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use harness::{Run, Sandbox, Way, each_jdk, thorough};
+use harness::{Run, Sandbox, Terminal, Way, each_jdk, thorough};
 
 use super::{launcher, listed, runs_as_java, script, settled, warm_runs, warm_up};
 
@@ -154,6 +154,25 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
         plugin(2);
         assert!(!runs_as_java(sandbox, &run("")));
     });
+}
+
+#[test]
+fn the_jdks_one_time_warnings_and_a_terminal_are_as_under_java() {
+    let sandbox = Sandbox::default();
+    let run = with_recipe(&sandbox, "internals", "");
+    let on_terminal = |way, options: &[&str]| {
+        let mut terminal = Terminal::open(&sandbox, &sandbox.words(way, options));
+        let settings = "XDG_CONFIG_HOME=$PWD/config LAUNCHER_MAX_ROUNDS=3";
+        terminal.press(&format!("{settings} {run}\n")).expect(Terminal::PROMPT)
+    };
+    let expected = on_terminal(Way::Java, &[]);
+    assert!(expected.contains("console true") && expected.contains("WARNING") == (sandbox.jdk.version >= 24));
+    for _ in 0..2 {
+        assert_eq!(on_terminal(Way::Require, &["--warm"]), expected);
+        assert_eq!(settled(&sandbox), "ready", "{}", listed(&sandbox));
+    }
+    assert_eq!(warm_runs(&sandbox), 1);
+    assert!(!runs_as_java(&sandbox, &format!("HOME=$PWD {run}")), "a run without a terminal is exact");
 }
 
 #[test]

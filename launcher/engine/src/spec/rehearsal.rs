@@ -15,12 +15,14 @@ pub struct Rehearsal {
     pub surroundings: Surroundings,
     pub scratch: PathBuf,
     pub most_rounds: u32,
+    /// From an earlier attempt without terminals, since a rehearsal cannot read back what it prints on one.
+    pub jdk_warnings: Vec<u8>,
 }
 
 impl Rehearsal {
     pub fn new(recipe: Recipe, surroundings: Surroundings, scratch: &Path) -> Self {
         let most_rounds = super::settings::number("LAUNCHER_MAX_ROUNDS", 1000);
-        Self { recipe, surroundings, scratch: scratch.into(), most_rounds }
+        Self { recipe, surroundings, scratch: scratch.into(), most_rounds, jdk_warnings: Vec::new() }
     }
 
     pub fn arguments(&self, sample: &Sample, directory: &Path) -> Vec<Word> {

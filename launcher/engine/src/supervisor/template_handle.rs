@@ -63,6 +63,7 @@ pub struct TemplateHandle {
     pub inputs: FileStamps,
     pub spares: Spares,
     pub assumptions: Assumptions,
+    pub jdk_warnings: Vec<u8>,
     pub listeners: Vec<(String, OwnedFd)>,
     pub delete_on_exit: Vec<Word>,
     pub socket_requests: Option<OwnedFd>,
@@ -79,12 +80,14 @@ pub struct TemplateHandle {
 impl TemplateHandle {
     pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
         let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
-        let step_time = settings::step_time();
+        // A rehearsal runs at low priority, and a busy machine must not get its recipe refused.
+        let step_time = settings::step_time() * if plan.rehearsal.is_some() { 10 } else { 1 };
         Ok(Self {
             pid: template::spawn(plan, learned, far, &capture, listeners)?,
             inputs: FileStamps::default(),
             spares: Spares::default(),
             assumptions: Assumptions::default(),
+            jdk_warnings: Vec::new(),
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
             socket_requests: None,
@@ -189,6 +192,7 @@ impl TemplateHandle {
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
+                Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
                 Ok(Some(TemplateEvent::SocketRequests)) => {

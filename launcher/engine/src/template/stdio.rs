@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::thread::JoinHandle;
 
@@ -33,6 +33,17 @@ impl Capture {
 
     pub(super) fn copy_descriptors(&self) -> Result<[OwnedFd; 2]> {
         Ok([self.0[0].try_clone()?.into(), self.0[1].try_clone()?.into()])
+    }
+
+    pub(super) fn stderr(&self) -> BorrowedFd<'_> {
+        self.0[1].as_fd()
+    }
+
+    pub(super) fn start_of_stderr(&self) -> Vec<u8> {
+        let mut bytes = vec![0; LARGEST_OUTPUT as usize];
+        let length = self.0[1].read_at(&mut bytes, 0).unwrap_or(0);
+        bytes.truncate(length);
+        bytes
     }
 
     pub fn read(&self) -> Result<Transcript> {

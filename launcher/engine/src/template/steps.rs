@@ -260,7 +260,8 @@ fn run_to_checkpoint(this: &mut Preparation, env: &mut Env) -> Result<()> {
 
 fn rehearse_samples<'local>(this: &mut Preparation<'_, 'local>, env: &mut Env<'local>) -> Result<()> {
     this.stdio()?.discard()?;
-    this.materials.confined_thread.as_mut().context("the VM was not confined")?.rehearse()?;
+    let warnings = this.materials.confined_thread.as_mut().context("the VM was not confined")?.rehearse()?;
+    this.found.transcript.stderr.extend(warnings);
     this.found.main = Some(rehearsal::main_class(env, this.plan)?);
     rehearsal::take_over(env)
 }

@@ -124,6 +124,8 @@ pub enum TemplateEvent {
     DependsOn(FileStamps),
     /// Something for the log.
     Note(String),
+    /// The JDK's one-time warnings from the first rehearsed run.
+    Warnings(Vec<u8>),
     /// What a rehearsal has shown the program to keep.
     Assumes(Box<Assumptions>),
     /// Comes with one descriptor for each listener.

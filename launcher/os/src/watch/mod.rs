@@ -16,6 +16,9 @@ use table::Kind;
 
 use crate::Pid;
 
+const NOTIF_SET_FLAGS: libc::c_ulong = 0x4008_2104;
+const SYNC_WAKE_UP: usize = 1;
+
 /// What a call would do to a file.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effect {
@@ -119,6 +122,8 @@ impl Listener {
                 flags,
                 &program,
             ))?;
+            // Kernels that know this request switch straight between the caller and the listener, which is faster.
+            libc::ioctl(number as i32, NOTIF_SET_FLAGS, SYNC_WAKE_UP);
             Ok(Self(OwnedFd::from_raw_fd(number as i32)))
         }
     }

@@ -151,7 +151,7 @@ impl<'a> Warm<'a> {
             }
             self.patience = self.patience.saturating_mul(2);
         }
-        self.start(recipe, run.clone(), Terminals::NONE);
+        self.start(recipe, run.clone(), Terminals::NONE, Vec::new());
         false
     }
 
@@ -183,7 +183,7 @@ impl<'a> Warm<'a> {
             .cloned()
     }
 
-    fn start(&mut self, recipe: Recipe, run: Surroundings, terminals: Terminals) {
+    fn start(&mut self, recipe: Recipe, run: Surroundings, terminals: Terminals, jdk_warnings: Vec<u8>) {
         let known = self
             .last_tried
             .take()
@@ -199,7 +199,12 @@ impl<'a> Warm<'a> {
         tracing::info!("rehearsing the recipe {:?}", recipe.name);
         let begin = || -> Result<Attempt> {
             let scratch = Scratch::create(&self.directory.file(&self.name, SCRATCH))?;
-            Attempt::start(self.plan(), Rehearsal::new(recipe, run, &scratch.root), scratch, terminals)
+            Attempt::start(
+                self.plan(),
+                Rehearsal { jdk_warnings, ..Rehearsal::new(recipe, run, &scratch.root) },
+                scratch,
+                terminals,
+            )
         };
         self.attempt = begin().inspect_err(|error| tracing::warn!("cannot rehearse: {error:#}")).ok();
     }
@@ -222,11 +227,12 @@ impl<'a> Warm<'a> {
         let Some(mut attempt) = self.attempt.take() else { return };
         let (rehearsal, mut inputs) =
             (attempt.rehearsal.clone(), std::mem::take(&mut attempt.template.inputs));
+        let jdk_warnings = std::mem::take(&mut attempt.template.jdk_warnings);
         drop(attempt);
         match failure {
             Failure::Refused(reason) if reason == NEEDS_TERMINALS => {
                 let terminals = rehearsal.surroundings.terminals;
-                self.start(rehearsal.recipe, rehearsal.surroundings, terminals);
+                self.start(rehearsal.recipe, rehearsal.surroundings, terminals, jdk_warnings);
             }
             Failure::Lost(reason) => tracing::info!("the warm template was lost: {reason}"),
             // The reason may quote the environment, which stays out of the log.

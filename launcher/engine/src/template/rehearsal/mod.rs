@@ -7,6 +7,7 @@
 mod conclusions;
 mod file_trace;
 mod java_side;
+mod jdk_warnings;
 mod pace;
 mod rounds;
 
@@ -35,7 +36,7 @@ const ADDED_NICENESS: i32 = 10;
 /// The template's hold on the confined thread.
 pub struct ConfinedThread {
     start: Sender<()>,
-    thread: Option<JoinHandle<()>>,
+    thread: Option<JoinHandle<Vec<u8>>>,
     guard: Guard,
 }
 
@@ -69,14 +70,15 @@ impl ConfinedThread {
         let (libjvm, plan, rehearsal) = (libjvm.clone(), plan.clone(), rehearsal.clone());
         let thread = std::thread::Builder::new().spawn(move || {
             let ran = run(&libjvm, &plan, &rehearsal, &options, &created, started);
-            ran.unwrap_or_else(|error| give_up(error));
+            ran.unwrap_or_else(|error| give_up(error))
         })?;
         let (vm, guard) = creation.recv().context("the confined thread is gone")?;
         Ok((Vm::attach(vm)?, Self { start, thread: Some(thread), guard }))
     }
 
     /// Has the confined thread run the samples, and waits until it has ended.
-    pub fn rehearse(&mut self) -> Result<()> {
+    /// Returns the warnings that each warm run must print first.
+    pub fn rehearse(&mut self) -> Result<Vec<u8>> {
         self.start.send(())?;
         self.thread.take().and_then(|thread| thread.join().ok()).context("the rehearsal panicked")
     }
@@ -94,13 +96,14 @@ fn run(
     options: &[Word],
     created: &Sender<(JavaVM, Guard)>,
     started: Receiver<()>,
-) -> Result<()> {
+) -> Result<Vec<u8>> {
+    let trace = FileTrace::new(&rehearsal.scratch);
+    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
+    // The guard keeps its priority, since every watched call waits for it.
     let current = Limits::current()?;
     let mut lowered = current.clone();
     lowered.niceness += ADDED_NICENESS;
     lowered.apply(&current, &[Pid::own_thread()])?;
-    let trace = FileTrace::new(&rehearsal.scratch);
-    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
     let handed_over = Mutex::new(Some((guard, started)));
     libjvm.on_main_thread(&plan.spec.invocation.java, || {
         let (guard, started) =

@@ -22,6 +22,10 @@ impl Pace {
         Self { most_rounds, first_run: None, rounds: Vec::new() }
     }
 
+    pub fn is_before_first_run(&self) -> bool {
+        self.first_run.is_none()
+    }
+
     pub fn note_run(&mut self, time: Duration) {
         self.first_run.get_or_insert(time);
     }

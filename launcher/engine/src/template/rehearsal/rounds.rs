@@ -15,10 +15,12 @@ use registry::with_frame;
 use super::conclusions;
 use super::file_trace::{self, FileTrace, Run};
 use super::java_side::{self, Stage};
+use super::jdk_warnings;
 use super::pace::Pace;
 use crate::recipe::format::{Sample, Tolerance};
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
+use crate::template::Capture;
 use crate::template::control::{self, begin_step};
 use crate::wire::protocol::TemplateEvent;
 use crate::wire::warm::Assumptions;
@@ -35,9 +37,11 @@ struct Rounds<'a, 'local> {
     /// Closing `System.out` closes the descriptor too, so each run gets these anew.
     streams: Vec<OwnedFd>,
     pace: Pace,
+    warnings: Vec<u8>,
 }
 
-pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<()> {
+/// Returns the warnings that each warm run must print first.
+pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<Vec<u8>> {
     let probe = file_trace::probe_entry(&rehearsal.scratch);
     std::fs::create_dir(&probe)?;
     let most = rehearsal.recipe.description.rounds.unwrap_or(u32::MAX);
@@ -48,12 +52,14 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
         main: java_side::main_class(env, plan)?,
         stage: Stage::new(env, rehearsal, plan.has_open_class_path.then_some(&*probe))?,
         streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
+        warnings: rehearsal.jdk_warnings.clone(),
         pace: Pace::new(most.min(rehearsal.most_rounds) as usize),
     };
     while rounds.pace.wants_another() {
         rounds.run_round(env)?;
     }
-    rounds.conclude(env)
+    rounds.conclude(env)?;
+    Ok(rounds.warnings)
 }
 
 impl Rounds<'_, '_> {
@@ -66,7 +72,9 @@ impl Rounds<'_, '_> {
             let directory = self.rehearsal.scratch.join(format!("round-{round}/sample-{index}"));
             scratch::fill(&directory, &self.rehearsal.recipe, sample)?;
             std::env::set_current_dir(&directory)?;
-            self.redirect(sample)?;
+            let is_first_run = self.pace.is_before_first_run();
+            let errors = (is_first_run && !self.plan.terminals.stderr).then(Capture::new).transpose()?;
+            self.redirect(sample, errors.as_ref())?;
             self.trace.record().run = Some(Run { round, sample: index, directory: directory.clone() });
             let run_started = Instant::now();
             let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
@@ -75,6 +83,11 @@ impl Rounds<'_, '_> {
             let ran = explain(env, ran);
             conclusions::check_denials(self.rehearsal, &self.trace.record())?;
             ran.with_context(|| format!("{step} failed"))?;
+            if let Some(errors) = errors {
+                let warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
+                control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
+                self.warnings = warnings;
+            }
             if self.trace.record().has_asked_for_terminal {
                 ensure!(self.plan.terminals == self.rehearsal.surroundings.terminals, NEEDS_TERMINALS);
             }
@@ -85,11 +98,12 @@ impl Rounds<'_, '_> {
         if round == 1 { self.check_leftovers(env) } else { Ok(()) }
     }
 
-    fn redirect(&self, sample: &Sample) -> Result<()> {
+    fn redirect(&self, sample: &Sample, errors: Option<&Capture>) -> Result<()> {
+        let stderr = errors.map_or(self.streams[2].as_fd(), Capture::stderr);
         let input =
             sample.stdin.as_ref().map(File::open).transpose().context("cannot open a sample's input")?;
         let stdin = input.as_ref().map_or(self.streams[0].as_fd(), AsFd::as_fd);
-        Ok(descriptors::redirect_standard([stdin, self.streams[1].as_fd(), self.streams[2].as_fd()])?)
+        Ok(descriptors::redirect_standard([stdin, self.streams[1].as_fd(), stderr])?)
     }
 
     fn run_sample(&self, env: &mut Env, round: usize, sample: &Sample, directory: &Path) -> Result<()> {
@@ -123,7 +137,7 @@ impl Rounds<'_, '_> {
         Ok(())
     }
 
-    fn conclude(self, env: &mut Env) -> Result<()> {
+    fn conclude(&self, env: &mut Env) -> Result<()> {
         begin_step("a before-freeze callback".into());
         let called = natives::zygote::run_before_freeze(env);
         explain(env, called).context("a before-freeze callback failed")?;
