@@ -39,7 +39,10 @@ fn my_pid(_: &mut Env, _: JClass) -> Result<jint> {
 }
 
 fn my_ppid(_: &mut Env, _: JClass) -> Result<jint> {
-    Ok(unistd::getppid().as_raw())
+    // A worker stands in for its client, as `ProcessHandle` shows too.
+    let Some(client) = crate::zygote::client_pid() else { return Ok(unistd::getppid().as_raw()) };
+    let status = String::from_utf8_lossy(&std::fs::read(format!("/proc/{client}/status"))?).into_owned();
+    Ok(status.lines().find_map(|line| line.strip_prefix("PPid:")).unwrap_or_default().trim().parse()?)
 }
 
 fn my_tid(_: &mut Env, _: JClass) -> Result<jint> {

@@ -47,6 +47,11 @@ pub fn pool_index() -> Option<u16> {
     WORKER.get()?.pool_index
 }
 
+/// The launcher that this worker runs for. A pool's workers have none of their own.
+pub(crate) fn client_pid() -> Option<i32> {
+    WORKER.get().filter(|worker| worker.pool_index.is_none()).map(|worker| worker.caller_pid)
+}
+
 /// Runs the application's before-freeze callbacks. On failure the exception is left pending.
 pub fn run_before_freeze(env: &mut Env) -> Result<()> {
     env.call_static_method(BootClass("zygote.Zygote"), jni_str!("runBeforeFreeze"), jni_sig!("()V"), &[])?;

@@ -1,21 +1,25 @@
-//! Replaces a function of the C library for every library that is loaded afterwards.
+//! Replaces a function of the C library, for libraries that are loaded afterwards or for one that is loaded.
 //!
 //! This does for one process what `LD_PRELOAD` would, without a library on disk and without reaching its
-//! children: it changes the function's entry in the symbol table that the dynamic loader searches.
+//! children. It changes the symbol table that the dynamic loader searches, or the addresses that it has filled in.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_char, c_void};
 
 use anyhow::{Context, Result, ensure};
-use libc::Elf64_Sym;
+use libc::{Elf64_Rela, Elf64_Sym};
 use nix::errno::Errno;
 
 use crate::process::OnlyThread;
 use crate::{libc_state, procfs};
 
 const RTLD_DL_LINKMAP: i32 = 2;
+const DT_PLTRELSZ: i64 = 2;
 const DT_STRTAB: i64 = 5;
 const DT_SYMTAB: i64 = 6;
+const DT_RELA: i64 = 7;
+const DT_RELASZ: i64 = 8;
+const DT_JMPREL: i64 = 23;
 const DT_GNU_HASH: i64 = 0x6fff_fef5;
 
 /// The start of glibc's `struct link_map`, which `<link.h>` makes public.
@@ -49,14 +53,60 @@ pub(crate) unsafe fn replace(_: &OnlyThread, name: &CStr, replacement: usize) ->
     Ok(())
 }
 
+/// Makes `library`, which must be loaded, call `replacement` wherever it called one of `functions`.
+///
+/// # Safety
+/// `replacement` is a function that can be called as each of them is.
+pub(crate) unsafe fn redirect_imports(library: &CStr, functions: &[&CStr], replacement: usize) -> Result<()> {
+    // SAFETY: the result outlives the call, and the handle is never closed, so the library stays.
+    let loaded = unsafe {
+        let (handle, mut found) = (
+            libc::dlopen(library.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD),
+            std::ptr::null::<Library>(),
+        );
+        if !handle.is_null() {
+            libc::dlinfo(handle, libc::RTLD_DI_LINKMAP, (&raw mut found).cast());
+        }
+        found.as_ref().with_context(|| format!("{library:?} is not loaded"))?
+    };
+    let slots = loaded.imports_of(functions)?;
+    ensure!(!slots.is_empty(), "{library:?} does not import {functions:?}");
+    // SAFETY: each slot is an aligned pointer to such a function, and the caller vouches for the new one.
+    slots.into_iter().try_for_each(|slot| unsafe { write_protected(slot, replacement as u64) })
+}
+
 impl Library {
-    fn table(&self, tag: i64) -> Result<usize> {
+    fn value(&self, tag: i64) -> Option<usize> {
         // SAFETY: the dynamic section is an array of pairs that ends with tag 0.
         let entries = (0..).map(|index| unsafe { self.dynamic.add(index).read() });
-        let found = entries.take_while(|&(other, _)| other != 0).find(|&(other, _)| other == tag);
-        let (_, address) = found.context("the C library has no GNU symbol table")?;
+        entries.take_while(|&(other, _)| other != 0).find(|&(other, _)| other == tag).map(|(_, value)| value)
+    }
+
+    fn table(&self, tag: i64) -> Result<usize> {
+        let address = self.value(tag).with_context(|| format!("a library lacks the dynamic table {tag}"))?;
         // The loader relocates these addresses only where the section is writable.
         Ok(if address < self.base { self.base + address } else { address })
+    }
+
+    /// The places where the loader has put the addresses of these functions.
+    fn imports_of(&self, functions: &[&CStr]) -> Result<Vec<*mut u64>> {
+        let (symbols, names) = (self.table(DT_SYMTAB)? as *const Elf64_Sym, self.table(DT_STRTAB)?);
+        // SAFETY: the loader has checked these tables, and the indexes by which they refer to each other.
+        unsafe {
+            let relocations = |(address, size): (i64, i64)| {
+                let count = self.value(size)? / size_of::<Elf64_Rela>();
+                Some(std::slice::from_raw_parts(self.table(address).ok()? as *const Elf64_Rela, count))
+            };
+            let is_wanted = |relocation: &&Elf64_Rela| {
+                let name = (*symbols.add((relocation.r_info >> 32) as usize)).st_name as usize;
+                functions.contains(&CStr::from_ptr((names + name) as *const c_char))
+            };
+            let all = [(DT_JMPREL, DT_PLTRELSZ), (DT_RELA, DT_RELASZ)]
+                .into_iter()
+                .filter_map(relocations)
+                .flatten();
+            Ok(all.filter(is_wanted).map(|found| (self.base + found.r_offset as usize) as *mut u64).collect())
+        }
     }
 
     /// There is one entry for each version of the symbol.

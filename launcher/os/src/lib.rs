@@ -15,6 +15,8 @@ pub mod cgroups;
 #[cfg(target_env = "gnu")]
 pub mod descriptors;
 #[cfg(target_env = "gnu")]
+pub mod dev_tty;
+#[cfg(target_env = "gnu")]
 pub mod events;
 #[cfg(target_env = "gnu")]
 pub mod exec;

@@ -8,11 +8,9 @@
 
 #[path = "arch/x86_64.rs"]
 pub mod arch;
-pub mod dev_tty;
 pub mod freeze;
 mod gate;
 pub mod hotspot;
-mod imports;
 pub mod pages;
 pub mod reclaim;
 pub mod revive;

@@ -87,8 +87,10 @@ impl Description {
     pub fn parse(text: &str) -> Result<Self> {
         // The version is read first, because a newer format may have any other keys.
         let table: toml::Table = text.parse()?;
-        let version =
-            table.get("format").and_then(toml::Value::as_integer).context("it does not state its format")?;
+        let version = table
+            .get("format")
+            .and_then(toml::Value::as_integer)
+            .context("it does not state its format; it needs the line `format = 1`")?;
         ensure!(
             version <= VERSION.into(),
             "its format is {version}, and this launcher reads only {VERSION}; upgrade it"

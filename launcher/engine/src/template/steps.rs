@@ -193,7 +193,7 @@ fn assume_callers_directory(this: &mut Preparation, env: &mut Env) -> Result<()>
 }
 
 fn intercept_dev_tty(_: &mut Preparation, _: &mut Env) -> Result<()> {
-    snapshot::dev_tty::intercept()
+    os::dev_tty::intercept()
 }
 
 fn install_fork_support(this: &mut Preparation, env: &mut Env) -> Result<()> {

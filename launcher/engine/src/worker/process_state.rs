@@ -45,7 +45,7 @@ pub fn adopt(
     if launch.has_terminal
         && let (Some(channel), Some(terminal)) = (sent.next_back(), sent.next_back())
     {
-        snapshot::dev_tty::provide(numbering::move_up(terminal)?);
+        os::dev_tty::provide(numbering::move_up(terminal)?);
         children::start_through(numbering::move_up(channel)?, template.plan.spec.invocation.jdk.version);
     }
     place(sent.collect(), &launch.numbers)?;

@@ -12,9 +12,6 @@ pub const LOADER_NAME: &str = "ld-linux-x86-64";
 /// Where the least significant byte of a wider number lies.
 pub(crate) const LOW_BYTE_OFFSET: usize = 0;
 
-/// The kinds of relocation that fill in the address of an imported function: `GLOB_DAT` and `JUMP_SLOT`.
-pub(crate) const IMPORT_RELOCATIONS: [u32; 2] = [6, 7];
-
 /// The signature glibc registers its restartable-sequence areas with.
 pub(crate) const RSEQ_SIGNATURE: u32 = 0x5305_3053;
 

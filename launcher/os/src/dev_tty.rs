@@ -1,4 +1,5 @@
 //! Lets Java code open `/dev/tty` in a process that has no controlling terminal.
+#![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_char, c_int};
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -6,7 +7,7 @@ use std::sync::OnceLock;
 
 use anyhow::Result;
 
-use crate::imports;
+use crate::interpose;
 
 static TERMINAL: OnceLock<OwnedFd> = OnceLock::new();
 
@@ -14,7 +15,7 @@ static TERMINAL: OnceLock<OwnedFd> = OnceLock::new();
 pub fn intercept() -> Result<()> {
     [c"libjava.so", c"libnio.so"].into_iter().try_for_each(|library| {
         // SAFETY: `open` below takes what these take, since the optional mode is passed like a third argument.
-        unsafe { imports::redirect(library, &[c"open64", c"open"], open as *const ()) }
+        unsafe { interpose::redirect_imports(library, &[c"open64", c"open"], open as *const () as usize) }
     })
 }
 
