@@ -2,7 +2,12 @@
 
 _arguments \
   '--fork=-[run in a worker forked from a zygote]::mode:(require)' \
-  '--no-fork[cancel an earlier --fork]' \
+  '--warm[fork, and use a recipe where one matches]' \
+  '--no-fork[cancel an earlier --fork or --warm]' \
+  '--activate=-[print the lines that put every JVM tool behind the launcher]::shell:(bash fish sh zsh)' \
+  '--train[keep this run as a sample in a recipe]' \
+  '--recipes[list the recipes]' \
+  '--forget[delete one of your recipes]:recipe' \
   '*--preload[initialize these classes before main]:class list:_files' \
   '*--warmup[call main in the zygote with each line as arguments]:warm-up file:_files' \
   '--warmup-runs[repeat the warm-up]:count' \
@@ -10,9 +15,13 @@ _arguments \
   '--idle-timeout[stop an unused zygote after this long]:seconds' \
   '--zygote[be the zygote, in the foreground]' \
   '--workers[keep forked workers running main]:count' \
+  '--checkpoint[fork the workers inside main]' \
+  '--ready-timeout[how long a new worker has to get ready]:seconds' \
+  '--max-age[replace workers of this age]:seconds' \
+  '--user[run the workers as this user]:user:_users' \
   '--status[list your zygotes]' \
   '--json[print JSON]' \
-  '--stop[stop your zygotes]' \
+  '--stop[stop one zygote, or all of yours]::zygote:_pids' \
   '*--natives[load a native library]:library:_files -g "*.so"' \
   '--list-natives[show the registered natives]' \
   '--check-natives[find native methods that nothing implements]' \
