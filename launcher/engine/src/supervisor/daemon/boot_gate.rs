@@ -24,6 +24,8 @@ const TURN_PATIENCE: Duration = Duration::from_secs(60);
 const LONGEST_TURN: Duration = Duration::from_secs(10);
 /// The kernel counts processor time in hundredths of a second, so a shorter sample would say little.
 const SAMPLE_TIME: Duration = Duration::from_millis(40);
+/// Samples grow to this length, so that many waiting supervisors do not load the processors themselves.
+const LONGEST_SAMPLE_TIME: Duration = Duration::from_millis(320);
 
 enum Stage {
     /// The descriptor becomes readable when the client that started this zygote ends.
@@ -44,15 +46,16 @@ pub struct BootGate {
     stage: Stage,
     next_step_at: Deadline,
     ignore_load_at: Deadline,
+    sample_time: Duration,
 }
 
 impl BootGate {
     pub fn at_once() -> Self {
-        Self { stage: Stage::Due, next_step_at: now(), ignore_load_at: None }
+        Self { stage: Stage::Due, next_step_at: now(), ..Self::passed() }
     }
 
     pub fn passed() -> Self {
-        Self { stage: Stage::Passed, next_step_at: None, ignore_load_at: None }
+        Self { stage: Stage::Passed, next_step_at: None, ignore_load_at: None, sample_time: SAMPLE_TIME }
     }
 
     pub fn after_exit_of(starter: Pid) -> Self {
@@ -128,7 +131,8 @@ impl BootGate {
                 *self = Self::passed();
             }
             _ => {
-                self.enter(Stage::AwaitingTurn { sample, give_up_at }, after(SAMPLE_TIME));
+                self.sample_time = self.sample_time.mul_f64(1.25).min(LONGEST_SAMPLE_TIME);
+                self.enter(Stage::AwaitingTurn { sample, give_up_at }, after(self.sample_time));
                 return false;
             }
         }
