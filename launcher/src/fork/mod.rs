@@ -1,6 +1,7 @@
 //! Turns the command line into calls of the fork engine.
 
 mod pool;
+mod pool_status;
 mod recipes;
 mod status;
 

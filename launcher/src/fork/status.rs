@@ -1,8 +1,11 @@
 //! The output of `--status`.
 
 use anyhow::Result;
-use engine::{Details, Miss, Status, WarmState};
+use engine::{Details, Miss, PoolStatus, Status, WarmState};
 use os::failure;
+use serde::Serialize;
+
+use super::pool_status;
 
 const HEADING: [&str; 9] =
     ["PID", "STATE", "AGE", "RUNS", "WORKERS", "MEMORY", "JDK", "PROGRAM", "DIFFERS IN"];
@@ -10,10 +13,19 @@ const MISS_HEADING: [&str; 4] = ["AGO", "RUNS", "PROGRAM", "REASON"];
 /// The JSON has the whole value.
 const LONGEST_VALUE: usize = 60;
 
+/// Zygotes and pools share one JSON array.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Entry<'a> {
+    Zygote(&'a Status),
+    Pool(&'a PoolStatus),
+}
+
 pub fn print_status(as_json: bool) -> Result<i32> {
-    let zygotes = engine::status()?;
+    let (zygotes, pools) = (engine::status()?, engine::pools()?);
     if as_json {
-        return failure::print(&(serde_json::to_string_pretty(&zygotes)? + "\n"));
+        let entries = zygotes.iter().map(Entry::Zygote).chain(pools.iter().map(Entry::Pool));
+        return failure::print(&(serde_json::to_string_pretty(&entries.collect::<Vec<_>>())? + "\n"));
     }
     let has_differences =
         zygotes.iter().flat_map(|zygote| &zygote.details).any(|it| !it.differs_in.is_empty());
@@ -22,6 +34,10 @@ pub fn print_status(as_json: bool) -> Result<i32> {
         [] => "No zygote is running.\n".into(),
         _ => table(heading, zygotes.iter().map(|zygote| row(zygote, heading.len()))),
     };
+    for pool in &pools {
+        text += "\n";
+        text += &pool_status::describe(pool);
+    }
     let misses = engine::recent_misses()?;
     if !misses.is_empty() {
         text += "\nRecent runs that were not forked:\n";

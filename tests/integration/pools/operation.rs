@@ -1,12 +1,14 @@
 //! Signals, `--max-age` and workers that hang.
 
+use std::collections::HashSet;
+
 use harness::{Run, Sandbox, Way, children_of, eventually, is_alive, signal};
-use nix::sys::signal::Signal::{SIGQUIT, SIGSTOP, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
+use nix::sys::signal::Signal::{SIGKILL, SIGQUIT, SIGSTOP, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
 
 use super::http::{get, own_address};
 use super::load::Load;
 use super::{await_workers, command, first_answer, logged, plain_server, title_of};
-use crate::last_number;
+use crate::{last_number, pid_of};
 
 #[test]
 fn signals_dump_threads_and_change_the_size() {
@@ -93,4 +95,35 @@ fn pool_options_are_checked() {
     ] {
         sandbox.run(Way::Direct, &[options, &["fixture.Greeter"]].concat()).fails(1, &[error]);
     }
+}
+
+#[test]
+fn status_lists_a_pool_for_as_long_as_it_runs() {
+    let (sandbox, address) = (Sandbox::default(), own_address());
+    sandbox.write("release", "one");
+    let mut pool =
+        command(&sandbox, &plain_server(&sandbox, &["--workers", "2"], "blocking", address)).start();
+    signal(last_number(&first_answer(address)), SIGKILL);
+    logged(&mut pool, "is ready");
+    let mut listed = Vec::new();
+    eventually("the pool is ready", || {
+        listed = sandbox.zygotes();
+        listed[0]["pool"]["state"] == "ready" && listed[0]["pool"]["restarts"] == 1
+    });
+    let [status] = &listed[..] else { panic!("{listed:?}") };
+    assert_eq!((pid_of(status, "pid"), pid_of(status, "workers")), (pool.pid(), 2));
+    assert_eq!(status["pool"]["addresses"][0], address.to_string());
+    let workers = status["pool"]["workers"].as_array().unwrap();
+    assert!(workers.iter().all(|worker| worker["memory_bytes"].as_u64() > Some(0)), "{status}");
+    let pids: HashSet<_> = workers.iter().map(|worker| pid_of(worker, "pid")).collect();
+    assert_eq!(pids, await_workers(&pool, 2).into_iter().collect());
+
+    sandbox.launcher(&["--stop"]).run().ok();
+    let text = sandbox.launcher(&["--status"]).run().ok();
+    let shown = pids.iter().map(i32::to_string).chain([address.to_string(), "fixture.PlainServer".into()]);
+    assert!(shown.into_iter().all(|word| text.contains(&word)), "{text}");
+
+    signal(pool.pid(), SIGKILL);
+    pool.finish();
+    assert!(sandbox.zygotes().is_empty());
 }
