@@ -53,7 +53,7 @@ impl Timed {
         Self::expecting(command, Some(0))
     }
 
-    fn expecting(mut command: Command, status: Option<i32>) -> Self {
+    pub fn expecting(mut command: Command, status: Option<i32>) -> Self {
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
         Self { command, status }
     }

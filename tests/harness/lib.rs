@@ -7,6 +7,7 @@ mod process;
 mod sandbox;
 mod skips;
 mod terminal;
+pub mod tools;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};

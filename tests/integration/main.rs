@@ -19,6 +19,7 @@ mod pool;
 mod pools;
 mod privacy;
 mod process_state;
+mod recipes;
 mod sharing;
 mod signals;
 mod staleness;

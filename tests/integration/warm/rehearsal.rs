@@ -77,6 +77,7 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
         ("path", "keeps a path of an earlier run"),
         ("content", "read \"extra\" only once"),
         ("argument", "keeps its argument \"in\""),
+        ("registry", "(through fixture.Tool.registry)"),
         ("counter", "\"run 4\" in place of \"run 1\""),
         ("network", "tried to use the network"),
     ] {
@@ -90,6 +91,17 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
     let run = with_recipe(&sandbox, "counter", "clear = ['fixture.Tool.runs']");
     warm_up(&sandbox, &run);
     assert!(runs_as_java(&sandbox, &run));
+}
+
+#[test]
+fn caches_are_emptied_and_files_follow_the_directory() {
+    for (habit, settings) in [("cache", ""), ("base", "relocate = ['fixture.Tool.base']")] {
+        let sandbox = Sandbox::default();
+        let run = with_recipe(&sandbox, habit, &format!("exact_arguments = ['--debug']\n{settings}"));
+        warm_up(&sandbox, &run);
+        assert!(runs_as_java(&sandbox, &format!("cd other; {run}")), "{habit}");
+        assert!(!runs_as_java(&sandbox, &format!("{run} --debug=all")), "{habit}");
+    }
 }
 
 #[test]

@@ -6,7 +6,9 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.nio.file.FileSystem;
 import java.nio.file.FileSystems;
+import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 
 /**
  * The JDK's copies of {@code user.dir}. They change only where no compiled code holds them: in a
@@ -25,6 +27,9 @@ final class Directory {
   private static final Method NEW_FILE_SYSTEM;
   private static final Field AT_STARTUP;
   private static final Field PERMISSION_BASE;
+
+  /** Files that a recipe has follow the working directory, each with the rest of its path. Null if none. */
+  private static Map<File, String> followers;
 
   static {
     try {
@@ -71,7 +76,25 @@ final class Directory {
     }
   }
 
+  /** If this file is in the working directory, it will be in each later one. */
+  static void takeAlong(File file) throws IllegalAccessException {
+    String directory = (String) IO_DIRECTORY.get(IO);
+    if (file.getPath().concat("/").startsWith(directory.concat("/"))) {
+      followers = followers == null ? new IdentityHashMap<>() : followers;
+      followers.put(file, file.getPath().substring(directory.length()));
+    }
+  }
+
+  private static void moveFollowers(String directory) throws ReflectiveOperationException {
+    for (Map.Entry<File, String> follower : followers.entrySet()) {
+      Internals.copy(Internals.fields(File.class, false), new File(directory, follower.getValue()), follower.getKey());
+    }
+  }
+
   private static void repoint(String directory) throws ReflectiveOperationException {
+    if (followers != null) {
+      moveFollowers(directory);
+    }
     Internals.overwrite(AT_STARTUP, directory);
     IO_DIRECTORY.set(IO, directory);
     Internals.copy(NIO_DIRECTORY, NEW_FILE_SYSTEM.invoke(NIO.provider(), directory), NIO);

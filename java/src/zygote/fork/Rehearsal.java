@@ -1,11 +1,8 @@
 package zygote.fork;
 
 import java.io.IOException;
-import java.lang.ref.WeakReference;
 import java.lang.reflect.Field;
-import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Properties;
@@ -22,7 +19,7 @@ final class Rehearsal {
   private final Locale locale = Locale.getDefault();
   private final Locale formatLocale = Locale.getDefault(Locale.Category.FORMAT);
   private final Locale displayLocale = Locale.getDefault(Locale.Category.DISPLAY);
-  private final List<WeakReference<String>> firstArguments = new ArrayList<>();
+  private final LeftoverSearch search;
   private final Warmup warmup;
   private final StaticFields staticFields;
   private final Internals.Step removeProbeEntry;
@@ -36,14 +33,16 @@ final class Rehearsal {
    * @param probeEntry a directory that stands in for the class-path entries of real runs, or null
    * @param wrapperArguments how many arguments of each run are the same, and so may be kept
    */
-  Rehearsal(String[] toClear, String[] toRestore, String scratch, String probeEntry, int wrapperArguments)
+  Rehearsal(
+      String[] toClear, String[] toRestore, String[] toRelocate, String scratch, String probeEntry, int wrapperArguments)
       throws ReflectiveOperationException {
     mainThreadId = threadId().getLong(Thread.currentThread());
     this.wrapperArguments = wrapperArguments;
     this.scratch = scratch;
     Template.resetStreams();
     warmup = new Warmup();
-    staticFields = new StaticFields(toClear, toRestore);
+    staticFields = new StaticFields(toClear, toRestore, toRelocate);
+    search = new LeftoverSearch(scratch);
     removeProbeEntry = probeEntry == null ? () -> {} : ClassPath.appendForNow(probeEntry);
     Twins.start(scratch);
     Reads.watchEnvironment();
@@ -59,10 +58,7 @@ final class Rehearsal {
       Worker.setProperty(property);
     }
     for (int i = wrapperArguments; round == 0 && i < arguments.length; i++) {
-      // Parsers may remember the names of options, which every run shares.
-      if (!arguments[i].isEmpty() && !arguments[i].startsWith("-")) {
-        firstArguments.add(new WeakReference<>(arguments[i]));
-      }
+      search.watch(arguments[i]);
     }
     warmup.beginRun(command);
     Reads.recordFor(round);
@@ -102,26 +98,18 @@ final class Rehearsal {
     propertiesBefore = null;
   }
 
-  /** Must follow a full collection. */
-  String keptArgument() {
-    for (WeakReference<String> argument : firstArguments) {
-      if (argument.get() != null) {
-        return argument.get();
-      }
-    }
-    return null;
+  String keptArgument() throws ReflectiveOperationException {
+    return search.keptArgument();
   }
 
-  /** Must follow a full collection. */
   String stringNaming(String path) throws ReflectiveOperationException {
-    for (Object found : Internals.instances(String.class)) {
-      String text = (String) found;
-      // The copies that were made to pass the path here are no leftovers.
-      if (text.length() > path.length() && text.contains(path)) {
-        return text.substring(0, Math.min(text.length(), path.length() + 100));
-      }
-    }
-    return null;
+    return search.stringNaming(path);
+  }
+
+  /** If the last leftover is in a cache, empties that now and after each run, and returns its name. */
+  String emptyCache() throws ReflectiveOperationException {
+    Field cache = search.cacheWithLastLeftover();
+    return cache != null && staticFields.keepEmpty(cache) ? Holders.nameOf(cache) : null;
   }
 
   /** Returns the reads that the last round did not repeat. */

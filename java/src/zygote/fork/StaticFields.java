@@ -1,27 +1,39 @@
 package zygote.fork;
 
+import java.io.File;
 import java.lang.reflect.Array;
 import java.lang.reflect.Field;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 
 /**
- * The static fields that a recipe has cleared or restored after each run. A field that this version
- * of the program lacks is skipped, and the check shows whether that mattered.
+ * The static fields that a recipe has cleared, restored or relocated after each run. A field that
+ * this version of the program lacks is skipped, and the check shows whether that mattered.
  */
 final class StaticFields {
+  /** The JDK's XML parser remembers the working directory, and looks it up again if these are null. */
+  private static final String[] JDK_CACHES = {
+    "com.sun.org.apache.xerces.internal.impl.XMLEntityManager.gUserDir",
+    "com.sun.org.apache.xerces.internal.impl.XMLEntityManager.gUserDirURI",
+  };
+
+  private final Set<Field> caches = new HashSet<>();
+  private final String[] toRelocate;
   private final String[] toClear;
   private final String[] toRestore;
   private List<Internals.Step> restorers;
 
-  StaticFields(String[] toClear, String[] toRestore) {
+  StaticFields(String[] toClear, String[] toRestore, String[] toRelocate) {
+    this.toRelocate = toRelocate;
     this.toClear = toClear;
     this.toRestore = toRestore;
   }
@@ -37,11 +49,37 @@ final class StaticFields {
   }
 
   void reset() throws ReflectiveOperationException {
-    for (Field field : find(toClear)) {
-      clear(field);
+    for (String[] names : List.of(JDK_CACHES, toClear)) {
+      for (Field field : find(names)) {
+        clear(field);
+      }
+    }
+    for (Field field : caches) {
+      ((Map<?, ?>) field.get(null)).clear();
+    }
+    for (Field field : find(toRelocate)) {
+      relocate(field.get(null));
     }
     for (Internals.Step restorer : restorers) {
       restorer.run();
+    }
+  }
+
+  /** Empties this map now and after each run. Returns false if that was asked for before. */
+  boolean keepEmpty(Field map) throws IllegalAccessException {
+    ((Map<?, ?>) map.get(null)).clear();
+    return caches.add(map);
+  }
+
+  private static void relocate(Object value) throws ReflectiveOperationException {
+    if (value instanceof File) {
+      Directory.takeAlong((File) value);
+    } else if (value != null) {
+      for (Field field : Internals.fields(value.getClass(), false)) {
+        if (field.get(value) instanceof File) {
+          Directory.takeAlong((File) field.get(value));
+        }
+      }
     }
   }
 

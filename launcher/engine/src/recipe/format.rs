@@ -28,6 +28,12 @@ pub struct Description {
     /// Static fields to put back, after each run, to what they held once the main class was initialized.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restore: Vec<String>,
+    /// Static fields that hold a `File` in the working directory, themselves or in a field of their value.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub relocate: Vec<String>,
+    /// Beginnings of arguments that a warm template could get wrong. A run that has one is exact.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub exact_arguments: Vec<String>,
     /// Beginnings of the names of methods that may read a variable or a property only once.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub harmless: Vec<String>,
@@ -136,6 +142,8 @@ mod tests {
         rounds = 9
         clear = ["a.Main.cache"]
         restore = ["a.Main.counter"]
+        relocate = ["a.Main.base"]
+        exact_arguments = ["--debug"]
         harmless = ["a.Log."]
         tolerate = ["paths", "arguments", "writes"]
         variable_lines = ["Total time"]

@@ -41,6 +41,13 @@ impl Recipe {
             && pattern.iter().zip(arguments).all(matches)
     }
 
+    /// The first of the recipe's `exact_arguments` that a run has.
+    pub fn exact_argument(&self, arguments: &[Word]) -> Option<&String> {
+        let given = arguments.get(self.description.wrapper_arguments.len()..)?;
+        let is_given = |start: &&String| given.iter().any(|argument| argument.starts_with(start.as_bytes()));
+        self.description.exact_arguments.iter().find(is_given)
+    }
+
     /// The arguments of a sample that runs in `directory`. Those of the wrapper are taken from a real run's.
     pub fn arguments(&self, sample: &Sample, real: &[Word], directory: &Path) -> Vec<Word> {
         let wrappers = real.iter().take(self.description.wrapper_arguments.len()).cloned();

@@ -38,18 +38,8 @@ impl Requirements {
 
     /// What the key leaves open about this run.
     pub fn surroundings(&self) -> Surroundings {
-        const MOST_WRAPPER_ARGUMENTS: usize = 16;
         Surroundings {
-            arguments: self
-                .plan
-                .spec
-                .invocation
-                .java
-                .arguments
-                .iter()
-                .take(MOST_WRAPPER_ARGUMENTS)
-                .cloned()
-                .collect(),
+            arguments: self.plan.spec.invocation.java.arguments.clone(),
             environment: libc_state::environment(),
             directory: words::of(&self.caller.directory).to_vec(),
             per_run: self.caller.per_run.clone(),

@@ -11,7 +11,6 @@ use super::protocol::PerRun;
 /// What may differ between the runs of one zygote.
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct Surroundings {
-    /// Only the first few, which is enough to recognize a wrapper's.
     pub arguments: Vec<Word>,
     pub environment: Vec<Word>,
     pub directory: Word,

@@ -124,6 +124,10 @@ impl<'a> Warm<'a> {
     /// Whether the run can be warm. If not, this may start a rehearsal for the next.
     fn consider(&mut self, run: &Surroundings) -> bool {
         let Some(recipe) = self.recipe_for(run) else { return false };
+        if let Some(argument) = recipe.exact_argument(&run.arguments) {
+            tracing::info!("not warm: the recipe has runs with {argument:?} served exactly");
+            return false;
+        }
         if let Some(attempt) = &self.attempt {
             let (rehearsed, assumptions) = (&attempt.rehearsal, &attempt.template.assumptions);
             let is_same_recipe = rehearsed.recipe.text == recipe.text;

@@ -15,6 +15,11 @@ use crate::wire::warm::Assumptions;
 
 /// Stands for every name, where the program listed or copied them all.
 const ALL: &str = "*";
+/// These methods of the JDK keep the working directory in a field that is cleared, or that every worker overwrites.
+const REPAIRED_SITES: [&str; 2] = [
+    "java.io.FilePermission.<clinit>",
+    "com.sun.org.apache.xerces.internal.impl.XMLEntityManager.getUserDir",
+];
 
 pub fn check_denials(rehearsal: &Rehearsal, record: &Record) -> Result<()> {
     match &record.first_denial {
@@ -58,8 +63,11 @@ pub fn from_reads(rehearsal: &Rehearsal, reads: &[Read], assumptions: &mut Assum
     let harmless = &rehearsal.recipe.description.harmless;
     let is_harmless =
         |read: &Read| read.site.split(' ').any(|frame| harmless.iter().any(|start| frame.starts_with(start)));
+    let is_repaired = |read: &Read| {
+        read.name == "user.dir" && read.site.split(' ').any(|frame| REPAIRED_SITES.contains(&frame))
+    };
     let mut kept = Vec::new();
-    for read in reads.iter().filter(|read| !is_harmless(read)) {
+    for read in reads.iter().filter(|read| !is_harmless(read) && !is_repaired(read)) {
         let mut refuse =
             |what: &str| kept.push(format!("{what} (read once by {})", read.site.replace(' ', " from ")));
         match (read.source, &read.name[..]) {

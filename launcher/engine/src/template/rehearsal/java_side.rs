@@ -72,17 +72,26 @@ pub struct Stage<'local>(JObject<'local>);
 impl<'local> Stage<'local> {
     pub fn new(env: &mut Env<'local>, rehearsal: &Rehearsal, probe_entry: Option<&Path>) -> Result<Self> {
         let description = &rehearsal.recipe.description;
-        let (clear, restore) =
-            (strings::to_array(env, &description.clear)?, strings::to_array(env, &description.restore)?);
+        let clear = strings::to_array(env, &description.clear)?;
+        let restore = strings::to_array(env, &description.restore)?;
+        let relocate = strings::to_array(env, &description.relocate)?;
         let scratch = helper::platform_string(env, words::of(&rehearsal.scratch))?;
         let probe = probe_entry
             .map(|entry| helper::platform_string(env, words::of(entry)))
             .transpose()?
             .unwrap_or_default();
-        let signature =
-            jni_sig!("([Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V");
+        let signature = jni_sig!(
+            "([Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V"
+        );
         let wrappers = JValue::Int(description.wrapper_arguments.len() as i32);
-        let arguments = [(&clear).into(), (&restore).into(), (&scratch).into(), (&probe).into(), wrappers];
+        let arguments = [
+            (&clear).into(),
+            (&restore).into(),
+            (&relocate).into(),
+            (&scratch).into(),
+            (&probe).into(),
+            wrappers,
+        ];
         Ok(Self(env.new_object(REHEARSAL, signature, &arguments)?))
     }
 
@@ -137,20 +146,27 @@ impl<'local> Stage<'local> {
         Ok(())
     }
 
-    /// An argument of the first round that is still reachable.
+    /// Describes an argument of the first round that is still reachable.
     pub fn kept_argument(&self, env: &mut Env) -> Result<Option<String>> {
         let found =
             env.call_method(&self.0, jni_str!("keptArgument"), jni_sig!("()Ljava/lang/String;"), &[])?.l()?;
         optional_string(env, found)
     }
 
-    /// A reachable string that contains this path.
+    /// Describes a reachable string that contains this path.
     pub fn string_naming(&self, env: &mut Env, path: &Path) -> Result<Option<String>> {
         let (path, signature) = (
             helper::platform_string(env, words::of(path))?,
             jni_sig!("(Ljava/lang/String;)Ljava/lang/String;"),
         );
         let found = env.call_method(&self.0, jni_str!("stringNaming"), signature, &[(&path).into()])?.l()?;
+        optional_string(env, found)
+    }
+
+    /// If the last leftover is in a cache, has that emptied from now on, and returns the name of its field.
+    pub fn empty_cache(&self, env: &mut Env) -> Result<Option<String>> {
+        let found =
+            env.call_method(&self.0, jni_str!("emptyCache"), jni_sig!("()Ljava/lang/String;"), &[])?.l()?;
         optional_string(env, found)
     }
 

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use jni::Env;
 use jvm::vm::MainClass;
 use os::descriptors;
@@ -122,19 +122,26 @@ impl Rounds<'_, '_> {
     /// What the first round left in the heap and the second did not replace may stay for good.
     fn check_leftovers(&self, env: &mut Env) -> Result<()> {
         begin_step("looking for what the samples left behind".into());
+        while let Some(leftover) = with_frame(env, |env| self.find_leftover(env))? {
+            let cache = self.stage.empty_cache(env)?.context(leftover)?;
+            control::note(format!("emptying the cache {cache} after each run"));
+        }
+        Ok(())
+    }
+
+    fn find_leftover(&self, env: &mut Env) -> Result<Option<String>> {
         let description = &self.rehearsal.recipe.description;
         crate::template::bridge::collect_garbage(env)?;
         if !description.tolerates(Tolerance::Arguments)
             && let Some(argument) = self.stage.kept_argument(env)?
         {
-            bail!("the program keeps its argument {argument:?} after a run");
+            return Ok(Some(format!("the program keeps its argument {argument}")));
         }
-        if !description.tolerates(Tolerance::Paths)
-            && let Some(text) = self.stage.string_naming(env, &self.rehearsal.scratch.join("round-0"))?
-        {
-            bail!("the program keeps a path of an earlier run: {text:?}");
+        if description.tolerates(Tolerance::Paths) {
+            return Ok(None);
         }
-        Ok(())
+        let text = self.stage.string_naming(env, &self.rehearsal.scratch.join("round-0"))?;
+        Ok(text.map(|text| format!("the program keeps a path of an earlier run: {text}")))
     }
 
     fn conclude(&self, env: &mut Env) -> Result<()> {

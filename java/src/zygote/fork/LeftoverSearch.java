@@ -1,0 +1,84 @@
+package zygote.fork;
+
+import java.lang.ref.WeakReference;
+import java.lang.reflect.Field;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+
+/** Looks for the arguments and paths of the first round in the heap. Each search must follow a full collection. */
+final class LeftoverSearch {
+  private static final int LONGEST_QUOTE = 200;
+
+  private final List<WeakReference<String>> firstArguments = new ArrayList<>();
+  private final String scratch;
+
+  /** The static field through which the last leftover was reached, if any. */
+  private Field lastHolder;
+
+  LeftoverSearch(String scratch) {
+    this.scratch = scratch;
+  }
+
+  void watch(String argument) {
+    // Parsers may remember the names of options, which every run shares.
+    if (!argument.isEmpty() && !argument.startsWith("-")) {
+      firstArguments.add(new WeakReference<>(argument));
+    }
+  }
+
+  String keptArgument() throws ReflectiveOperationException {
+    for (WeakReference<String> reference : firstArguments) {
+      String argument = reference.get();
+      if (argument != null) {
+        return describe(argument);
+      }
+    }
+    return null;
+  }
+
+  String stringNaming(String path) throws ReflectiveOperationException {
+    for (Object found : Internals.instances(String.class)) {
+      String text = (String) found;
+      // The copies that were made to pass the path here are no leftovers.
+      if (text.length() > path.length() && text.contains(path)) {
+        return describe(text);
+      }
+    }
+    return null;
+  }
+
+  private String describe(String leftover) throws ReflectiveOperationException {
+    List<Field> fields = Holders.fieldsLeadingTo(leftover);
+    lastHolder = fields.isEmpty() ? null : fields.get(0);
+    return '"' + leftover.substring(0, Math.min(leftover.length(), LONGEST_QUOTE)) + '"' + Holders.describe(fields);
+  }
+
+  /**
+   * Returns the holder of the last leftover if it is a cache: a static map in which every entry leads
+   * to a run's own data. The samples used all of its entries, so they fail if it may not be emptied.
+   */
+  Field cacheWithLastLeftover() throws ReflectiveOperationException {
+    boolean isStatic = lastHolder != null && java.lang.reflect.Modifier.isStatic(lastHolder.getModifiers());
+    if (!isStatic || lastHolder.getDeclaringClass().getClassLoader() == null || !(lastHolder.get(null) instanceof Map)) {
+      return null;
+    }
+    Map<?, ?> map = (Map<?, ?>) lastHolder.get(null);
+    // A map of the program's own class would run its code outside a run.
+    if (map.getClass().getClassLoader() != null || map.isEmpty()) {
+      return null;
+    }
+    for (Map.Entry<?, ?> entry : map.entrySet()) {
+      if (!Holders.leadsTo(new Object[] {entry.getKey(), entry.getValue()}, this::isRunsOwn)) {
+        return null;
+      }
+    }
+    return lastHolder;
+  }
+
+  private boolean isRunsOwn(Object object) {
+    return object instanceof String
+        && (((String) object).contains(scratch + "/round-")
+            || firstArguments.stream().anyMatch(argument -> argument.get() == object));
+  }
+}

@@ -1,0 +1,1 @@
+../../javac/files/Primes.java

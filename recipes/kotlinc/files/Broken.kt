@@ -1,0 +1,4 @@
+fun count(words: List<String>): Int {
+    val total: Int = "none"
+    return words.missing + total
+}

@@ -1,0 +1,3 @@
+fun main() {
+    println((1..5).map { it * it }.sum())
+}

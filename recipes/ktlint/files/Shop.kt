@@ -1,0 +1,1 @@
+../../kotlinc/files/Shop.kt

@@ -1,0 +1,4 @@
+object Broken {
+  val count: Int = "none"
+  def first(words: List[String]) = words.missing
+}

@@ -1,0 +1,143 @@
+//! The benchmark of `--warm`: `cargo bench --bench warm -- [TOOL]...`.
+//! It prints Markdown, and fails if a target is missed. `docs/benchmarks.md` has the method.
+#![allow(dead_code, reason = "it shares these modules with the other benchmark, and uses only a part")]
+
+mod report;
+mod timing;
+
+use std::process::ExitCode;
+use std::time::Instant;
+
+use harness::Run;
+use harness::tools::{ANTLR, BUNDLED, CLOSURE, CLOSURE_NATIVE, FOP, Installation, MAVEN_BUILD, SAXON, Tool};
+use report::Bound::{AtLeast, AtMost};
+use report::{Report, millis};
+use timing::{PAUSE, Timed, Times};
+
+const ROUNDS: usize = 5;
+/// Warm runs are short and vary more, so each round has several.
+const WARM_RUNS_PER_ROUND: usize = 3;
+const EDIT: &str = "echo \"// $RANDOM\" >>routes/src/main/java/Routes.java";
+
+/// A tool whose zygote is warm.
+struct Warmed {
+    tool: Tool,
+    installation: Installation,
+    /// From the end of its first run.
+    warm_after: f64,
+    memory_bytes: u64,
+}
+
+/// Median times in milliseconds.
+struct Medians {
+    java: f64,
+    warm: f64,
+}
+
+/// Times the tool's first case. `prepare` runs before it, and is not timed.
+fn time(
+    tool: &Tool,
+    installation: &Installation,
+    is_activated: bool,
+    prepare: &dyn Fn(&Installation),
+) -> f64 {
+    let (status, script) = tool.cases().remove(0);
+    prepare(installation);
+    std::thread::sleep(PAUSE);
+    Timed::expecting(installation.script(is_activated, "job", &script), Some(status)).once()
+}
+
+fn from_scratch(installation: &Installation) {
+    installation.lay_out("job");
+}
+
+impl Warmed {
+    fn new(tool: Tool) -> Self {
+        eprintln!("warming {}", tool.name);
+        let installation =
+            Installation::new(&tool, tool.suitable_jdk().expect("a JDK that the tool runs on"));
+        let use_tool = || {
+            installation.lay_out("first");
+            installation.script(true, "first", &tool.cases()[0].1).run();
+        };
+        use_tool();
+        let started = Instant::now();
+        let zygote =
+            installation.warm_up(use_tool).unwrap_or_else(|reason| panic!("{}: {reason}", tool.name));
+        let warm_after = started.elapsed().as_secs_f64() * 1000.0;
+        Self { tool, installation, warm_after, memory_bytes: zygote["memory_bytes"].as_u64().unwrap() }
+    }
+
+    fn measure(&self, what: &str, prepare: &dyn Fn(&Installation), report: &mut Report) -> Medians {
+        let (mut java, mut warm, before) = (Vec::new(), Vec::new(), self.installation.warm_runs());
+        for _ in 0..ROUNDS {
+            java.push(time(&self.tool, &self.installation, false, prepare));
+            warm.extend(
+                (0..WARM_RUNS_PER_ROUND).map(|_| time(&self.tool, &self.installation, true, prepare)),
+            );
+        }
+        assert_eq!(self.installation.warm_runs() - before, warm.len(), "some runs of {what} were not warm");
+        let [java, warm] = [java, warm].map(|times| Times::new(times).median());
+        let result = format!(
+            "java {} ms, warm {} ms, warm after {:.0} s, zygote {} MiB",
+            millis(java),
+            millis(warm),
+            self.warm_after / 1000.0,
+            self.memory_bytes >> 20
+        );
+        eprintln!("{what}: {result}");
+        report.jdk = self.installation.sandbox.jdk.version;
+        report.note(what, result);
+        Medians { java, warm }
+    }
+
+    /// Returns how many times faster than `java` the warm runs were.
+    fn judge(&self, what: &str, prepare: &dyn Fn(&Installation), least: f64, report: &mut Report) -> f64 {
+        let Medians { java, warm } = self.measure(what, prepare, report);
+        report.target(&format!("{what}: java / warm"), java / warm, AtLeast(least));
+        report.target(&format!("{what}: time until warm / java"), self.warm_after / java, AtMost(60.0));
+        java / warm
+    }
+}
+
+fn maven_build(report: &mut Report) {
+    let maven = Warmed::new(MAVEN_BUILD);
+    time(&maven.tool, &maven.installation, false, &from_scratch);
+    maven.judge("trained Maven, nothing changed", &|_| {}, 8.0, report);
+    let edit = |installation: &Installation| _ = installation.script(false, "job", EDIT).run().ok();
+    maven.judge("trained Maven, one file edited", &edit, 5.0, report);
+}
+
+fn closure(report: &mut Report) {
+    let closure = Warmed::new(CLOSURE);
+    let warm = closure.measure("trained closure", &from_scratch, report).warm;
+    let image = Installation::new(&CLOSURE_NATIVE, closure.installation.sandbox.jdk);
+    let native =
+        Times::new((0..ROUNDS).map(|_| time(&CLOSURE_NATIVE, &image, false, &from_scratch)).collect());
+    report.note("closure's native image", format!("{} ms", millis(native.median())));
+    report.target("trained closure: native image / warm", native.median() / warm, AtLeast(2.0));
+}
+
+fn main() -> ExitCode {
+    let names: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let is_chosen = |tool: &Tool| names.is_empty() || names.iter().any(|name| name == tool.name);
+    let mut report = Report::default();
+    let bundled = BUNDLED.into_iter().filter(is_chosen);
+    let ratios: Vec<f64> =
+        bundled.map(|tool| Warmed::new(tool).judge(tool.name, &from_scratch, 4.0, &mut report)).collect();
+    if ratios.len() == BUNDLED.len() {
+        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
+        report.target("bundled tools: geometric mean", mean, AtLeast(10.0));
+    }
+    if is_chosen(&MAVEN_BUILD) {
+        maven_build(&mut report);
+    }
+    for tool in [FOP, ANTLR, SAXON].into_iter().filter(is_chosen) {
+        Warmed::new(tool).judge(&format!("trained {}", tool.name), &from_scratch, 6.0, &mut report);
+    }
+    if is_chosen(&CLOSURE) {
+        closure(&mut report);
+    }
+    report.print();
+    if report.all_met() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
