@@ -1,4 +1,4 @@
-//! Links the binary with `client.ld` where the linker takes such a script. Gold does not.
+//! Links the binary so that a client starts quickly, as far as the linker and the C library allow.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -13,8 +13,19 @@ fn main() -> Result<()> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::copy("client.ld", out.join("client.ld"))?;
     let script = format!("-T{}/client.ld", out.display());
-    if env::var("TARGET")? == "x86_64-unknown-linux-gnu" && links_with(&script, &out)? {
+    if env::var("TARGET")? != "x86_64-unknown-linux-gnu" {
+        return Ok(());
+    }
+    // Gold takes no such script.
+    if links_with(&script, &out)? {
         println!("cargo::rustc-link-arg-bins={script}");
+    }
+    // The loader reads a hundredth as much of a packed table. It needs glibc 2.36, so the probe must also run.
+    let packing = "-Wl,-z,pack-relative-relocs";
+    if links_with(packing, &out)?
+        && Command::new(out.join("probe")).output().is_ok_and(|ran| ran.status.success())
+    {
+        println!("cargo::rustc-link-arg-bins={packing}");
     }
     Ok(())
 }

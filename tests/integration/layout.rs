@@ -86,3 +86,14 @@ fn the_client_runs_only_code_that_the_linker_script_keeps_together() {
     let status = [sandbox.bare_words(Way::Direct), vec!["--status".into()]].concat();
     assert!(!reached(&sandbox, &status, &functions).is_empty(), "other code is noticed");
 }
+
+#[test]
+fn the_client_loads_no_library_but_libc() {
+    let headers = Command::new("objdump").arg("--private-headers").arg(built("launcher")).output();
+    if !available("objdump", headers.is_ok()) {
+        return;
+    }
+    let headers = String::from_utf8(headers.unwrap().stdout).unwrap();
+    let needed = headers.lines().filter_map(|line| line.trim().strip_prefix("NEEDED")).map(str::trim);
+    assert_eq!(needed.filter(|name| !name.starts_with("ld-linux")).collect::<Vec<_>>(), ["libc.so.6"]);
+}

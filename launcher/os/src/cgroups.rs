@@ -6,12 +6,15 @@ use std::path::{Path, PathBuf};
 use crate::procfs;
 
 /// The files from which a JVM sizes its heap and its thread pools, and what each holds when it sets no limit.
-const LIMIT_FILES: [(&str, &str); 10] = [
+const UNIFIED_LIMIT_FILES: [(&str, &str); 5] = [
     ("memory.max", "max"),
     ("memory.swap.max", "max"),
     ("memory.low", "0"),
     ("cpu.max", "max 100000"),
     ("cpu.weight", "100"),
+];
+/// The same for version 1, where a hierarchy has only the files that are named after its controllers.
+const LEGACY_LIMIT_FILES: [(&str, &str); 5] = [
     ("memory.limit_in_bytes", "9223372036854771712"),
     ("memory.memsw.limit_in_bytes", "9223372036854771712"),
     ("cpu.cfs_quota_us", "-1"),
@@ -91,11 +94,20 @@ impl Mounts {
 }
 
 impl Group {
+    fn limit_files(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let controllers = self.line.split(':').nth(1).unwrap_or_default();
+        let files = if self.is_unified { UNIFIED_LIMIT_FILES } else { LEGACY_LIMIT_FILES };
+        files.into_iter().filter(move |(file, _)| {
+            self.is_unified
+                || controllers.split(',').any(|controller| file.split('.').next() == Some(controller))
+        })
+    }
+
     pub fn limits(&self) -> Vec<GroupLimit> {
         let Some((mount_point, directory)) = &self.place else { return Vec::new() };
         let mut limits = Vec::new();
         for ancestor in directory.ancestors().take_while(|ancestor| ancestor.starts_with(mount_point)) {
-            for (file, unlimited) in LIMIT_FILES {
+            for (file, unlimited) in self.limit_files() {
                 let value =
                     fs::read_to_string(ancestor.join(file)).ok().filter(|value| value.trim() != unlimited);
                 limits.extend(value.map(|value| GroupLimit {

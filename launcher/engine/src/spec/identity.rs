@@ -26,11 +26,11 @@ const CREDENTIALS: [&str; 11] = [
     "Seccomp_filters",
 ];
 
+/// The cgroup is no part of it, because a worker may be able to move to its caller's.
 #[derive(Clone)]
 pub struct Identity {
     /// Each part's name and value.
     pub privileges: Vec<(&'static str, String)>,
-    pub cgroup: String,
 }
 
 impl Identity {
@@ -51,10 +51,9 @@ impl Identity {
         privileges.push(("root", format!("{}:{}", root.dev(), root.ino())));
         privileges.push(("security label", procfs::read_or_empty(&process, "attr/current")));
         privileges.push(("seccomp origin", filter_origin(status)?));
-        Ok(Self { privileges, cgroup: procfs::read_or_empty(&process, "cgroup") })
+        Ok(Self { privileges })
     }
 
-    /// The cgroup is not compared, because a worker may be able to move to its caller's.
     pub fn check_equal(&self, other: &Self) -> Result<()> {
         match self.privileges.iter().zip(&other.privileges).find(|(ours, theirs)| ours != theirs) {
             Some(((part, _), _)) => anyhow::bail!("the caller differs from the zygote in its {part}"),

@@ -40,8 +40,11 @@ impl Score {
         Self { value: 1.0, at }
     }
 
+    /// It falls in a straight line from one halving to the next. `powf` would make every client load libm.
     pub fn current(self) -> f64 {
-        self.value * 0.5f64.powf(self.at.age().div_duration_f64(HALF_LIFE))
+        let half_lives = self.at.age().div_duration_f64(HALF_LIFE);
+        let whole = half_lives as i32;
+        self.value * 0.5f64.powi(whole) * (1.0 - (half_lives - f64::from(whole)) / 2.0)
     }
 
     pub fn count_run(&mut self) {

@@ -178,7 +178,7 @@ impl<'a> Daemon<'a> {
             templates: Templates::new(&requirements.plan, directory, &name),
             warm: Warm::new(requirements, directory, &name),
             name,
-            placement: Placement::new(&requirements.identity.cgroup, requirements.key.scope),
+            placement: Placement::new(requirements.key.scope),
             callers: Callers::default(),
             waiting: Queue::default(),
             runs: Runs::default(),
@@ -261,10 +261,10 @@ impl<'a> Daemon<'a> {
                 !(has_higher_limits && self.foreground),
                 "the caller has higher limits or priority than the zygote"
             );
-            Ok(identity)
+            Ok(())
         });
         // A foreground zygote was put in its cgroup on purpose, so its workers stay there.
-        match checked.map(|identity| (!self.foreground).then(|| self.placement.judge(&identity.cgroup))) {
+        match checked.map(|()| (!self.foreground).then(|| self.placement.judge(os::Pid::from_raw(pid)))) {
             Err(reason) => return client.decline(&reason),
             Ok(Some(Verdict::OtherScope(scope))) => return client.tell(&Reply::OtherScope(scope)),
             Ok(Some(Verdict::Serve(entrances))) => client.cgroup_entrances = entrances,

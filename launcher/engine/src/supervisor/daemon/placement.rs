@@ -8,6 +8,7 @@ use std::time::Duration;
 use os::cgroups::{Group, GroupLimit, Mounts};
 use os::poll::{Deadline, after, has_passed};
 use os::words::{self, Word};
+use os::{Pid, procfs};
 
 use crate::spec::key::hash;
 
@@ -36,25 +37,26 @@ fn limits_of(groups: &[Group]) -> Vec<GroupLimit> {
 }
 
 impl Placement {
-    /// `membership` is the text of this process's `/proc/self/cgroup`.
-    pub fn new(membership: &str, scope: u64) -> Self {
+    pub fn new(scope: u64) -> Self {
+        let membership = procfs::read_or_empty("self", "cgroup");
         let mounts = Mounts::read();
-        let groups = mounts.groups(membership);
+        let groups = mounts.groups(&membership);
         let (limits, recheck_at) = (limits_of(&groups), after(RECHECK_INTERVAL));
-        Self { mounts, membership: membership.into(), groups, limits, scope, recheck_at }
+        Self { mounts, membership, groups, limits, scope, recheck_at }
     }
 
-    pub fn judge(&mut self, membership: &str) -> Verdict {
+    pub fn judge(&mut self, caller: Pid) -> Verdict {
         if has_passed(self.recheck_at) {
             self.recheck_at = after(RECHECK_INTERVAL);
             if limits_of(&self.groups) != self.limits {
                 return Verdict::Outdated;
             }
         }
+        let membership = procfs::read_or_empty(caller, "cgroup");
         if membership == self.membership {
             return Verdict::Serve(Vec::new());
         }
-        let groups = self.mounts.groups(membership);
+        let groups = self.mounts.groups(&membership);
         let limits = limits_of(&groups);
         let differing = groups.iter().zip(&self.groups).filter(|(theirs, ours)| theirs != ours);
         let entrances = differing.map(|(theirs, ours)| Some(words::of(&theirs.entrance(ours)?).to_vec()));
