@@ -4,7 +4,7 @@
 //! `tool` is the tool's command. The benchmark times the first line.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -149,7 +149,7 @@ impl Installation {
             activation,
             fetched: tool.artifact.map(fetch).unwrap_or_default(),
         };
-        if tool.name == MAVEN_BUILD.name {
+        if [MAVEN.name, MAVEN_BUILD.name].contains(&tool.name) {
             installation.fetch_maven_plug_ins();
         }
         if let Some(script) = tool.training {
@@ -168,7 +168,7 @@ impl Installation {
 
     /// The jobs run offline, so this builds once with the machine's own settings.
     fn fetch_maven_plug_ins(&self) {
-        self.lay_out("online");
+        self.copy(&folder().join(MAVEN_BUILD.inputs), "online");
         let mut maven = Command::new("mvn");
         maven
             .args(["--batch-mode", "--quiet", "compile", "jar:jar"])
@@ -179,11 +179,15 @@ impl Installation {
 
     /// Replaces a directory of the sandbox with a copy of the inputs.
     pub fn lay_out(&self, directory: &str) {
+        self.copy(&self.inputs, directory);
+    }
+
+    fn copy(&self, inputs: &Path, directory: &str) {
         let _ = fs::remove_dir_all(self.sandbox.path(directory));
         self.sandbox
             .program("cp")
             .args(["--recursive", "--dereference"])
-            .arg(&self.inputs)
+            .arg(inputs)
             .arg(directory)
             .run()
             .ok();

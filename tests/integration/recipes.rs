@@ -6,7 +6,7 @@ use harness::tools::*;
 use harness::{Ran, Run, available, thorough};
 
 /// Marks the lines in which tools tell the time.
-const CLOCK_LINES: [&str; 2] = ["Total time:", "Finished at:"];
+const CLOCK_LINES: [&str; 3] = ["Total time:", "Finished at:", " [main] WARN "];
 
 fn without_clock(mut ran: Ran) -> Ran {
     for stream in [&mut ran.stdout, &mut ran.stderr] {
@@ -115,6 +115,11 @@ comparisons! {
         r#"java -cp "$FETCHED/*" -Dscala.usejavacp=true dotty.tools.dotc.Main"#,
     ),
     kotlinc: KOTLINC,
+    kotlinc_current: Tool { name: "kotlin-compiler", ..KOTLINC }.fetched(
+        "org.jetbrains.kotlin:kotlin-compiler:2.4.21",
+        r#"ln -sn "$FETCHED" "$HOME/lib" 2>/dev/null
+            java -Dkotlin.home="$HOME" -cp "$FETCHED/*" org.jetbrains.kotlin.cli.jvm.K2JVMCompiler"#,
+    ),
     ktlint: KTLINT,
     trained_maven: MAVEN_BUILD,
     trained_fop: FOP,

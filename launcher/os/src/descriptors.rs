@@ -162,3 +162,11 @@ pub fn kill_on_hangup(pipe: BorrowedFd, victim: Victim) -> nix::Result<()> {
 pub fn cancel_kill_on_hangup(pipe: BorrowedFd) {
     let _ = nix::fcntl::fcntl(pipe, nix::fcntl::FcntlArg::F_SETFL(OFlag::empty()));
 }
+
+/// False if no process has a record lock on this descriptor's file. It is much quicker than reading `/proc`.
+pub fn may_be_locked(number: RawFd) -> bool {
+    let mut lock = libc::flock { l_type: libc::F_WRLCK as _, l_whence: 0, l_start: 0, l_len: 0, l_pid: 0 };
+    // SAFETY: the call only writes to `lock`. This form of it reports the process's own POSIX locks too.
+    let has_failed = unsafe { libc::fcntl(number, libc::F_OFD_GETLK, &raw mut lock) } != 0;
+    has_failed || i32::from(lock.l_type) != libc::F_UNLCK
+}

@@ -88,6 +88,7 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
     }
     assert!(!runs_as_java(&sandbox, "\"$@\" fixture.Tool fresh in"));
     assert_eq!(settled(&sandbox), "refused", "the refusal is remembered");
+    warm_up(&sandbox, &with_recipe(&sandbox, "argument", "harmless = ['fixture.Tool.kept']"));
     let run = with_recipe(&sandbox, "counter", "clear = ['fixture.Tool.runs']");
     warm_up(&sandbox, &run);
     assert!(runs_as_java(&sandbox, &run));

@@ -3,6 +3,7 @@ package zygote.fork;
 import java.lang.ref.WeakReference;
 import java.lang.reflect.Field;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 
@@ -12,11 +13,14 @@ final class LeftoverSearch {
 
   private final List<WeakReference<String>> firstArguments = new ArrayList<>();
   private final String scratch;
+  private final String[] harmless;
 
   /** The static field through which the last leftover was reached, if any. */
   private Field lastHolder;
 
-  LeftoverSearch(String scratch) {
+  /** @param harmless beginnings of the names of static fields that may hold leftovers */
+  LeftoverSearch(String scratch, String[] harmless) {
+    this.harmless = harmless;
     this.scratch = scratch;
   }
 
@@ -30,8 +34,9 @@ final class LeftoverSearch {
   String keptArgument() throws ReflectiveOperationException {
     for (WeakReference<String> reference : firstArguments) {
       String argument = reference.get();
-      if (argument != null) {
-        return describe(argument);
+      String description = argument == null ? null : describe(argument);
+      if (description != null) {
+        return description;
       }
     }
     return null;
@@ -41,16 +46,21 @@ final class LeftoverSearch {
     for (Object found : Internals.instances(String.class)) {
       String text = (String) found;
       // The copies that were made to pass the path here are no leftovers.
-      if (text.length() > path.length() && text.contains(path)) {
-        return describe(text);
+      String description = text.length() > path.length() && text.contains(path) ? describe(text) : null;
+      if (description != null) {
+        return description;
       }
     }
     return null;
   }
 
+  /** Null if the recipe says that it is harmless. */
   private String describe(String leftover) throws ReflectiveOperationException {
     List<Field> fields = Holders.fieldsLeadingTo(leftover);
     lastHolder = fields.isEmpty() ? null : fields.get(0);
+    if (lastHolder != null && Arrays.stream(harmless).anyMatch(Holders.nameOf(lastHolder)::startsWith)) {
+      return null;
+    }
     return '"' + leftover.substring(0, Math.min(leftover.length(), LONGEST_QUOTE)) + '"' + Holders.describe(fields);
   }
 

@@ -34,7 +34,8 @@ final class Rehearsal {
    * @param wrapperArguments how many arguments of each run are the same, and so may be kept
    */
   Rehearsal(
-      String[] toClear, String[] toRestore, String[] toRelocate, String scratch, String probeEntry, int wrapperArguments)
+      String[] toClear, String[] toRestore, String[] toRelocate, String[] harmless,
+      String scratch, String probeEntry, int wrapperArguments)
       throws ReflectiveOperationException {
     mainThreadId = threadId().getLong(Thread.currentThread());
     this.wrapperArguments = wrapperArguments;
@@ -42,7 +43,7 @@ final class Rehearsal {
     Template.resetStreams();
     warmup = new Warmup();
     staticFields = new StaticFields(toClear, toRestore, toRelocate);
-    search = new LeftoverSearch(scratch);
+    search = new LeftoverSearch(scratch, harmless);
     removeProbeEntry = probeEntry == null ? () -> {} : ClassPath.appendForNow(probeEntry);
     Twins.start(scratch);
     Reads.watchEnvironment();

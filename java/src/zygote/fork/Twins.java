@@ -30,6 +30,7 @@ final class Twins {
   private static final int MOST_KEPT = 256;
 
   private static final Field ENTRIES;
+  private static final Method GET_URLS;
   private static final Method FIND_LOADED;
   private static final Method FIND_RESOURCE;
 
@@ -44,6 +45,7 @@ final class Twins {
   static {
     try {
       ENTRIES = Internals.field(URLClassLoader.class, "ucp");
+      GET_URLS = Internals.method(ENTRIES.getType(), "getURLs");
       FIND_LOADED = Internals.method(ClassLoader.class, "findLoadedClass", String.class);
       FIND_RESOURCE = findResourceMethod();
     } catch (ReflectiveOperationException failure) {
@@ -103,6 +105,10 @@ final class Twins {
   private static synchronized URLClassLoader twinOf(URLClassLoader loader) throws ReflectiveOperationException {
     Optional<URLClassLoader> known = twins.get(loader);
     if (known == null) {
+      // Some loaders are asked for a class of the JDK's in their constructor, and get their jars afterwards.
+      if (urlsOf(loader).isEmpty()) {
+        return null;
+      }
       twins.put(loader, Optional.empty());
       known = Optional.ofNullable(choose(loader));
       twins.put(loader, known);
@@ -267,8 +273,7 @@ final class Twins {
 
   /** Subclasses may override {@link URLClassLoader#getURLs}, so this asks the class path itself. */
   private static List<URL> urlsOf(URLClassLoader loader) throws ReflectiveOperationException {
-    Object entries = ENTRIES.get(loader);
-    return Arrays.asList((URL[]) Internals.method(entries.getClass(), "getURLs").invoke(entries));
+    return Arrays.asList((URL[]) GET_URLS.invoke(ENTRIES.get(loader)));
   }
 
   /** Null for anything but a local file. */

@@ -34,7 +34,8 @@ pub struct Description {
     /// Beginnings of arguments that a warm template could get wrong. A run that has one is exact.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exact_arguments: Vec<String>,
-    /// Beginnings of the names of methods that may read a variable or a property only once.
+    /// Beginnings of the names of methods that may read a variable or a property only once, and of static
+    /// fields that may hold an earlier run's arguments and paths.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub harmless: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

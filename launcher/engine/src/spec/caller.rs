@@ -147,6 +147,9 @@ impl Caller {
 }
 
 fn holds_posix_lock(number: RawFd) -> bool {
+    if !descriptors::may_be_locked(number) {
+        return false;
+    }
     let details = procfs::read_or_empty("self", &format!("fdinfo/{number}"));
     details.lines().any(|line| line.starts_with("lock:") && line.contains(" POSIX "))
 }

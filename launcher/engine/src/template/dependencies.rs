@@ -26,6 +26,7 @@ const LAZY_JDK_FILES: [&str; 5] = [
     "lib/tzdb.dat",
 ];
 const SYSTEM_FILES: [&str; 3] = ["/etc/passwd", "/etc/localtime", "/etc/timezone"];
+const LOCALES: &str = "/usr/lib/locale";
 
 fn send(inputs: FileStamps) {
     report(&TemplateEvent::DependsOn(inputs), &[]);
@@ -87,7 +88,13 @@ pub fn report_in_use(files: &[OpenFile]) -> Result<()> {
     let watched = |path: &&Path| {
         path.is_absolute() && path.is_file() && *path != launcher && !path.starts_with("/proc")
     };
-    in_use.filter(watched).for_each(|path| inputs.add(path));
+    for path in in_use.filter(watched) {
+        // A locale has a dozen files. They are replaced and never edited, so every run checks only their folder.
+        match path.parent().filter(|folder| folder.parent() == Some(Path::new(LOCALES))) {
+            Some(folder) => inputs.add_listing(folder),
+            None => inputs.add(path),
+        }
+    }
     send(inputs);
     Ok(())
 }

@@ -75,19 +75,21 @@ impl<'local> Stage<'local> {
         let clear = strings::to_array(env, &description.clear)?;
         let restore = strings::to_array(env, &description.restore)?;
         let relocate = strings::to_array(env, &description.relocate)?;
+        let harmless = strings::to_array(env, &description.harmless)?;
         let scratch = helper::platform_string(env, words::of(&rehearsal.scratch))?;
         let probe = probe_entry
             .map(|entry| helper::platform_string(env, words::of(entry)))
             .transpose()?
             .unwrap_or_default();
         let signature = jni_sig!(
-            "([Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V"
+            "([Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V"
         );
         let wrappers = JValue::Int(description.wrapper_arguments.len() as i32);
         let arguments = [
             (&clear).into(),
             (&restore).into(),
             (&relocate).into(),
+            (&harmless).into(),
             (&scratch).into(),
             (&probe).into(),
             wrappers,

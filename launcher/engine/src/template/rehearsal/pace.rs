@@ -4,8 +4,9 @@ use std::time::Duration;
 
 /// The first round shows what is read once, the second what it leaves behind, and the last what is read each time.
 const FEWEST_ROUNDS: usize = 3;
-/// All rounds together may take this many times as long as the very first run, which is about a new JVM's time.
-const BUDGET: u32 = 35;
+/// All rounds together may take this many times as long as the very first run. That one is traced and competes
+/// with the user's own, so it takes two or three times as long as a new JVM.
+const BUDGET: u32 = 18;
 /// About how long a JVM takes to boot, which the first run does not include.
 const BOOT_TIME: Duration = Duration::from_millis(50);
 /// The JIT's tiers set in after thousands of calls, so a short series says nothing about a plateau.
@@ -69,6 +70,6 @@ mod tests {
         assert_eq!(rounds_run(1, |_| 1000), FEWEST_ROUNDS);
         assert_eq!(rounds_run(100, |round| 10_000 / (round + 1)), 100);
         assert_eq!(rounds_run(100, |round| if round == 0 { 1000 } else { 10 }), FEWEST_ROUNDS_FOR_PLATEAU);
-        assert_eq!(rounds_run(100, |round| if round == 0 { 50 } else { 1000 }), 5);
+        assert_eq!(rounds_run(100, |round| if round == 0 { 150 } else { 1000 }), 5);
     }
 }
