@@ -15,6 +15,9 @@ use crate::{
 /// These make the JDK's tools use less CPU on small inputs.
 const SHORT_RUN: [&str; 2] = ["-J-XX:TieredStopAtLevel=1", "-J-XX:+UseSerialGC"];
 
+/// In a short run of a large tool, the optimizing compiler takes half of the CPU time and changes no result.
+pub const LESS_COMPILING: &str = "-XX:TieredStopAtLevel=1";
+
 /// One way to start a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {

@@ -1,7 +1,8 @@
 //! Real tools for `--warm`, and jobs for them that no recipe contains.
 //!
 //! Each folder in `tests/tools` holds inputs. A line of its `NAME.cases` is an exit status and a script, in which
-//! `tool` is the tool's command. The benchmark times the first line.
+//! `tool` is the tool's command, and `exact_tool` is the same for a run that must not be warm. The benchmark
+//! times the first line.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -107,9 +108,12 @@ pub const SAXON: Tool = installed("saxon", "saxon", "")
     .fetched("net.sf.saxon:Saxon-HE:13.1", r#"java -cp "$FETCHED/*" net.sf.saxon.Transform"#)
     .trained("tool -s:stock.xml -xsl:stock.xsl -o:stock.html");
 pub const CLOSURE: Tool = installed("closure", "closure", "")
-    .fetched("npm:google-closure-compiler-java:20261109.0.0", r#"java -jar "$FETCHED/compiler.jar""#)
+    .fetched(
+        "npm:google-closure-compiler-java:20261109.0.0",
+        r#"java --sun-misc-unsafe-memory-access=allow -jar "$FETCHED/compiler.jar""#,
+    )
     .trained("tool stock.js")
-    .on(21);
+    .on(25);
 pub const CLOSURE_NATIVE: Tool = installed("closure", "closure", "")
     .fetched("npm:google-closure-compiler-linux:20261109.0.0", r#""$FETCHED/compiler""#);
 
@@ -145,7 +149,10 @@ impl Installation {
         let installation = Self {
             sandbox,
             inputs: folder().join(tool.inputs),
-            definition: format!(r#"tool() {{ echo >>"$HOME/runs"; {} "$@"; }}"#, tool.command),
+            definition: format!(
+                r#"exact_tool() {{ {} "$@"; }}; tool() {{ echo >>"$HOME/runs"; exact_tool "$@"; }}"#,
+                tool.command
+            ),
             activation,
             fetched: tool.artifact.map(fetch).unwrap_or_default(),
         };

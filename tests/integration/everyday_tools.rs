@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use harness::{Ran, Run, Sandbox, all_jdks, available, eventually, thorough};
+use harness::{LESS_COMPILING, Ran, Run, Sandbox, all_jdks, available, eventually, thorough};
 
 use crate::activate::{ACTIVATE, shell};
 
@@ -28,7 +28,9 @@ fn run_in(sandbox: &Sandbox, project: &str, set_up: &str, job: &Job) -> (Ran, BT
     let mut bash =
         shell(sandbox, "bash", &format!("set -o pipefail; {set_up}; cd {project}; {}", job.script));
     // Java takes the home directory from the user database, and these tools keep caches there.
-    let ran = bash.env("JAVA_TOOL_OPTIONS", format!("-Duser.home={}", sandbox.path("home").display())).run();
+    let ran = bash
+        .env("JAVA_TOOL_OPTIONS", format!("{LESS_COMPILING} -Duser.home={}", sandbox.path("home").display()))
+        .run();
     let entries = walkdir::WalkDir::new(sandbox.path(project)).into_iter().map(Result::unwrap);
     let files = entries.filter(|entry| entry.file_type().is_file());
     (ran, files.map(|file| (file.path().into(), fs::read(file.path()).unwrap())).collect())

@@ -3,10 +3,10 @@
 use std::fs;
 
 use harness::tools::*;
-use harness::{Ran, Run, available, thorough};
+use harness::{LESS_COMPILING, Ran, Run, available, thorough};
 
 /// Marks the lines in which tools tell the time.
-const CLOCK_LINES: [&str; 3] = ["Total time:", "Finished at:", " [main] WARN "];
+const CLOCK_LINES: [&str; 3] = ["Total time:", "Finished at:", " [main] "];
 
 fn without_clock(mut ran: Ran) -> Ran {
     for stream in [&mut ran.stdout, &mut ran.stderr] {
@@ -33,7 +33,8 @@ fn compare(tool: &Tool) {
     let (installation, cases) = (Installation::new(tool, jdk), tool.cases());
     let start = |is_activated, directory: &str, script: &str| {
         installation.lay_out(directory);
-        installation.script(is_activated, directory, script).env("LAUNCHER_MAX_ROUNDS", "3").start()
+        let mut script = installation.script(is_activated, directory, script);
+        script.env("JAVA_TOOL_OPTIONS", LESS_COMPILING).env("LAUNCHER_MAX_ROUNDS", "3").start()
     };
     let warmed = installation.warm_up(|| drop(start(true, "first", &cases[0].1).finish()));
     warmed.unwrap_or_else(|reason| panic!("{} is not warm: {reason}", tool.name));

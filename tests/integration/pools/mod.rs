@@ -40,7 +40,8 @@ fn logged(pool: &mut Running, words: &str) -> String {
     loop {
         let line = pool.error_line();
         eprintln!("{line}");
-        if line.starts_with("launcher: ") && line.contains(words) {
+        // A worker may be in the middle of a line of its own.
+        if line.split_once("launcher: ").is_some_and(|(_, news)| news.contains(words)) {
             return line;
         }
     }

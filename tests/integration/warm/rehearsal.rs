@@ -98,10 +98,15 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
 fn caches_are_emptied_and_files_follow_the_directory() {
     for (habit, settings) in [("cache", ""), ("base", "relocate = ['fixture.Tool.base']")] {
         let sandbox = Sandbox::default();
-        let run = with_recipe(&sandbox, habit, &format!("exact_arguments = ['--debug']\n{settings}"));
+        let run = with_recipe(
+            &sandbox,
+            habit,
+            &format!("exact_arguments = ['--debug']\nfixed_options = ['-q']\n{settings}"),
+        );
         warm_up(&sandbox, &run);
         assert!(runs_as_java(&sandbox, &format!("cd other; {run}")), "{habit}");
         assert!(!runs_as_java(&sandbox, &format!("{run} --debug=all")), "{habit}");
+        assert!(!runs_as_java(&sandbox, &format!("{run} -q")), "{habit}");
     }
 }
 

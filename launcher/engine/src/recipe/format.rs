@@ -31,6 +31,10 @@ pub struct Description {
     /// Static fields that hold a `File` in the working directory, themselves or in a field of their value.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub relocate: Vec<String>,
+    /// Options without a value that only a program's first run applies. Samples get a real run's in place of
+    /// their own, and a run that has other ones is exact.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fixed_options: Vec<String>,
     /// Beginnings of arguments that a warm template could get wrong. A run that has one is exact.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exact_arguments: Vec<String>,
@@ -144,6 +148,7 @@ mod tests {
         clear = ["a.Main.cache"]
         restore = ["a.Main.counter"]
         relocate = ["a.Main.base"]
+        fixed_options = ["--quiet"]
         exact_arguments = ["--debug"]
         harmless = ["a.Log."]
         tolerate = ["paths", "arguments", "writes"]

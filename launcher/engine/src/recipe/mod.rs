@@ -48,10 +48,21 @@ impl Recipe {
         self.description.exact_arguments.iter().find(is_given)
     }
 
-    /// The arguments of a sample that runs in `directory`. Those of the wrapper are taken from a real run's.
+    /// Those of the recipe's `fixed_options` that a run has.
+    pub fn fixed_options(&self, arguments: &[Word]) -> Vec<Word> {
+        let options = self.description.fixed_options.iter().map(|option| Word::from(option.as_str()));
+        options.filter(|option| arguments.contains(option)).collect()
+    }
+
+    /// The arguments of a sample that runs in `directory`. The wrapper's and the fixed options are a real run's.
     pub fn arguments(&self, sample: &Sample, real: &[Word], directory: &Path) -> Vec<Word> {
         let wrappers = real.iter().take(self.description.wrapper_arguments.len()).cloned();
-        wrappers.chain(sample.arguments.iter().map(|argument| expand(argument, directory))).collect()
+        let own =
+            sample.arguments.iter().filter(|argument| !self.description.fixed_options.contains(argument));
+        wrappers
+            .chain(self.fixed_options(real))
+            .chain(own.map(|argument| expand(argument, directory)))
+            .collect()
     }
 }
 

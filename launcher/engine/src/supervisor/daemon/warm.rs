@@ -134,7 +134,10 @@ impl<'a> Warm<'a> {
             if is_same_recipe && attempt.state() != WarmState::Ready {
                 return false;
             }
+            let has_other_options = recipe.fixed_options(&run.arguments)
+                != recipe.fixed_options(&rehearsed.surroundings.arguments);
             let difference = match is_same_recipe {
+                true if has_other_options => Some("an option that only a first run applies".into()),
                 true => assumptions.first_difference(&rehearsed.surroundings, run),
                 false => Some("its recipe".into()),
             };
