@@ -77,6 +77,7 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
         ("path", "keeps a path of an earlier run"),
         ("content", "read \"extra\" only once"),
         ("argument", "keeps its argument \"in\""),
+        ("root", "(through fixture.Tool.root)"),
         ("registry", "(through fixture.Tool.registry)"),
         ("counter", "\"run 4\" in place of \"run 1\""),
         ("network", "tried to use the network"),
@@ -96,7 +97,11 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
 
 #[test]
 fn caches_are_emptied_and_files_follow_the_directory() {
-    for (habit, settings) in [("cache", ""), ("base", "relocate = ['fixture.Tool.base']")] {
+    for (habit, settings) in [
+        ("cache", ""),
+        ("base", "relocate = ['fixture.Tool.base']"),
+        ("root", "relocate = ['fixture.Tool.root']"),
+    ] {
         let sandbox = Sandbox::default();
         let run = with_recipe(
             &sandbox,

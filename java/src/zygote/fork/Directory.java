@@ -6,6 +6,7 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.nio.file.FileSystem;
 import java.nio.file.FileSystems;
+import java.nio.file.Path;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
@@ -29,7 +30,7 @@ final class Directory {
   private static final Field PERMISSION_BASE;
 
   /** Files that a recipe has follow the working directory, each with the rest of its path. Null if none. */
-  private static Map<File, String> followers;
+  private static Map<Object, String> followers;
 
   static {
     try {
@@ -76,18 +77,27 @@ final class Directory {
     }
   }
 
-  /** If this file is in the working directory, it will be in each later one. */
-  static void takeAlong(File file) throws IllegalAccessException {
-    String directory = (String) IO_DIRECTORY.get(IO);
-    if (file.getPath().concat("/").startsWith(directory.concat("/"))) {
-      followers = followers == null ? new IdentityHashMap<>() : followers;
-      followers.put(file, file.getPath().substring(directory.length()));
+  /**
+   * If this is a File or a Path in the working directory, it will be in each later one. Returns
+   * whether it is of either type.
+   */
+  static boolean takeAlong(Object file) throws IllegalAccessException {
+    if (!(file instanceof File || (file instanceof Path && ((Path) file).getFileSystem() == NIO))) {
+      return false;
     }
+    String directory = (String) IO_DIRECTORY.get(IO);
+    if (file.toString().concat("/").startsWith(directory.concat("/"))) {
+      followers = followers == null ? new IdentityHashMap<>() : followers;
+      followers.put(file, file.toString().substring(directory.length()));
+    }
+    return true;
   }
 
   private static void moveFollowers(String directory) throws ReflectiveOperationException {
-    for (Map.Entry<File, String> follower : followers.entrySet()) {
-      Internals.copy(Internals.fields(File.class, false), new File(directory, follower.getValue()), follower.getKey());
+    for (Map.Entry<Object, String> follower : followers.entrySet()) {
+      File file = new File(directory, follower.getValue());
+      Object moved = follower.getKey() instanceof File ? file : NIO.getPath(file.getPath());
+      Internals.copy(Internals.fields(moved.getClass(), false), moved, follower.getKey());
     }
   }
 

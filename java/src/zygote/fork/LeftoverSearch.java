@@ -2,6 +2,7 @@ package zygote.fork;
 
 import java.lang.ref.WeakReference;
 import java.lang.reflect.Field;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -43,25 +44,29 @@ final class LeftoverSearch {
   }
 
   String stringNaming(String path) throws ReflectiveOperationException {
-    for (Object found : Internals.instances(String.class)) {
-      String text = (String) found;
-      // The copies that were made to pass the path here are no leftovers.
-      String description = text.length() > path.length() && text.contains(path) ? describe(text) : null;
-      if (description != null) {
-        return description;
+    // A Path holds bytes, so the search for strings would miss it.
+    for (Class<?> type : List.of(String.class, Internals.type("sun.nio.fs.UnixPath"))) {
+      for (Object found : Internals.instances(type)) {
+        String text = found.toString();
+        // The copies that were made to pass the path here are no leftovers.
+        String description = text.length() > path.length() && text.contains(path) ? describe(found) : null;
+        if (description != null) {
+          return description;
+        }
       }
     }
     return null;
   }
 
   /** Null if the recipe says that it is harmless. */
-  private String describe(String leftover) throws ReflectiveOperationException {
+  private String describe(Object leftover) throws ReflectiveOperationException {
     List<Field> fields = Holders.fieldsLeadingTo(leftover);
     lastHolder = fields.isEmpty() ? null : fields.get(0);
     if (lastHolder != null && Arrays.stream(harmless).anyMatch(Holders.nameOf(lastHolder)::startsWith)) {
       return null;
     }
-    return '"' + leftover.substring(0, Math.min(leftover.length(), LONGEST_QUOTE)) + '"' + Holders.describe(fields);
+    String text = leftover.toString();
+    return '"' + text.substring(0, Math.min(text.length(), LONGEST_QUOTE)) + '"' + Holders.describe(fields);
   }
 
   /**
@@ -87,8 +92,8 @@ final class LeftoverSearch {
   }
 
   private boolean isRunsOwn(Object object) {
-    return object instanceof String
-        && (((String) object).contains(scratch + "/round-")
+    return (object instanceof String || object instanceof Path)
+        && (object.toString().contains(scratch + "/round-")
             || firstArguments.stream().anyMatch(argument -> argument.get() == object));
   }
 }

@@ -1,6 +1,5 @@
 package zygote.fork;
 
-import java.io.File;
 import java.lang.reflect.Array;
 import java.lang.reflect.Field;
 import java.util.ArrayList;
@@ -72,13 +71,9 @@ final class StaticFields {
   }
 
   private static void relocate(Object value) throws ReflectiveOperationException {
-    if (value instanceof File) {
-      Directory.takeAlong((File) value);
-    } else if (value != null) {
+    if (value != null && !Directory.takeAlong(value)) {
       for (Field field : Internals.fields(value.getClass(), false)) {
-        if (field.get(value) instanceof File) {
-          Directory.takeAlong((File) field.get(value));
-        }
+        Directory.takeAlong(field.get(value));
       }
     }
   }

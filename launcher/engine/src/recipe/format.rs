@@ -28,7 +28,7 @@ pub struct Description {
     /// Static fields to put back, after each run, to what they held once the main class was initialized.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restore: Vec<String>,
-    /// Static fields that hold a `File` in the working directory, themselves or in a field of their value.
+    /// Static fields that hold a `File` or a `Path` in the working directory, themselves or in a field of their value.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub relocate: Vec<String>,
     /// Options without a value that only a program's first run applies. Samples get a real run's in place of
