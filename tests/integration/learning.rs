@@ -97,14 +97,15 @@ fn a_signed_jar_does_not_freeze_the_security_configuration() {
 
 #[test]
 fn as_many_jars_fit_as_under_java() {
-    let sandbox = Sandbox::default();
-    let sources =
-        [("Main.java", &main_class("System.out.print(Last.class);")[..]), ("Last.java", "class Last {}")];
-    sandbox.compile("classes", &[], &sources);
-    sandbox.jar("app.jar", "", &["-C", "classes", "Main.class"]);
-    sandbox.jar("last.jar", "", &["-C", "classes", "Last.class"]);
-    sandbox.script("mkdir lib; for i in $(seq 200); do cp app.jar lib/$i.jar; done", &[]).run().ok();
-    same_before_and_after_learning(&sandbox, "ulimit -n 300; \"$@\" -cp 'app.jar:lib/*:last.jar' Main");
+    harness::each_jdk(|sandbox| {
+        let sources =
+            [("Main.java", &main_class("System.out.print(Last.class);")[..]), ("Last.java", "class Last {}")];
+        sandbox.compile("classes", &[], &sources);
+        sandbox.jar("app.jar", "", &["-C", "classes", "Main.class"]);
+        sandbox.jar("last.jar", "", &["-C", "classes", "Last.class"]);
+        sandbox.script("mkdir lib; for i in $(seq 200); do cp app.jar lib/$i.jar; done", &[]).run().ok();
+        same_before_and_after_learning(sandbox, "ulimit -n 300; \"$@\" -cp 'app.jar:lib/*:last.jar' Main");
+    });
 }
 
 #[test]

@@ -36,21 +36,24 @@ final class Internals {
     return Class.forName(name, false, null);
   }
 
-  /** As {@link #type}, for any loader, but null if this runtime lacks the class. */
+  /**
+   * As {@link #type}, for any of the JDK's modules, but null if this runtime lacks the class. The
+   * application's loader would open every jar in search of one whose package is missing too.
+   */
   static Class<?> optionalType(String name) {
+    return optionalType(name, ClassLoader.getPlatformClassLoader());
+  }
+
+  static Class<?> optionalType(String name, ClassLoader loader) {
     try {
-      return Class.forName(name, false, ClassLoader.getSystemClassLoader());
+      return Class.forName(name, false, loader);
     } catch (ClassNotFoundException absent) {
       return null;
     }
   }
 
   static Class<?> optionalBootType(String name) {
-    try {
-      return type(name);
-    } catch (ClassNotFoundException absent) {
-      return null;
-    }
+    return optionalType(name, null);
   }
 
   static Field field(Class<?> type, String name) throws NoSuchFieldException {

@@ -41,7 +41,7 @@ final class Template {
     for (Object found : Internals.instances(Class.class)) {
       Class<?> type = (Class<?>) found;
       if (Modifier.isPublic(type.getModifiers()) && type.getName().startsWith("java.")) {
-        Internals.optionalType(type.getName());
+        Internals.optionalType(type.getName(), ClassLoader.getSystemClassLoader());
       }
     }
   }
