@@ -42,6 +42,13 @@ impl Program<'_> {
         (label, load)
     }
 
+    /// Writes a warm-up file, and returns the options that use it.
+    pub fn warmed(&self, arguments: &[String], runs: usize) -> [String; 4] {
+        self.sandbox
+            .write("warmup.txt", arguments.iter().map(|word| format!("'{word}' ")).collect::<String>());
+        ["--warmup".into(), "warmup.txt".into(), "--warmup-runs".into(), runs.to_string()]
+    }
+
     /// Lets plain `--fork` learn from a few runs, as it would in use.
     pub fn settle(&self, options: &[&str], arguments: &[String]) {
         for _ in 0..3 {

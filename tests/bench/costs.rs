@@ -6,7 +6,7 @@ use harness::{Jdk, Sandbox, Way, eventually};
 
 use crate::contenders::Program;
 use crate::programs::fixture;
-use crate::report::Bound::{AtLeast, AtMost};
+use crate::report::Bound::AtMost;
 use crate::report::{Report, millis};
 use crate::timing::{PAUSE, Timed, Times, interleave};
 
@@ -40,14 +40,16 @@ pub fn overhead(jdk: &'static Jdk, report: &mut Report) {
     );
 }
 
-pub fn rate(jdk: &'static Jdk, report: &mut Report) {
+/// Compares the smallest forked run with the smallest process.
+pub fn floor(jdk: &'static Jdk, report: &mut Report) {
     let sandbox = Sandbox::with(jdk);
     let hello = fixture(&sandbox, "fixture.Greeter");
     hello.settle(&[], &[]);
-    let times = interleave(&mut timed(&hello, [Way::Java, Way::Require], &[], &[]), 1, 500, PAUSE);
-    let [java, fork] = [&times[0], &times[1]].map(|times| 500_000.0 / times.total());
-    report.note("hello, 500 back to back", format!("java {java:.0} runs/s, `--fork` {fork:.0} runs/s"));
-    report.target("hello, 500 back to back: `--fork` rate / java's", fork / java, AtLeast(8.0));
+    let commands = [sandbox.program("/bin/true"), hello.command(Way::Require, &[], &[])];
+    let times = interleave(&mut commands.map(Timed::succeeding), 80, 1, PAUSE);
+    let [least, fork] = [&times[0], &times[1]].map(Times::median);
+    report.note("hello, spaced", format!("`/bin/true` {least:.2} ms, `--fork` {fork:.2} ms"));
+    report.target("hello, spaced: `--fork` / `/bin/true`", fork / least, AtMost(2.0));
 }
 
 pub fn cpu_bound(jdk: &'static Jdk, report: &mut Report) {
@@ -66,9 +68,9 @@ pub fn cpu_bound(jdk: &'static Jdk, report: &mut Report) {
 pub fn growth(jdk: &'static Jdk, report: &mut Report) {
     let sandbox = Sandbox::with(jdk);
     let hello = fixture(&sandbox, "fixture.Greeter");
-    let mut measure = |what: String, program: &Program, options: &[&str]| {
-        program.settle(options, &[]);
-        let mut commands = timed(program, [Way::Require], options, &[]);
+    let mut measure = |what: String, program: &Program| {
+        program.settle(&[], &[]);
+        let mut commands = timed(program, [Way::Require], &[], &[]);
         let [spaced, burst] = [(15, 1), (1, 60)]
             .map(|(rounds, burst)| interleave(&mut commands, rounds, burst, PAUSE)[0].median());
         report.note(&what, format!("{} ms spaced, {} ms back to back", millis(spaced), millis(burst)));
@@ -81,11 +83,6 @@ pub fn growth(jdk: &'static Jdk, report: &mut Report) {
         });
         // With the program last, the zygote has every jar open.
         let class_path = format!("lib/*:{}", hello.class_path);
-        measure(format!("hello behind {count} jars, `--fork`"), &Program { class_path, ..hello }, &[]);
-    }
-    sandbox.write("classes.txt", "fixture.Resident");
-    for megabytes in [100, 1000] {
-        let options = ["--preload", "classes.txt", &format!("-Dmegabytes={megabytes}")];
-        measure(format!("hello with {megabytes} MB of live heap, `--fork`"), &hello, &options);
+        measure(format!("hello behind {count} jars, `--fork`"), &Program { class_path, ..hello });
     }
 }

@@ -1,6 +1,7 @@
 //! The benchmark: `cargo bench --bench speed -- [SECTION | JDK_VERSION | --chart=FILE]...`.
 //! It prints Markdown, and fails if a target is missed. `docs/benchmarks.md` has the method.
 
+mod bursts;
 mod chart;
 mod contenders;
 mod costs;
@@ -9,6 +10,7 @@ mod memory;
 mod programs;
 mod report;
 mod timing;
+mod wrappers;
 
 use std::process::ExitCode;
 
@@ -17,14 +19,19 @@ use report::Report;
 
 type Section = fn(&'static Jdk, &mut Report);
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 17] = [
     ("hello", programs::hello),
     ("clojure", programs::clojure),
     ("javac", programs::javac),
     ("checkstyle", programs::checkstyle),
     ("ecj", programs::ecj),
+    ("wrappers", wrappers::plain_fork),
     ("overhead", costs::overhead),
-    ("rate", costs::rate),
+    ("floor", costs::floor),
+    ("rate", bursts::hello),
+    ("callers", bursts::eight_callers),
+    ("javac-rate", bursts::javac),
+    ("heap", bursts::large_heap),
     ("cpu", costs::cpu_bound),
     ("growth", costs::growth),
     ("rotation", everyday::rotation),

@@ -25,11 +25,8 @@ fn words(words: &[&str]) -> Vec<String> {
 /// Returns each way's spaced median, under a short key.
 fn compare(program: &Program, workload: Workload, report: &mut Report) -> HashMap<&'static str, f64> {
     let Workload { name, arguments, unseen, warmup_runs, rounds } = workload;
-    program
-        .sandbox
-        .write("warmup.txt", arguments.iter().map(|word| format!("'{word}' ")).collect::<String>());
-    let runs = warmup_runs.to_string();
-    let warmed = ["--warmup", "warmup.txt", "--warmup-runs", &runs];
+    let warmed = program.warmed(&arguments, warmup_runs);
+    let warmed = warmed.each_ref().map(String::as_str);
     let (archive, use_archive) = program.archive(&arguments);
     program.settle(&[], &arguments);
     program.settle(&warmed, &arguments);
@@ -39,18 +36,22 @@ fn compare(program: &Program, workload: Workload, report: &mut Report) -> HashMa
         ("java", "java".to_owned(), program.command(Way::Java, &[], &arguments)),
         ("archive", archive.into(), program.command(Way::Java, &[use_archive], &arguments)),
         ("fork", "--fork".into(), program.command(Way::Require, &[], &arguments)),
-        ("warmed", format!("--fork, warmed ×{runs}"), program.command(Way::Require, &warmed, &arguments)),
+        (
+            "warmed",
+            format!("--fork, warmed ×{warmup_runs}"),
+            program.command(Way::Require, &warmed, &arguments),
+        ),
     ];
     if let Some(nailgun) = &nailgun {
         // The check below is its last warm-up run.
         (1..warmup_runs).for_each(|_| drop(nailgun.command(&arguments).run()));
-        ways.push(("nailgun", format!("Nailgun, warmed ×{runs}"), nailgun.command(&arguments)));
+        ways.push(("nailgun", format!("Nailgun, warmed ×{warmup_runs}"), nailgun.command(&arguments)));
     }
     if let Some(unseen) = &unseen {
         ways.push(("java unseen", "java, unseen input".into(), program.command(Way::Java, &[], unseen)));
         ways.push((
             "warmed unseen",
-            format!("--fork, warmed ×{runs}, unseen input"),
+            format!("--fork, warmed ×{warmup_runs}, unseen input"),
             program.command(Way::Require, &warmed, unseen),
         ));
     }
@@ -113,7 +114,10 @@ pub fn javac(jdk: &'static Jdk, report: &mut Report) {
     let workload = source_workload("javac", &["-d", sandbox.path("out").to_str().unwrap()], 100);
     let time =
         compare(&Program { sandbox: &sandbox, class_path: String::new(), main: JAVAC }, workload, report);
-    report.target("javac: java / `--fork`", time["java"] / time["fork"], AtLeast(1.5));
+    report.target("javac: java / `--fork`", time["java"] / time["fork"], AtLeast(2.5));
+    if jdk.version >= 25 {
+        report.target("javac: AOT cache / `--fork`", time["archive"] / time["fork"], AtLeast(1.3));
+    }
     report.target("javac: java / warmed", time["java"] / time["warmed"], AtLeast(10.0));
     report.target("javac: archive / warmed", time["archive"] / time["warmed"], AtLeast(4.0));
     if let Some(nailgun) = time.get("nailgun") {
