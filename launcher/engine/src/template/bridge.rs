@@ -119,6 +119,16 @@ pub fn warm_jdk(env: &mut Env) -> Result<()> {
     Ok(())
 }
 
+pub fn warm_jdk_for_large_program(env: &mut Env) -> Result<()> {
+    env.call_static_method(
+        BootClass("zygote.fork.JdkWarmup"),
+        jni_str!("runForLargeProgram"),
+        jni_sig!("()I"),
+        &[],
+    )?;
+    Ok(())
+}
+
 /// Starts or stops recording which system properties are read.
 pub fn record_property_reads(env: &mut Env, is_on: bool) -> Result<()> {
     env.call_static_method(PROPERTY_READS, jni_str!("record"), jni_sig!("(Z)V"), &[is_on.into()])?;
