@@ -8,10 +8,13 @@
 
 #[path = "arch/x86_64.rs"]
 pub mod arch;
+pub mod compilers;
 pub mod freeze;
 mod gate;
 pub mod hotspot;
+pub mod huge_pages;
 pub mod pages;
 pub mod reclaim;
 pub mod revive;
+pub mod schedule;
 mod vm_structs;

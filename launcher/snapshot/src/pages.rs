@@ -40,16 +40,19 @@ impl PageMap {
     }
 
     /// Each page's address and state. Empty for a range that would take too long to read.
-    pub fn states(&self, range: &Range<u64>) -> impl Iterator<Item = (u64, PageState)> + use<> {
+    pub fn states(&self, range: &Range<u64>) -> impl Iterator<Item = (u64, PageState)> + use<'_> {
         const LARGEST_RANGE: u64 = 2 << 30;
-        let size = range.end - range.start;
-        let pages = if size <= LARGEST_RANGE { size / PAGE_SIZE } else { 0 };
-        let mut entries = vec![[0; 8]; pages as usize];
-        if self.0.read_exact_at(entries.as_flattened_mut(), range.start / PAGE_SIZE * 8).is_err() {
-            entries.clear();
-        }
-        let states = entries.into_iter().map(|entry| PageState(u64::from_ne_bytes(entry)));
-        (range.start..).step_by(PAGE_SIZE as usize).zip(states)
+        // The buffer is small because it is among the pages that a survey finds, and that each spare then copies.
+        const PAGES_PER_READ: usize = 512;
+        let end = if range.end - range.start <= LARGEST_RANGE { range.end } else { range.start };
+        (range.start..end).step_by(PAGES_PER_READ * PAGE_SIZE as usize).flat_map(move |start| {
+            let mut entries = vec![[0; 8]; PAGES_PER_READ.min(((end - start) / PAGE_SIZE) as usize)];
+            if self.0.read_exact_at(entries.as_flattened_mut(), start / PAGE_SIZE * 8).is_err() {
+                entries.clear();
+            }
+            let states = entries.into_iter().map(|entry| PageState(u64::from_ne_bytes(entry)));
+            (start..).step_by(PAGE_SIZE as usize).zip(states)
+        })
     }
 }
 

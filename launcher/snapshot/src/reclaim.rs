@@ -42,7 +42,10 @@ fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
         let regions =
             std::slice::from_raw_parts::<usize>(read(heap + table + base), read(heap + table + length));
         let free = |region: &usize| read::<u64>(region + top).next_multiple_of(PAGE_SIZE)..read(region + end);
-        Ok(regions.iter().filter(|&&region| region != 0).map(free).collect())
+        let mut ranges: Vec<_> = regions.iter().filter(|&&region| region != 0).map(free).collect();
+        // A region may be smaller than a huge page, and a page table is freed only if all of it is discarded at once.
+        ranges.dedup_by(|next, kept| (next.start == kept.end).then(|| kept.end = next.end).is_some());
+        Ok(ranges)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Forks a frozen process and gives the child its threads back.
 
 use std::ffi::{c_int, c_void};
-use std::time::Duration;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use anyhow::{Context, Result};
 use nix::errno::Errno;
@@ -14,27 +15,23 @@ use crate::arch;
 use crate::freeze::{self, Frozen, Thread};
 use crate::gate::{Gate, State};
 use crate::hotspot::ThreadLayout;
+use crate::schedule::{self, Role, Schedule};
 
-/// Every revived thread waits here until the process has taken on its caller's state.
-static VM_GATE: Gate = Gate::new(State::Closed);
-/// Application threads then wait here until the Java state is repaired.
-static APPLICATION_GATE: Gate = Gate::new(State::Closed);
-/// HotSpot's periodic-task thread then waits here.
-static PERIODIC_TASK_GATE: Gate = Gate::new(State::Closed);
-
-/// Every periodic task is overdue after a freeze, and running them at once would slow a short run.
-const PERIODIC_TASK_DELAY: Duration = Duration::from_secs(1);
-/// An application thread may hold a monitor that the main thread needs before it opens the gate.
-const LONGEST_HOLD: Duration = Duration::from_millis(250);
-/// Waking twenty threads would hold up the first steps of `main`, which seldom need them.
-const HEAD_START: Duration = Duration::from_millis(1);
+/// The threads that the one which was created ahead has to create.
+static POSTPONED: OnceLock<(&[Revival], ThreadLayout)> = OnceLock::new();
+/// They wait here until all of them exist, since one may signal another.
+static LATE_GATE: Gate = Gate::new(State::Closed);
+static IS_ABANDONED: AtomicBool = AtomicBool::new(false);
 
 struct Revival {
     thread: Thread,
-    is_application: bool,
+    role: Role,
     /// The address and size of its restartable-sequence area.
     rseq: Option<(usize, u32)>,
 }
+
+// SAFETY: it never changes, and its pointers lead into a frozen thread's stack and TLS, which only that thread uses.
+unsafe impl Sync for Revival {}
 
 /// A frozen process that is ready to be forked.
 pub struct Forker {
@@ -46,11 +43,12 @@ pub struct Forker {
 /// A child whose other threads do not exist yet.
 pub struct Forked(Forker);
 
-/// A child whose other threads exist and wait at the gate.
+/// A child whose other threads wait at the gate, or are left to one that does.
 pub struct Held {
     /// The calling thread comes first.
     pub tids: Vec<Pid>,
     pub only_thread: OnlyThread,
+    schedule: Schedule,
 }
 
 /// A child whose VM runs. The application's threads go on when this is dropped.
@@ -64,7 +62,10 @@ impl Forker {
             .map(|(offset, size)| unsafe { (offset.cast::<isize>().read(), size.cast::<u32>().read()) });
         let revival = |thread: Thread| Revival {
             thread,
-            is_application: application_threads.contains(&thread.vm_thread),
+            role: match application_threads.contains(&thread.vm_thread) {
+                true => Role::Application,
+                false => Role::of_vm_thread(&thread.name),
+            },
             rseq: rseq
                 .filter(|(_, size)| *size > 0)
                 .map(|(offset, size)| (thread.thread_pointer.wrapping_add_signed(offset), size.max(32))),
@@ -86,16 +87,7 @@ impl Forker {
 
 impl Forked {
     /// Every signal must be blocked, so that none reaches a thread before its own mask is back.
-    pub fn revive(self) -> Result<Held> {
-        const FLAGS: c_int = libc::CLONE_VM
-            | libc::CLONE_FS
-            | libc::CLONE_FILES
-            | libc::CLONE_SIGHAND
-            | libc::CLONE_THREAD
-            | libc::CLONE_SYSVSEM
-            | libc::CLONE_SETTLS
-            | libc::CLONE_PARENT_SETTID
-            | libc::CLONE_CHILD_CLEARTID;
+    pub fn revive(self, schedule: Schedule) -> Result<Held> {
         let Forker { revivals, own, layout } = self.0;
         let mut tids = vec![Pid::own_thread()];
         // SAFETY: these describe the calling thread, whose robust list the fork dropped. No thread
@@ -105,46 +97,104 @@ impl Forked {
             layout.replace_tid(own.vm_thread, own.tid, tids[0]);
             libc::signal(freeze::signal(), libc::SIG_DFL);
         }
-        for revival in revivals {
-            let Thread { context, thread_pointer, tid_address, vm_thread, tid: old_tid, .. } = revival.thread;
-            let stack = arch::stack_below(context) as *mut c_void;
-            let argument = std::ptr::from_ref(revival).cast_mut().cast();
-            // SAFETY: the thread's stack, TLS and signal frame were copied and nothing else uses
-            // them. The kernel writes the new id to where glibc keeps it.
-            let tid = unsafe {
-                libc::clone(resume, stack, FLAGS, argument, tid_address, thread_pointer, tid_address)
-            };
-            let tid = Pid::from_raw(Errno::result(tid).context("cannot create a thread")?);
-            tids.push(tid);
-            // SAFETY: the thread is at the gate, so its `Thread` is alive and not in use.
-            unsafe { layout.replace_tid(vm_thread, old_tid, tid) };
+        let mut ahead = revivals;
+        // A program may signal a thread of its own at once, so that has to exist.
+        if schedule.creates_threads_late
+            && !revivals.iter().any(|revival| revival.role == Role::Application)
+            && let Some((first, rest)) = revivals.split_at_checked(1)
+        {
+            ahead = first;
+            POSTPONED.get_or_init(|| (rest, layout));
+        }
+        for revival in ahead {
+            // SAFETY: `self` is consumed, so each is created once, and the VM has not been released.
+            tids.push(unsafe { revival.create(start_ahead, layout) }.context("cannot create a thread")?);
         }
         // SAFETY: the other threads wait at the gate until `release` consumes this, and they were
         // frozen without a lock.
-        Ok(Held { tids, only_thread: unsafe { OnlyThread::assume() } })
+        Ok(Held { tids, only_thread: unsafe { OnlyThread::assume() }, schedule })
     }
 }
 
-extern "C" fn resume(argument: *mut c_void) -> c_int {
-    // SAFETY: `revive` passes a leaked `Revival`.
-    let Revival { thread, is_application, rseq } = unsafe { &*argument.cast::<Revival>() };
-    // SAFETY: these are the areas this thread had registered, in its own TLS.
-    unsafe {
-        libc::syscall(libc::SYS_set_robust_list, thread.robust_list.0, thread.robust_list.1);
-        libc::prctl(libc::PR_SET_NAME, thread.name.as_ptr());
-        if let Some((area, size)) = *rseq {
-            libc::syscall(libc::SYS_rseq, area, size, 0, arch::RSEQ_SIGNATURE);
+impl Revival {
+    /// # Safety
+    /// The thread does not exist in this process yet, and `start` waits at a gate that is closed.
+    unsafe fn create(
+        &'static self,
+        start: extern "C" fn(*mut c_void) -> c_int,
+        layout: ThreadLayout,
+    ) -> nix::Result<Pid> {
+        const FLAGS: c_int = libc::CLONE_VM
+            | libc::CLONE_FS
+            | libc::CLONE_FILES
+            | libc::CLONE_SIGHAND
+            | libc::CLONE_THREAD
+            | libc::CLONE_SYSVSEM
+            | libc::CLONE_SETTLS
+            | libc::CLONE_PARENT_SETTID
+            | libc::CLONE_CHILD_CLEARTID;
+        let Thread { context, thread_pointer, tid_address, vm_thread, tid: old_tid, .. } = self.thread;
+        let stack = arch::stack_below(context) as *mut c_void;
+        let argument = std::ptr::from_ref(self).cast_mut().cast();
+        // SAFETY: the thread's stack, TLS and signal frame were copied and nothing else uses
+        // them. The kernel writes the new id to where glibc keeps it.
+        let tid =
+            unsafe { libc::clone(start, stack, FLAGS, argument, tid_address, thread_pointer, tid_address) };
+        let tid = Pid::from_raw(Errno::result(tid)?);
+        // SAFETY: the thread is at its gate, so its `Thread` is alive.
+        unsafe { layout.replace_tid(vm_thread, old_tid, tid) };
+        Ok(tid)
+    }
+
+    /// Tells the kernel what it knew about the calling thread, whose start routine got `argument`.
+    fn register(argument: *mut c_void) -> &'static Self {
+        // SAFETY: `create` passes a leaked `Revival`.
+        let this @ Self { thread, rseq, .. } = unsafe { &*argument.cast::<Self>() };
+        // SAFETY: these are the areas this thread had registered, in its own TLS.
+        unsafe {
+            libc::syscall(libc::SYS_set_robust_list, thread.robust_list.0, thread.robust_list.1);
+            libc::prctl(libc::PR_SET_NAME, thread.name.as_ptr());
+            if let Some((area, size)) = *rseq {
+                libc::syscall(libc::SYS_rseq, area, size, 0, arch::RSEQ_SIGNATURE);
+            }
+        }
+        this
+    }
+}
+
+extern "C" fn start_ahead(argument: *mut c_void) -> c_int {
+    let revival = Revival::register(argument);
+    schedule::await_release();
+    if let Some(&(postponed, layout)) = POSTPONED.get() {
+        create_late(postponed, layout);
+    }
+    resume(revival)
+}
+
+fn create_late(postponed: &'static [Revival], layout: ThreadLayout) {
+    for revival in postponed {
+        if IS_ABANDONED.load(SeqCst) {
+            // Nobody opens it now, so this lasts until the process is gone.
+            LATE_GATE.wait_while_closed();
+        }
+        // SAFETY: only the one thread that was created ahead gets here, and it opens the gate afterwards.
+        if unsafe { revival.create(start_late, layout) }.is_err() {
+            // `java` does not start either under such a limit on threads.
+            let _ = nix::unistd::write(std::io::stderr(), b"launcher: cannot create the VM's threads\n");
+            os::process::exit_now(1);
         }
     }
-    VM_GATE.wait_while_closed();
-    VM_GATE.wait_at_most(State::Unlocked, HEAD_START);
-    // The first thread through wakes the rest, which spares the main thread that work.
-    VM_GATE.open();
-    if *is_application {
-        APPLICATION_GATE.wait_at_most(State::Closed, LONGEST_HOLD);
-    } else if thread.name.starts_with(b"VM Periodic") {
-        PERIODIC_TASK_GATE.wait_at_most(State::Closed, PERIODIC_TASK_DELAY);
-    }
+    LATE_GATE.open();
+}
+
+extern "C" fn start_late(argument: *mut c_void) -> c_int {
+    let revival = Revival::register(argument);
+    LATE_GATE.wait_while_closed();
+    resume(revival)
+}
+
+fn resume(Revival { thread, role, .. }: &Revival) -> ! {
+    role.await_turn();
     Errno::set_raw(thread.errno);
     // SAFETY: this thread runs below its signal frame, which nothing has touched.
     unsafe { arch::resume(thread.context) }
@@ -152,18 +202,18 @@ extern "C" fn resume(argument: *mut c_void) -> c_int {
 
 impl Held {
     pub fn release(self) -> Running {
-        VM_GATE.unlock();
+        schedule::release_vm(self.schedule);
         Running(())
     }
 }
 
 impl Drop for Running {
     fn drop(&mut self) {
-        APPLICATION_GATE.open();
+        schedule::release_application();
     }
 }
 
-/// Lets the periodic-task thread go on now, because a VM that shuts down normally waits for it.
-pub fn resume_periodic_tasks() {
-    PERIODIC_TASK_GATE.open();
+/// Creates no more threads. The VM must not be called after this, since it might wait for one of them.
+pub fn abandon() {
+    IS_ABANDONED.store(true, SeqCst);
 }

@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use os::Pid;
 use os::poll::{after, has_passed};
 use os::procfs::{self, Stat};
+use snapshot::compilers::is_compiler;
 use snapshot::freeze::{self, Frozen, Obstacle};
 
 /// After this, a thread that runs Java code is frozen where it is.
@@ -16,8 +17,9 @@ const LONGEST_OBSTRUCTION: Duration = Duration::from_secs(5);
 const PAUSE: Duration = Duration::from_millis(4);
 
 pub fn await_compilers() -> Result<()> {
-    let is_compiling =
-        |&tid: &Pid| is_compiler(&name_of(tid)) && Stat::of(tid).is_ok_and(|stat| stat.is_running());
+    let is_compiling = |&tid: &Pid| {
+        is_compiler(name_of(tid).as_bytes()) && Stat::of(tid).is_ok_and(|stat| stat.is_running())
+    };
     let deadline = after(SETTLING_TIME);
     while procfs::threads("self")?.iter().any(is_compiling) && !has_passed(deadline) {
         std::thread::sleep(PAUSE);
@@ -27,10 +29,6 @@ pub fn await_compilers() -> Result<()> {
 
 fn name_of(tid: Pid) -> String {
     procfs::read_or_empty("self", &format!("task/{tid}/comm"))
-}
-
-fn is_compiler(thread_name: &str) -> bool {
-    thread_name.contains(" CompilerThre")
 }
 
 /// Tries until every thread is asleep. That includes the compilers, so their queue is empty by then.
@@ -52,7 +50,7 @@ pub fn freeze_when_quiet() -> Result<Frozen> {
         };
         let name = name_of(tid);
         std::thread::sleep(PAUSE);
-        if !is_compiler(&name) {
+        if !is_compiler(name.as_bytes()) {
             obstruction += started.elapsed();
             *blame.entry(format!("thread {:?} {fault}", name.trim_end())).or_default() += started.elapsed();
         }

@@ -14,8 +14,8 @@ use os::{failure, libc_state, process};
 use registry::exception::explain;
 use snapshot::freeze::{self, Frozen};
 use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments, ThreadLayout};
-use snapshot::reclaim;
 use snapshot::revive::Forker;
+use snapshot::{huge_pages, reclaim};
 
 use super::class_path::{self, ClassPath};
 use super::control::{self, begin_step};
@@ -32,6 +32,8 @@ use crate::worker::{self, TemplateState};
 
 /// A collection, and each method that is compiled anew, leave calls that have to be linked again.
 const RELINKINGS: usize = 3;
+/// The learned classes of a tool with loaders of its own are nearly all the JDK's, and still more than this.
+const CLASSES_OF_A_LARGE_PROGRAM: usize = 400;
 
 type Step = for<'local> fn(&mut Preparation<'_, 'local>, &mut Env<'local>) -> Result<()>;
 
@@ -46,6 +48,7 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         [(await_compilers, true), (exercise_jdk, for_short_runs), (exercise_worker, true)];
 
     let mut steps: Vec<(Step, bool)> = vec![
+        (request_huge_pages, for_short_runs),
         (define_fork_classes, true),
         (record_property_reads, without_application_code),
         (install_fork_support, true),
@@ -58,6 +61,7 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (run_to_checkpoint, has_checkpoint),
         (rehearse_samples, is_warm),
         (load_learned_classes, for_short_runs && without_application_code),
+        (warm_jdk_for_large_program, for_short_runs && without_application_code),
         (warm_jdk, for_short_runs),
         // A rehearsal has run them already, inside its confinement.
         (run_before_freeze_callbacks, !is_warm),
@@ -69,11 +73,12 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (collect_garbage, true),
     ];
     steps.extend(relinking.repeat(RELINKINGS));
-    steps.extend::<[(Step, bool); 7]>([
+    steps.extend::<[(Step, bool); 8]>([
         (await_release_of_compiler_memory, has_checkpoint),
         (stop_guard, is_warm),
         (freeze_threads, true),
         (reclaim_memory, true),
+        (gather_huge_pages, for_short_runs),
         (audit_resources, true),
         (mark_classes, for_short_runs && without_application_code),
         (list_inherited_pages, for_short_runs),
@@ -288,6 +293,16 @@ fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
     bridge::load_learned(env, learned, objection.is_none(), class_path.has_missing_entry)
 }
 
+/// This takes a second or two, which only a program with many classes wins back.
+fn warm_jdk_for_large_program(this: &mut Preparation, env: &mut Env) -> Result<()> {
+    if this.materials.learned.len().min(class_path::room_for_classes(this.plan)) < CLASSES_OF_A_LARGE_PROGRAM
+    {
+        return Ok(());
+    }
+    begin_step("warming the JDK".into());
+    bridge::warm_jdk_for_large_program(env)
+}
+
 fn warm_jdk(_: &mut Preparation, env: &mut Env) -> Result<()> {
     begin_step("warming the JDK".into());
     bridge::warm_jdk(env)
@@ -352,6 +367,17 @@ fn freeze_threads(this: &mut Preparation, env: &mut Env) -> Result<()> {
 fn reclaim_memory(this: &mut Preparation, _: &mut Env) -> Result<()> {
     this.materials.reservation = None;
     reclaim::unused_pages(this.frozen()?);
+    Ok(())
+}
+
+fn request_huge_pages(_: &mut Preparation, _: &mut Env) -> Result<()> {
+    huge_pages::request_for_heap();
+    Ok(())
+}
+
+fn gather_huge_pages(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    huge_pages::request_for_heap();
+    huge_pages::collapse_heap(this.frozen()?);
     Ok(())
 }
 

@@ -12,7 +12,7 @@ use jni::objects::JClass;
 use os::process::{self, StandardStreams, WaitStatus};
 use os::{libc_state, words};
 use registry::{Proc, native};
-use snapshot::{arch, revive};
+use snapshot::{arch, revive, schedule};
 
 use super::survey::Survey;
 use super::{Client, Supervisor, java_side};
@@ -106,7 +106,7 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     // Native code may have exit handlers, or a thread that is blocked while it holds the lock of a C stream.
     if has_called_native_code || !libc_state::all_libraries(is_plain) {
         recipients.survey.report(&recipients.supervisor);
-        revive::resume_periodic_tasks();
+        schedule::release_background_threads();
         // The connection stays open, because the client would take its closing for a lost status.
         return std::mem::forget(recipients);
     }
@@ -115,6 +115,7 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
     let Recipients { client, supervisor, survey, has_guard } = recipients;
     if !has_guard && is_alone() {
+        revive::abandon();
         // Once its files, locks, ports and directory are released, nobody has to wait for the rest of this process.
         let _ = std::env::set_current_dir("/");
         let channels = vec![client.into(), supervisor.into()];

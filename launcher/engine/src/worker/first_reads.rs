@@ -14,7 +14,7 @@ const MOST_PAGES: usize = ((64 << 20) / PAGE_SIZE) as usize;
 /// How many a spare reads before it looks for a run again.
 const BATCH: usize = 256;
 /// In a burst of runs a spare is taken sooner, and the processors have better things to do.
-const IDLE_TIME: Duration = Duration::from_millis(30);
+const IDLE_TIME: Duration = Duration::from_millis(100);
 
 /// The pages that a fork of this process would inherit. Past the limit, the largest mappings are left out.
 pub fn inherited_pages() -> Result<Vec<u64>> {

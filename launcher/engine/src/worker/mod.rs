@@ -26,12 +26,13 @@ use os::{process, words};
 use registry::exception::explain;
 use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments};
 use snapshot::revive::{Forked, Held, Running};
+use snapshot::schedule::Schedule;
 use survey::Survey;
 
 use crate::confine::Guard;
 use crate::guest::open_file::OpenFile;
 use crate::guest::{self, clock, numbering, process_handles};
-use crate::spec::Plan;
+use crate::spec::{Plan, Purpose};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Launch, Reply, SpareKind, SpareOrder, Transcript, WorkerEvent};
 
@@ -117,6 +118,22 @@ pub fn run(
     status
 }
 
+fn schedule_for(plan: &Plan) -> Schedule {
+    // Each worker of a warm template would compile the same few methods, and most runs end too soon to use them.
+    const WARM_COMPILER_DELAY: Duration = Duration::from_millis(40);
+    // Few runs of a tool take longer.
+    const RESERVATION: Duration = Duration::from_secs(5);
+    let for_runs = Schedule { reservation: RESERVATION, ..Schedule::default() };
+    match plan.purpose {
+        Purpose::Pool => Schedule::default(),
+        // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.
+        Purpose::Runs if plan.runs_code_early() => {
+            Schedule { compiler_delay: WARM_COMPILER_DELAY, ..for_runs }
+        }
+        Purpose::Runs => Schedule { creates_threads_late: true, ..for_runs },
+    }
+}
+
 /// Does all that needs no caller, and then waits for one.
 fn wait_as_spare(
     forked: Forked,
@@ -132,7 +149,7 @@ fn wait_as_spare(
         // The revived threads are cloned from this one, and so are confined too. The guard lasts as long as they do.
         std::mem::forget(Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), ())?);
     }
-    let held = forked.revive()?;
+    let held = forked.revive(schedule_for(template.plan))?;
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
     let mut deadline = None;
     let mut prefault = pages::Prefault::default();

@@ -5,6 +5,7 @@ use std::arch::asm;
 use libc::{c_long, ucontext_t};
 
 pub const PAGE_SIZE: u64 = 4096;
+pub(crate) const HUGE_PAGE_SIZE: u64 = 2 << 20;
 
 /// The file name of the dynamic loader, up to its first dot.
 pub const LOADER_NAME: &str = "ld-linux-x86-64";

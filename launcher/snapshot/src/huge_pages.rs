@@ -1,0 +1,53 @@
+//! Backs the Java heap with transparent huge pages, where the kernel has them.
+//!
+//! A fork copies one page-table entry for a huge page instead of 512, and a run that allocates takes one
+//! fault instead of 512. A write to a shared huge page still copies only a small one.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use crate::arch::{HUGE_PAGE_SIZE, PAGE_SIZE};
+use crate::freeze::Frozen;
+use crate::pages::PageMap;
+use crate::vm_structs::{field, flag, read};
+
+/// Linux 6.1 has it, and the `libc` crate does not yet for every C library.
+const MADV_COLLAPSE: i32 = 25;
+
+/// Asks for huge pages for what the heap has committed. This must be repeated once it has grown.
+pub fn request_for_heap() {
+    if let Ok(Some(heap)) = heap_range() {
+        advise(&heap, libc::MADV_HUGEPAGE);
+    }
+}
+
+/// Moves the heap's objects into huge pages, wherever they fill one.
+pub fn collapse_heap(_: &Frozen) {
+    let (Ok(Some(heap)), Ok(page_map)) = (heap_range(), PageMap::open()) else { return };
+    let starts = (heap.start.next_multiple_of(HUGE_PAGE_SIZE)..heap.end).step_by(HUGE_PAGE_SIZE as usize);
+    for range in starts.map(|start| start..start + HUGE_PAGE_SIZE) {
+        let present = page_map.states(&range).filter(|(_, state)| state.is_anonymous()).count() as u64;
+        if present * PAGE_SIZE >= HUGE_PAGE_SIZE * 3 / 4 {
+            advise(&range, MADV_COLLAPSE);
+        }
+    }
+}
+
+/// `None` unless the collector is G1, whose free space is given back before the first fork.
+fn heap_range() -> Result<Option<Range<u64>>> {
+    let (heap, reserved) = (field(&["Universe::_collectedHeap"])?, field(&["CollectedHeap::_reserved"])?);
+    let (start, words) = (field(&["MemRegion::_start"])?, field(&["MemRegion::_word_size"])?);
+    // SAFETY: the offsets are the VM's own, and none of these values changes once it has started.
+    unsafe {
+        let region = read::<usize>(heap) + reserved;
+        let (start, words) = (read::<u64>(region + start), read::<u64>(region + words));
+        let is_g1 = flag(c"UseG1GC")?.cast::<bool>().read();
+        Ok(is_g1.then(|| start..start + words * size_of::<usize>() as u64))
+    }
+}
+
+fn advise(range: &Range<u64>, advice: i32) {
+    // SAFETY: neither advice changes any content. A kernel without huge pages refuses both.
+    unsafe { libc::madvise(range.start as *mut _, (range.end - range.start) as usize, advice) };
+}

@@ -1,0 +1,94 @@
+//! When each of a child's revived threads goes on. They wait at gates, which the main thread opens.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use crate::compilers;
+use crate::gate::{Gate, State};
+
+/// Every thread that is created ahead waits here until the process has taken on its caller's state.
+static VM_GATE: Gate = Gate::new(State::Closed);
+/// Application threads then wait here until the Java state is repaired.
+static APPLICATION_GATE: Gate = Gate::new(State::Closed);
+/// The compiler threads and the periodic-task thread then wait here, each for a time of its own.
+static BACKGROUND_GATE: Gate = Gate::new(State::Closed);
+static SCHEDULE: OnceLock<Schedule> = OnceLock::new();
+
+/// Waking twenty threads would hold up the first steps of `main`, which seldom need them.
+const HEAD_START: Duration = Duration::from_millis(1);
+/// An application thread may hold a monitor that the main thread needs before it opens the gate.
+const LONGEST_HOLD: Duration = Duration::from_millis(250);
+/// Every periodic task is overdue after a freeze, and running them at once would slow a short run.
+const PERIODIC_TASK_DELAY: Duration = Duration::from_secs(1);
+
+/// How far a child favours its main thread. The default suits one that lives long.
+#[derive(Clone, Copy, Default)]
+pub struct Schedule {
+    /// Only one thread is created before the run. It creates the others if the run outlasts its head start.
+    pub creates_threads_late: bool,
+    /// It applies to all compiler threads, since one that runs would make others wait for those that do not.
+    pub compiler_delay: Duration,
+    /// For this long, the compilers leave one processor to the program.
+    pub reservation: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Application,
+    Compiler,
+    PeriodicTasks,
+    Other,
+}
+
+impl Role {
+    pub(crate) fn of_vm_thread(name: &[u8]) -> Self {
+        match name {
+            _ if compilers::is_compiler(name) => Self::Compiler,
+            _ if name.starts_with(b"VM Periodic") => Self::PeriodicTasks,
+            _ => Self::Other,
+        }
+    }
+
+    /// Waits for whatever this kind of thread waits for once the VM runs.
+    pub(crate) fn await_turn(self) {
+        let schedule = SCHEDULE.get().copied().unwrap_or_default();
+        match self {
+            Self::Application => APPLICATION_GATE.wait_at_most(State::Closed, LONGEST_HOLD),
+            Self::Compiler => {
+                compilers::leave_reserved_processor();
+                if !schedule.compiler_delay.is_zero() {
+                    BACKGROUND_GATE.wait_at_most(State::Closed, schedule.compiler_delay);
+                }
+            }
+            Self::PeriodicTasks => {
+                BACKGROUND_GATE.wait_at_most(State::Closed, PERIODIC_TASK_DELAY);
+                compilers::end_reservation_after(schedule.reservation.saturating_sub(PERIODIC_TASK_DELAY));
+            }
+            Self::Other => {}
+        }
+    }
+}
+
+pub(crate) fn await_release() {
+    VM_GATE.wait_while_closed();
+    VM_GATE.wait_at_most(State::Unlocked, HEAD_START);
+    // The first thread through wakes the rest, which spares the main thread that work.
+    VM_GATE.open();
+}
+
+pub(crate) fn release_vm(schedule: Schedule) {
+    SCHEDULE.get_or_init(|| schedule);
+    if !schedule.reservation.is_zero() {
+        compilers::reserve_this_processor();
+    }
+    VM_GATE.unlock();
+}
+
+pub(crate) fn release_application() {
+    APPLICATION_GATE.open();
+}
+
+/// Lets the compilers and the periodic-task thread go on now, because a VM that shuts down normally waits for them.
+pub fn release_background_threads() {
+    BACKGROUND_GATE.open();
+}
