@@ -8,7 +8,7 @@ use crate::store::profile::Profile;
 use crate::store::runtime_dir::RuntimeDir;
 
 /// With this many zygotes yet to serve a run, new command lines are taken to be one-offs.
-const MOST_UNUSED: usize = 4;
+const MOST_UNUSED: u32 = 4;
 /// The score of a key that ran now, and once before within two half-lives.
 const SEEN_TWICE: f64 = 1.25;
 /// After this many wasted boots in a row, a key gets a zygote only on every so many runs.
@@ -26,11 +26,15 @@ pub fn admit(directory: &RuntimeDir, name: &str, others: &[Profile]) -> Result<(
     judge(&demand, others, Budget::from_environment())
 }
 
+/// How many background zygotes have yet to serve a run.
+pub fn count_unused(zygotes: &[Profile]) -> u32 {
+    zygotes.iter().filter(|zygote| !zygote.is_foreground() && !zygote.usage.has_served).count() as u32
+}
+
 fn judge(demand: &Demand, others: &[Profile], budget: Budget) -> Result<()> {
     let score = demand.score.current();
-    let unused = others.iter().filter(|other| !other.is_foreground() && !other.usage.has_served).count();
     ensure!(
-        unused < MOST_UNUSED || score >= SEEN_TWICE,
+        count_unused(others) < MOST_UNUSED || score >= SEEN_TWICE,
         "other new zygotes went unused, so this command gets one when it runs again"
     );
     ensure!(

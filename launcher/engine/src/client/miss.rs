@@ -27,9 +27,10 @@ pub fn start_for_later(requirements: &Requirements, directory: &RuntimeDir, caus
         return refusal.into();
     }
     let others = other_zygotes(requirements, directory);
+    let urgency = Urgency::WhenIdle { unused: admission::count_unused(&others) };
     let started = admission::admit(directory, &requirements.key.name(false), &others)
         .context("not starting one")
-        .and_then(|()| supervisor::start_in_background(requirements, directory, Urgency::WhenIdle));
+        .and_then(|()| supervisor::start_in_background(requirements, directory, urgency));
     let outcome = started.map_or_else(|error| format!("{error:#}"), |()| "starting one".into());
     let difference = difference(requirements, &others).map(|text| format!(" ({text})")).unwrap_or_default();
     anyhow::anyhow!("{cause}; {outcome}{difference}")

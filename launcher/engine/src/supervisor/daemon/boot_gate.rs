@@ -58,8 +58,9 @@ impl BootGate {
         Self { stage: Stage::Passed, next_step_at: None, ignore_load_at: None, sample_time: SAMPLE_TIME }
     }
 
-    pub fn after_exit_of(starter: Pid) -> Self {
-        let mut gate = Self { ignore_load_at: after(IDLE_PATIENCE), ..Self::passed() };
+    /// The more zygotes are `unused`, the likelier it is that this one will be too, and the longer it waits.
+    pub fn after_exit_of(starter: Pid, unused: u32) -> Self {
+        let mut gate = Self { ignore_load_at: after(IDLE_PATIENCE * (unused.min(3) + 1)), ..Self::passed() };
         match starter.watch() {
             Ok(exit) => gate.enter(Stage::AwaitingStarter(exit), after(STARTER_PATIENCE)),
             Err(_) => gate.await_turn(),

@@ -160,7 +160,9 @@ impl<'a> Daemon<'a> {
         let Some(claim) = directory.claim(&name)? else { return Ok(None) };
         let accounting = Accounting::open(requirements, directory, &claim, starter.map(|it| it.urgency));
         let boot_gate = match starter {
-            Some(Starter { pid, urgency: Urgency::WhenIdle }) => BootGate::after_exit_of(pid),
+            Some(Starter { pid, urgency: Urgency::WhenIdle { unused } }) => {
+                BootGate::after_exit_of(pid, unused)
+            }
             _ => BootGate::at_once(),
         };
         let watch = |watch: &Inotify| {

@@ -25,7 +25,8 @@ const STOP_SIGNALS: [i32; 3] = [libc::SIGHUP, libc::SIGINT, libc::SIGTERM];
 pub enum Urgency {
     /// A run waits for it.
     Now,
-    WhenIdle,
+    /// `unused` other zygotes have yet to serve a run.
+    WhenIdle { unused: u32 },
 }
 
 /// The client that asked for a background zygote.
