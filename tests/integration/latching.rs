@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use harness::{Run, Sandbox, Way, available, each_jdk, eventually, signal};
+use harness::{Run, Sandbox, Way, available, classes, each_jdk, eventually, signal, thorough};
 use nix::sys::signal::Signal::SIGTERM;
 
 use crate::{as_java_does, pid_of};
@@ -74,15 +74,43 @@ fn settings_made_in_main_take_effect() {
     });
 }
 
+/// Oldest first. The names are separated by spaces.
+fn properties_of_each_template(sandbox: &Sandbox) -> Vec<String> {
+    let log = sandbox.script(&format!("cat {}/*.log", sandbox.runtime_dir().display()), &[]).run().ok();
+    log.lines().filter_map(|line| Some(line.split_once("read the properties ")?.1.into())).collect()
+}
+
+#[test]
+fn warming_the_jdk_for_a_large_program_fixes_no_more_settings() {
+    if !thorough("warming the JDK for a large program") {
+        return;
+    }
+    each_jdk(|sandbox| {
+        sandbox.jar("app.jar", "", &["-C", classes(), "fixture"]);
+        for class_path in [classes(), "app.jar"] {
+            let run = |way, case| sandbox.run(way, &["-cp", class_path, "fixture.Exact", case]).ok();
+            run(Way::Require, "many-classes");
+            assert!(sandbox.settled_zygote()["learned_classes"].as_u64().unwrap() >= 400);
+            let lists = properties_of_each_template(sandbox);
+            let first: Vec<_> = lists[0].split(' ').collect();
+            let more = lists.last().unwrap().split(' ').filter(|name| !first.contains(name));
+            assert_eq!(unaccounted(more, PROPERTIES), [""; 0], "{class_path}");
+            for case in ["jar-handler", "merge-sort", "ipv4"] {
+                assert_eq!(run(Way::Require, case), run(Way::Java, case));
+            }
+            sandbox.stop();
+            fs::remove_dir_all(sandbox.runtime_dir()).unwrap();
+        }
+    });
+}
+
 #[test]
 fn every_property_that_a_template_reads_is_accounted_for() {
     each_jdk(|sandbox| {
         learn(sandbox);
-        let log = sandbox.script(&format!("cat {}/*.log", sandbox.runtime_dir().display()), &[]).run().ok();
-        let lists: Vec<_> =
-            log.lines().filter_map(|line| Some(line.split_once("read the properties ")?.1)).collect();
+        let lists = properties_of_each_template(sandbox);
         let read: BTreeSet<_> = lists.iter().flat_map(|list| list.split(' ')).collect();
-        assert!(lists.len() >= 2 && read.contains("java.class.path"), "{log}");
+        assert!(lists.len() >= 2 && read.contains("java.class.path"), "{lists:?}");
         assert_eq!(unaccounted(read, PROPERTIES), [""; 0]);
     });
 }

@@ -20,6 +20,7 @@ mod pools;
 mod privacy;
 mod process_state;
 mod recipes;
+mod scheduling;
 mod sharing;
 mod signals;
 mod staleness;

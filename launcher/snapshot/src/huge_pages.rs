@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use os::procfs::{self, Mapping};
 
 use crate::arch::{HUGE_PAGE_SIZE, PAGE_SIZE};
 use crate::freeze::Frozen;
@@ -25,8 +26,12 @@ pub fn request_for_heap() {
 /// Moves the heap's objects into huge pages, wherever they fill one.
 pub fn collapse_heap(_: &Frozen) {
     let (Ok(Some(heap)), Ok(page_map)) = (heap_range(), PageMap::open()) else { return };
-    let starts = (heap.start.next_multiple_of(HUGE_PAGE_SIZE)..heap.end).step_by(HUGE_PAGE_SIZE as usize);
-    for range in starts.map(|start| start..start + HUGE_PAGE_SIZE) {
+    let mappings = procfs::mappings().unwrap_or_default().into_iter();
+    let committed = mappings.filter(|mapping| mapping.writable && heap.contains(&mapping.range.start));
+    let starts = |Mapping { range, .. }| {
+        (range.start.next_multiple_of(HUGE_PAGE_SIZE)..range.end).step_by(HUGE_PAGE_SIZE as usize)
+    };
+    for range in committed.flat_map(starts).map(|start| start..start + HUGE_PAGE_SIZE) {
         let present = page_map.states(&range).filter(|(_, state)| state.is_anonymous()).count() as u64;
         if present * PAGE_SIZE >= HUGE_PAGE_SIZE * 3 / 4 {
             advise(&range, MADV_COLLAPSE);

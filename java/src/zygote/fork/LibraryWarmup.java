@@ -31,6 +31,7 @@ import java.util.WeakHashMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Exercises strings, collections and readers. Each method returns a number only so that the work has a use. */
 final class LibraryWarmup {
@@ -119,12 +120,14 @@ final class LibraryWarmup {
     for (Object item : Collections.unmodifiableCollection(items)) {
       sum += Optional.of(item).map(Object::hashCode).orElse(0);
     }
-    return sum + items.stream().filter(String.class::isInstance).map(Object::toString).collect(Collectors.toList()).size();
+    Stream<String> names = items.stream().filter(String.class::isInstance).map(Object::toString);
+    return sum + names.collect(Collectors.toList()).size();
   }
 
   private static int read(byte[] bytes) throws IOException {
     int sum = 0;
-    BufferedReader lines = new BufferedReader(new InputStreamReader(new ByteArrayInputStream(bytes), StandardCharsets.UTF_8), 256);
+    InputStreamReader decoder = new InputStreamReader(new ByteArrayInputStream(bytes), StandardCharsets.UTF_8);
+    BufferedReader lines = new BufferedReader(decoder, 256);
     for (String line = lines.readLine(); line != null; line = lines.readLine()) {
       sum += line.length();
     }

@@ -1,6 +1,5 @@
 package zygote.fork;
 
-import java.lang.invoke.CallSite;
 import java.lang.invoke.LambdaConversionException;
 import java.lang.invoke.LambdaMetafactory;
 import java.lang.invoke.MethodHandle;
@@ -55,8 +54,7 @@ final class LinkingWarmup {
     int captured = number % (type.parameterCount() + 1);
     MethodType called = type.dropParameterTypes(0, captured);
     MethodType factory = MethodType.methodType(Shape.class, type.parameterList().subList(0, captured));
-    CallSite site = LambdaMetafactory.metafactory(lookup, "call", factory, called.erase(), target, called);
-    site.dynamicInvoker();
+    LambdaMetafactory.metafactory(lookup, "call", factory, called.erase(), target, called).dynamicInvoker();
   }
 
   private void linkConcatenation(int number) throws StringConcatException {

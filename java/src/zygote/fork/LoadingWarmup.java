@@ -7,6 +7,9 @@ import java.lang.reflect.Method;
 import java.net.URL;
 import java.net.URLClassLoader;
 import java.net.URLStreamHandler;
+import java.security.CodeSource;
+import java.security.PermissionCollection;
+import java.security.Permissions;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -17,13 +20,16 @@ import java.util.jar.JarFile;
 final class LoadingWarmup {
   private static final int JARS_OF_A_PROGRAM = 10;
 
-  private final File jar = new File(System.getProperty("java.home"), "lib/jrt-fs.jar");
+  private final File jar;
   private final List<String> names = new ArrayList<>();
   private final URLStreamHandler jarHandler;
 
   LoadingWarmup() throws IOException, ReflectiveOperationException {
+    Object home = Internals.method(Internals.type("jdk.internal.util.StaticProperty"), "javaHome").invoke(null);
+    jar = new File((String) home, "lib/jrt-fs.jar");
     // Looking the handler up by name would fix it for good, and a program may still install its own.
-    jarHandler = (URLStreamHandler) Internals.unlocked(Internals.type("sun.net.www.protocol.jar.Handler").getConstructor()).newInstance();
+    Class<?> handler = Internals.type("sun.net.www.protocol.jar.Handler");
+    jarHandler = (URLStreamHandler) Internals.unlocked(handler.getConstructor()).newInstance();
     // The first use of a jar reads settings, so a program that has not come from one may still change them.
     if (Internals.isInitialized(JarFile.class) && jar.isFile()) {
       try (JarFile file = new JarFile(jar)) {
@@ -89,6 +95,12 @@ final class LoadingWarmup {
   private final class Loader extends URLClassLoader {
     Loader(URL jar, URLStreamHandler handler) {
       super(new URL[] {jar}, ClassLoader.getPlatformClassLoader(), protocol -> handler);
+    }
+
+    /** A permission for the jar's file would load the security settings, which a program may still choose. */
+    @Override
+    protected PermissionCollection getPermissions(CodeSource source) {
+      return new Permissions();
     }
 
     @Override
