@@ -38,6 +38,10 @@ impl Jdk {
     pub fn tool(&self, name: &str) -> Command {
         let mut tool = Command::new(self.home.join("bin").join(name));
         tool.env_clear().env("LANG", "C.UTF-8");
+        if name != "java" {
+            // These runs are too short for the optimizing compiler, which would take a core from other tests.
+            tool.arg("-J-XX:TieredStopAtLevel=1");
+        }
         tool
     }
 }

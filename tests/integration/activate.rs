@@ -5,7 +5,7 @@ use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use harness::{Jdk, Ran, Run, Sandbox, Way, available, built, classes, each_jdk, each_jdk_with};
+use harness::{Jdk, Ran, Run, Sandbox, Way, available, built, classes, each_jdk, each_jdk_with, thorough};
 
 /// A name that needs quoting in every shell.
 const DATA: &str = r#"it's "data" $(here) \"#;
@@ -157,6 +157,9 @@ fn assert_same_as_the_real_tools(sandbox: &Sandbox, options: &[&str], script: &s
 
 #[test]
 fn each_tool_gives_its_vm_what_the_real_one_does() {
+    if !thorough("each of the JDK's tools") {
+        return;
+    }
     each_jdk(|sandbox| {
         sandbox.write("lib/only.jar", "");
         for tool in ["javac", "jar", "javap", "javadoc", "jdeps", "jshell", "keytool"] {
@@ -176,6 +179,9 @@ fn each_tool_gives_its_vm_what_the_real_one_does() {
 
 #[test]
 fn forked_tools_take_j_options_and_argfiles() {
+    if !thorough("zygotes for the JDK's tools") {
+        return;
+    }
     each_jdk_with("javac", Jdk::can_compile, |sandbox| {
         sandbox.write("A.java", "class A { fixture.Greeter greeter; }");
         sandbox.write("arguments", "-d out\nA.java");

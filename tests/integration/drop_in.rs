@@ -157,9 +157,9 @@ fn compare(sandbox: &Sandbox, case: &str, ways: &[Way]) -> Vec<String> {
         .collect()
 }
 
-/// Every `parts`th case, so that the table runs on several cores. A quick run takes a third of those.
+/// Every `parts`th case, so that the table runs on several cores. A quick run takes a sixth of those.
 fn check_table(part: usize, parts: usize) {
-    let step = if thorough("two thirds of the command lines") { parts } else { 3 * parts };
+    let step = if thorough("most of the command lines") { parts } else { 6 * parts };
     let mut differences = Vec::new();
     let mut sandbox = Sandbox::default();
     prepare(&sandbox);

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use harness::{Run, Sandbox, Way, eventually};
+use harness::{Run, Sandbox, Way, eventually, thorough};
 
 use crate::pid_of;
 
@@ -53,6 +53,9 @@ fn a_zygote_in_use_gives_way_only_to_a_busier_command() {
 
 #[test]
 fn memory_bounds_the_zygotes() {
+    if !thorough("filling the memory bound") {
+        return;
+    }
     let (sandbox, tiny) = (Sandbox::default(), [("LAUNCHER_MAX_MEMORY", "1M")]);
     assert_logs(run(&sandbox, Way::Fork, 0, &tiny), STARTING);
     eventually("it has found itself too large", || pids(&sandbox).is_empty());
@@ -79,6 +82,9 @@ fn one_offs_stop_getting_zygotes() {
 
 #[test]
 fn a_command_whose_zygotes_end_unused_gets_fewer() {
+    if !thorough("waiting for idle processors three times") {
+        return;
+    }
     let sandbox = Sandbox::default();
     for _ in 0..3 {
         assert_logs(run(&sandbox, Way::Fork, 0, &[]), STARTING);

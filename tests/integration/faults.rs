@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 
-use harness::{Run, Sandbox, Way, available, eventually, is_alive, signal};
+use harness::{Run, Sandbox, Way, available, eventually, is_alive, signal, thorough};
 use nix::sys::signal::Signal::{SIGCONT, SIGKILL, SIGSTOP};
 
 use crate::{last_number, pid_of};
@@ -48,6 +48,9 @@ fn many_first_callers_start_one_zygote() {
 
 #[test]
 fn killed_or_stopped_parts_are_passed_by_and_replaced() {
+    if !thorough("waiting for stopped processes") {
+        return;
+    }
     for victims in [&["pid"][..], &["template_pid"], &["spare_pids"], &["template_pid", "spare_pids"]] {
         for fault in [SIGKILL, SIGSTOP] {
             let sandbox = Sandbox::default();

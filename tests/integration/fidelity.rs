@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::net::TcpListener;
 
-use harness::{Run, Sandbox, Way, each_jdk};
+use harness::{Run, Sandbox, Way, each_jdk, thorough};
 
 use crate::{UNCHECKED, last_number, probes};
 
@@ -111,6 +111,9 @@ fn relative_paths_resolve_in_the_callers_directory() {
 
 #[test]
 fn what_the_vm_fixes_at_boot_is_in_the_key() {
+    if !thorough("a zygote for each part of the key") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.run(Way::Require, &["fixture.Echo"]).ok();
     for prefix in

@@ -56,6 +56,9 @@ fn workers_survive_a_workout_under_every_collector() {
 
 #[test]
 fn sixteen_workers_load_classes_from_one_jar_at_once() {
+    if !thorough("sixteen workers") {
+        return;
+    }
     let built = Sandbox::default();
     let parts: String = (0..400)
         .map(|n| {
@@ -128,6 +131,9 @@ fn zgc_is_refused_however_it_is_chosen() {
 
 #[test]
 fn busy_threads_are_frozen_and_a_deaf_one_is_named() {
+    if !thorough("waiting for threads that never rest") {
+        return;
+    }
     each_jdk(|sandbox| {
         for held in ["-Dhold=spinner", "-Dhold=churn"] {
             assert_eq!(lines(&preloaded(sandbox, Way::Require, &[held]))[2], "1");

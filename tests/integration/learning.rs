@@ -1,6 +1,6 @@
 //! Loading classes ahead of a run must not show.
 
-use harness::{Run, Sandbox, Way, newest_jdk};
+use harness::{Run, Sandbox, Way, newest_jdk, thorough};
 
 /// Loads enough classes of the JDK for a zygote to build a new template.
 const LOAD_MANY: &str = "java.time.ZonedDateTime.now().toString();";
@@ -29,6 +29,9 @@ fn same_before_and_after_learning(sandbox: &Sandbox, script: &str) {
 
 #[test]
 fn a_class_that_the_run_writes_is_the_one_that_it_loads() {
+    if !thorough("several rounds of learning") {
+        return;
+    }
     let sandbox = Sandbox::default();
     for n in 1..=3 {
         let generated = format!("public class Gen {{ public String toString() {{ return \"{n}\"; }} }}");
@@ -72,6 +75,9 @@ fn a_package_is_not_defined_before_its_first_class_is_used() {
 
 #[test]
 fn a_signed_jar_does_not_freeze_the_security_configuration() {
+    if !thorough("signing a jar") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let body = r#"System.setProperty("java.security.properties", "my.security"); Class.forName("lib.Lib");
         System.out.print(java.security.Security.getProperty("edited"));"#;
@@ -97,6 +103,9 @@ fn a_signed_jar_does_not_freeze_the_security_configuration() {
 
 #[test]
 fn as_many_jars_fit_as_under_java() {
+    if !thorough("hundreds of jars") {
+        return;
+    }
     harness::each_jdk(|sandbox| {
         let sources =
             [("Main.java", &main_class("System.out.print(Last.class);")[..]), ("Last.java", "class Last {}")];

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 
-use harness::{Run, Sandbox, Way, available, children_of};
+use harness::{Run, Sandbox, Way, available, children_of, thorough};
 
 use crate::{compile_c, pid_of};
 
@@ -41,6 +41,9 @@ fn the_runtime_directory_is_checked() {
 
 #[test]
 fn other_identities_get_their_own_zygotes() {
+    if !thorough("a zygote for each identity") {
+        return;
+    }
     let sandbox = Sandbox::default();
     if !is_root() {
         return;

@@ -1,6 +1,6 @@
 //! What `exec` would keep of the caller is adopted, keyed or refused, and what `exit` would release is released.
 
-use harness::{Jdk, Run, Sandbox, Way, each_jdk, each_jdk_with, eventually, is_alive, signal};
+use harness::{Jdk, Run, Sandbox, Way, each_jdk, each_jdk_with, eventually, is_alive, signal, thorough};
 use nix::sys::signal::Signal::SIGKILL;
 
 use crate::{as_java_does, compile_c, last_number};
@@ -25,6 +25,9 @@ fn a_wrappers_posix_lock_is_held_for_the_run() {
 
 #[test]
 fn inherited_attributes_are_keyed_or_refused() {
+    if !thorough("a zygote for each attribute") {
+        return;
+    }
     let sandbox = Sandbox::default();
     compile_c(&sandbox, "with_state.c", "with", &[]);
     let report = "\"$@\" fixture.Probe child sh -c \

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use harness::{Jdk, Run, Sandbox, Way, available, classes, each_jdk, each_jdk_with, eventually};
+use harness::{Jdk, Run, Sandbox, Way, available, classes, each_jdk, each_jdk_with, eventually, thorough};
 
 use crate::{as_java_does, compile_c};
 
@@ -46,6 +46,9 @@ fn a_relative_class_path_that_holds_no_program_does_not_tie_a_zygote() {
 
 #[test]
 fn source_files_in_different_directories_share_a_zygote() {
+    if !thorough("source-file mode") {
+        return;
+    }
     each_jdk_with("a compiler", Jdk::can_compile, |sandbox| {
         for directory in ["a", "b"] {
             let helper = format!(

@@ -80,6 +80,9 @@ fn learned_classes_are_watched_too() {
 
 #[test]
 fn changed_lists_and_libraries_take_effect_at_once() {
+    if !thorough("a zygote for each change") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.write("classes.txt", "");
     let run = || {

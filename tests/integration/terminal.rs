@@ -1,6 +1,6 @@
 //! Interactive use, under a job-control shell in a pseudo-terminal.
 
-use harness::{Jdk, Terminal, Way, debian, each_jdk, each_jdk_with, eventually, state_of};
+use harness::{Jdk, Terminal, Way, debian, each_jdk, each_jdk_with, eventually, state_of, thorough};
 
 use crate::{last_number, probes};
 
@@ -123,6 +123,9 @@ fn a_jline_repl_has_its_arrow_keys_and_echoes_once() {
 
 #[test]
 fn the_clojure_repl_is_usable() {
+    if !thorough("Clojure's REPL") {
+        return;
+    }
     let Some(jar) = debian(&["clojure"]) else { return };
     each_jdk(|sandbox| {
         sandbox.write("warmup.txt", "-e 1");
@@ -139,6 +142,9 @@ fn the_clojure_repl_is_usable() {
 
 #[test]
 fn jshell_is_usable() {
+    if !thorough("jshell") {
+        return;
+    }
     let has_jshell = |jdk: &Jdk| jdk.has_module("jdk.jshell");
     each_jdk_with("jshell", has_jshell, |sandbox| {
         let jshell =

@@ -52,6 +52,9 @@ fn checkstyle() {
 
 #[test]
 fn javac() {
+    if !thorough("javac after learning") {
+        return;
+    }
     each_jdk_with("javac", Jdk::can_compile, |sandbox| {
         sandbox.write("Bad.java", "class Bad { int x = \"\"; }");
         same_every_way(sandbox, &["-m", JAVAC, "Bad.java"], 1, "incompatible types");
@@ -66,6 +69,9 @@ fn javac() {
 
 #[test]
 fn debian_scripts_fork_through_a_link_named_java() {
+    if !thorough("Debian's scripts") {
+        return;
+    }
     // Debian's ant asks for a security manager, which the newest JDKs reject.
     let sandbox = Sandbox::with(all_jdks().iter().find(|jdk| jdk.can_compile()).unwrap());
     if !available(

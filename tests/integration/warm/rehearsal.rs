@@ -70,6 +70,9 @@ fn a_template_is_rebuilt_when_runs_keep_differing() {
 
 #[test]
 fn a_program_that_keeps_what_no_run_can_share_is_refused() {
+    if !thorough("a rehearsal for each habit") {
+        return;
+    }
     let sandbox = Sandbox::default();
     for (habit, reason) in [
         ("environment", "the whole environment"),
@@ -97,6 +100,9 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
 
 #[test]
 fn caches_are_emptied_and_files_follow_the_directory() {
+    if !thorough("a rehearsal for each kind of cache") {
+        return;
+    }
     for (habit, settings) in [
         ("cache", ""),
         ("base", "relocate = ['fixture.Tool.base']"),
@@ -143,6 +149,9 @@ fn no_rehearsal_or_check_touches_the_users_files() {
 
 #[test]
 fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
+    if !thorough("rehearsing twin loaders") {
+        return;
+    }
     each_jdk(|sandbox| {
         let plugin = |version: u8| {
             let source = format!(
@@ -181,6 +190,9 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
 
 #[test]
 fn the_jdks_one_time_warnings_and_a_terminal_are_as_under_java() {
+    if !thorough("rehearsing with a terminal") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "internals", "");
     let on_terminal = |way, options: &[&str]| {
