@@ -174,9 +174,6 @@ fn clojure() {
 
 #[test]
 fn javac() {
-    if !thorough("javac after learning") {
-        return;
-    }
     check("javac", Job { script: "javac -d out A.java", files: &[SOURCE], status: 0, proof: "out/A.class" });
 }
 

@@ -131,6 +131,11 @@ pub struct Mapping {
     pub name: Word,
 }
 
+/// The kernel's name for a thread of this process, with its line end. Empty if the thread is gone.
+pub fn thread_name(tid: Pid) -> String {
+    read_or_empty("self", &format!("task/{tid}/comm"))
+}
+
 pub fn mappings() -> Result<Vec<Mapping>> {
     let parse = |line: &[u8]| {
         let fields: Vec<&[u8]> = line.splitn(6, |&byte| byte == b' ').collect();

@@ -56,8 +56,7 @@ pub(crate) fn end_reservation_after(time: Duration) {
 
 /// Compiler threads start more of their kind, which inherit their processors. So all threads are looked at.
 fn end_reservation((usual, others): (CpuSet, CpuSet)) {
-    let is_compiler =
-        |tid: &Pid| is_compiler(procfs::read_or_empty("self", &format!("task/{tid}/comm")).as_bytes());
+    let is_compiler = |tid: &Pid| is_compiler(procfs::thread_name(*tid).as_bytes());
     for tid in procfs::threads("self").unwrap_or_default().into_iter().filter(is_compiler) {
         let tid = nix::unistd::Pid::from_raw(tid.raw());
         // Someone may have chosen other processors for this process since.

@@ -18,17 +18,13 @@ const PAUSE: Duration = Duration::from_millis(4);
 
 pub fn await_compilers() -> Result<()> {
     let is_compiling = |&tid: &Pid| {
-        is_compiler(name_of(tid).as_bytes()) && Stat::of(tid).is_ok_and(|stat| stat.is_running())
+        is_compiler(procfs::thread_name(tid).as_bytes()) && Stat::of(tid).is_ok_and(|stat| stat.is_running())
     };
     let deadline = after(SETTLING_TIME);
     while procfs::threads("self")?.iter().any(is_compiling) && !has_passed(deadline) {
         std::thread::sleep(PAUSE);
     }
     Ok(())
-}
-
-fn name_of(tid: Pid) -> String {
-    procfs::read_or_empty("self", &format!("task/{tid}/comm"))
 }
 
 /// Tries until every thread is asleep. That includes the compilers, so their queue is empty by then.
@@ -48,7 +44,7 @@ pub fn freeze_when_quiet() -> Result<Frozen> {
             Err(Obstacle::BlocksSignal(tid)) => (tid, "blocks the freeze signal"),
             Err(Obstacle::New(tid)) => (tid, "has only just started"),
         };
-        let name = name_of(tid);
+        let name = procfs::thread_name(tid);
         std::thread::sleep(PAUSE);
         if !is_compiler(name.as_bytes()) {
             obstruction += started.elapsed();

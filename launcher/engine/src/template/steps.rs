@@ -131,6 +131,12 @@ impl Preparation<'_, '_> {
         self.materials.can_open_every_jar && !self.materials.class_path.has_signed_jar()
     }
 
+    /// As many of the learned classes as this VM has room for.
+    fn learned_classes(&self) -> &[String] {
+        let learned = &self.materials.learned;
+        &learned[..learned.len().min(class_path::room_for_classes(self.plan))]
+    }
+
     fn frozen(&self) -> Result<&Frozen> {
         self.found.frozen.as_ref().context("a step needs the VM to be frozen first")
     }
@@ -277,8 +283,7 @@ fn stop_guard(this: &mut Preparation, _: &mut Env) -> Result<()> {
 }
 
 fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
-    let Materials { learned, class_path, .. } = &this.materials;
-    let learned = &learned[..learned.len().min(class_path::room_for_classes(this.plan))];
+    let (learned, class_path) = (this.learned_classes(), &this.materials.class_path);
     if learned.is_empty() {
         return Ok(());
     }
@@ -295,8 +300,7 @@ fn load_learned_classes(this: &mut Preparation, env: &mut Env) -> Result<()> {
 
 /// This takes a second or two, which only a program with many classes wins back.
 fn warm_jdk_for_large_program(this: &mut Preparation, env: &mut Env) -> Result<()> {
-    if this.materials.learned.len().min(class_path::room_for_classes(this.plan)) < CLASSES_OF_A_LARGE_PROGRAM
-    {
+    if this.learned_classes().len() < CLASSES_OF_A_LARGE_PROGRAM {
         return Ok(());
     }
     begin_step("warming the JDK".into());
