@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 
-use harness::{Run, Sandbox, Way, available, children_of, thorough};
+use harness::{Run, Sandbox, Way, available, children_of, eventually, thorough};
 
 use crate::{compile_c, pid_of};
 
@@ -133,7 +133,10 @@ fn both_ends_refuse_another_user() {
     };
     let ask = r#"$SIG{PIPE} = "IGNORE"; $s = IO::Socket::UNIX->new(Peer => $ARGV[0]) or die; print $s "ZYG\1\1\0\0\0\0"; print <$s>"#;
     assert_eq!(as_other(ask).finish().ok(), "");
-    assert!(fs::read_to_string(socket.with_extension("log")).unwrap().contains("belongs to user 12345"));
+    // The supervisor closes the connection first, and then logs why.
+    eventually("the refusal is logged", || {
+        fs::read_to_string(socket.with_extension("log")).unwrap().contains("belongs to user 12345")
+    });
     sandbox.stop();
     let mut impostor = as_other(
         r#"$| = 1; $s = IO::Socket::UNIX->new(Local => $ARGV[0], Listen => 1) or die; print "up\n"; <STDIN>"#,
