@@ -75,12 +75,20 @@ impl Thread {
         }
     }
 
+    fn registers(&self) -> &ucontext_t {
+        // SAFETY: this is only asked of a thread that is parked in its handler, so the signal frame is intact.
+        unsafe { &*self.context }
+    }
+
+    /// Where a parked thread goes on.
+    pub(super) fn next_instruction(&self) -> usize {
+        arch::instruction_pointer(self.registers())
+    }
+
     /// Asleep, or running code in `safe_code`: either way it holds none of glibc's locks.
     fn is_quiet(&self, safe_code: &[Range<usize>]) -> bool {
-        // SAFETY: the thread is parked in its handler, so the signal frame is intact.
-        let context = unsafe { &*self.context };
-        let next = arch::instruction_pointer(context);
-        arch::was_asleep(context, &WAITING_CALLS) || safe_code.iter().any(|code| code.contains(&next))
+        arch::was_asleep(self.registers(), &WAITING_CALLS)
+            || safe_code.iter().any(|code| code.contains(&self.next_instruction()))
     }
 }
 

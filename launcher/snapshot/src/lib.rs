@@ -8,6 +8,7 @@
 
 #[path = "arch/x86_64.rs"]
 pub mod arch;
+mod code_cache;
 pub mod compilers;
 pub mod freeze;
 mod gate;
@@ -17,4 +18,5 @@ pub mod pages;
 pub mod reclaim;
 pub mod revive;
 pub mod schedule;
+pub mod traps;
 mod vm_structs;

@@ -42,7 +42,7 @@ fn column(table: &str, name: &str) -> Result<usize> {
 /// The offset of a field such as `Klass::_name`, or its address if it is static. Several names may
 /// be given for one that has moved between releases.
 pub fn field(names: &[&str]) -> Result<usize> {
-    for (class, name) in names.iter().filter_map(|name| name.split_once("::")) {
+    for (class, name) in names.iter().filter_map(|name| name.rsplit_once("::")) {
         if let Some(entry) = find("Struct", &[("TypeName", class), ("FieldName", name)])? {
             let (is_static, address, offset) =
                 (column("Struct", "IsStatic")?, column("Struct", "Address")?, column("Struct", "Offset")?);
@@ -68,7 +68,7 @@ pub fn flag(wanted: &CStr) -> Result<*mut u8> {
     }
 }
 
-fn size_of(class: &str) -> Result<usize> {
+pub fn size_of(class: &str) -> Result<usize> {
     let entry = find("Type", &[("TypeName", class)])?
         .with_context(|| format!("this VM does not describe {class}"))?;
     let size = column("Type", "Size")?;

@@ -225,3 +225,18 @@ fn a_damaged_or_newer_recipe_is_reported_and_left_alone() {
         assert_eq!(sandbox.read(file), text);
     }
 }
+
+#[test]
+fn compiled_code_survives_a_few_visits_to_paths_that_no_sample_took() {
+    each_jdk(|sandbox| {
+        let recipe = "format = 1\nmain_classes = ['fixture.Traps']\n[[sample]]\narguments = ['0']\n";
+        sandbox.write("config/launcher/recipes/traps/recipe.toml", recipe);
+        sandbox.write("config/launcher/recipes/traps/files/unused", "");
+        let run =
+            "\"$@\" -XX:CompileCommand=quiet -XX:CompileCommand=dontinline,fixture.Traps::hot fixture.Traps";
+        warm_up(sandbox, &format!("{run} 0"));
+        assert!(runs_as_java(sandbox, &format!("{run} 20; {run} 2000")));
+        let surviving = format!("{run} 20 report; {run} 2000 report");
+        assert_eq!(script(sandbox, Way::Require, &["--warm"], &surviving).run().ok(), "true\nfalse\n");
+    });
+}

@@ -15,7 +15,7 @@ use registry::exception::explain;
 use snapshot::freeze::{self, Frozen};
 use snapshot::hotspot::{ClassMarks, CommandSlot, InputArguments, ThreadLayout};
 use snapshot::revive::Forker;
-use snapshot::{huge_pages, reclaim};
+use snapshot::{huge_pages, reclaim, traps};
 
 use super::class_path::{self, ClassPath};
 use super::control::{self, begin_step};
@@ -73,10 +73,11 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (collect_garbage, true),
     ];
     steps.extend(relinking.repeat(RELINKINGS));
-    steps.extend::<[(Step, bool); 8]>([
+    steps.extend::<[(Step, bool); 9]>([
         (await_release_of_compiler_memory, has_checkpoint),
         (stop_guard, is_warm),
         (freeze_threads, true),
+        (make_traps_lenient, is_warm),
         (reclaim_memory, true),
         (gather_huge_pages, for_short_runs),
         (audit_resources, true),
@@ -365,6 +366,14 @@ fn freeze_threads(this: &mut Preparation, env: &mut Env) -> Result<()> {
     // A handler that ran in the frozen VM would leave its signal pending in every worker.
     this.found.main_thread_mask = SignalSet::ALL.set_blocked();
     this.found.frozen = Some(freezing::freeze_when_quiet()?);
+    Ok(())
+}
+
+/// This only saves time, so a VM that does not allow it is forked all the same.
+fn make_traps_lenient(this: &mut Preparation, _: &mut Env) -> Result<()> {
+    if let Err(error) = traps::make_lenient(this.frozen()?) {
+        control::note(format!("leaves uncommon traps as they are, because {error}"));
+    }
     Ok(())
 }
 

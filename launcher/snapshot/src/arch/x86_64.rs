@@ -1,6 +1,7 @@
 //! Everything that is specific to x86-64.
 
-use std::arch::asm;
+use std::arch::{asm, naked_asm};
+use std::ops::Range;
 
 use libc::{c_long, ucontext_t};
 
@@ -73,4 +74,82 @@ pub(crate) unsafe fn fork_sibling(tid_address: *mut i32) -> c_long {
     // SAFETY: with no new stack and no shared memory this is a plain fork. The order of the
     // arguments differs between architectures.
     unsafe { libc::syscall(libc::SYS_clone, flags as usize, 0usize, 0usize, tid_address, 0usize) }
+}
+
+/// How HotSpot's stub for uncommon traps passes the thread and the mode, just before it calls into the VM:
+/// `mov rdi, r15` and `mov edx, 2`. The trap's request is in `esi` by then.
+const TRAP_ARGUMENTS: [u8; 8] = [0x49, 0x8b, 0xff, 0xba, 2, 0, 0, 0];
+
+/// Finds that call in the stub's `code`. Returns where it lies, with [`TRAP_ARGUMENTS`], and what it calls.
+pub(crate) fn find_trap_call(code: &[u8]) -> Option<(Range<usize>, usize)> {
+    let start = code.windows(TRAP_ARGUMENTS.len()).position(|bytes| bytes == TRAP_ARGUMENTS)?;
+    let call = start + TRAP_ARGUMENTS.len();
+    let absolute = || Some(usize::from_le_bytes(*code.get(call + 2..)?.first_chunk()?));
+    match code[call..] {
+        [0xe8, a, b, c, d, ..] => {
+            let next = code.as_ptr() as usize + call + 5;
+            Some((start..call + 5, next.wrapping_add_signed(i32::from_le_bytes([a, b, c, d]) as isize)))
+        }
+        // A distant function is called through r10, or in newer VMs through rax.
+        [0x49, 0xba, _, _, _, _, _, _, _, _, 0x41, 0xff, 0xd2, ..] => Some((start..call + 13, absolute()?)),
+        [0x48, 0xb8, _, _, _, _, _, _, _, _, 0xff, 0xd0, ..] => Some((start..call + 12, absolute()?)),
+        _ => None,
+    }
+}
+
+/// Replaces what [`find_trap_call`] found with a call of [`trap_detour`] that returns to the same place.
+pub(crate) fn divert_trap_call(call: &mut [u8]) {
+    const NOP: u8 = 0x90;
+    let detour = trap_detour as *const () as usize;
+    // `mov r10, detour` and `call r10`, which take as much room as the shortest original.
+    let replacement = [&[0x49, 0xba][..], &detour.to_le_bytes(), &[0x41, 0xff, 0xd2]].concat();
+    let (padding, rest) = call.split_at_mut(call.len() - replacement.len());
+    padding.fill(NOP);
+    rest.copy_from_slice(&replacement);
+}
+
+/// Lets `traps::review` change the request, and then enters the VM as if the stub had called it.
+// SAFETY: only the stub calls this, with the stack aligned as for a C function, and it expects all registers that
+// C lets a callee change to be lost. Its own frame is a saved rbp below the address that compiled code called from.
+#[unsafe(naked)]
+unsafe extern "C" fn trap_detour() {
+    naked_asm!(
+        "mov edi, esi",
+        "mov rsi, [rsp + 16]",
+        "sub rsp, 8",
+        "call {review}",
+        "add rsp, 8",
+        "mov esi, eax",
+        "mov rdi, r15",
+        "mov edx, 2",
+        "jmp [rip + {handler}]",
+        review = sym crate::traps::review,
+        handler = sym crate::traps::HANDLER,
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stub(call: &[u8]) -> Vec<u8> {
+        [&[0x55][..], &TRAP_ARGUMENTS, call, &[0xc3]].concat()
+    }
+
+    #[test]
+    fn near_and_distant_trap_calls_are_found() {
+        let near = stub(&[0xe8, 0xf0, 0xff, 0xff, 0xff]);
+        assert_eq!(find_trap_call(&near), Some((1..14, near.as_ptr() as usize + 14 - 16)));
+        let through_r10 = stub(&[0x49, 0xba, 1, 2, 0, 0, 0, 0, 0, 0, 0x41, 0xff, 0xd2]);
+        assert_eq!(find_trap_call(&through_r10), Some((1..22, 0x201)));
+        let through_rax = stub(&[0x48, 0xb8, 1, 2, 0, 0, 0, 0, 0, 0, 0xff, 0xd0]);
+        assert_eq!(find_trap_call(&through_rax), Some((1..21, 0x201)));
+    }
+
+    #[test]
+    fn an_unknown_stub_is_left_alone() {
+        assert_eq!(find_trap_call(&stub(&[0xff, 0xd0])), None);
+        assert_eq!(find_trap_call(&TRAP_ARGUMENTS), None);
+        assert_eq!(find_trap_call(&[0xe8, 0, 0, 0, 0]), None);
+    }
 }
