@@ -32,6 +32,7 @@ struct Warmed {
 struct Medians {
     java: f64,
     warm: f64,
+    rival: Option<f64>,
 }
 
 /// Times the tool's first case. `prepare` runs before it, and is not timed.
@@ -68,13 +69,22 @@ impl Warmed {
         Self { tool, installation, warm_after, memory_bytes: zygote["memory_bytes"].as_u64().unwrap() }
     }
 
-    fn measure(&self, what: &str, prepare: &dyn Fn(&Installation), report: &mut Report) -> Medians {
-        let (mut java, mut warm, before) = (Vec::new(), Vec::new(), self.installation.warm_runs());
+    /// `rival` is another build of the tool. It follows each warm run, so that both meet the same load on the host.
+    fn measure(
+        &self,
+        what: &str,
+        prepare: &dyn Fn(&Installation),
+        rival: Option<&Installation>,
+        report: &mut Report,
+    ) -> Medians {
+        let (mut java, mut warm, mut rivals) = (Vec::new(), Vec::new(), Vec::new());
+        let before = self.installation.warm_runs();
         for _ in 0..ROUNDS {
             java.push(time(&self.tool, &self.installation, false, prepare));
-            warm.extend(
-                (0..WARM_RUNS_PER_ROUND).map(|_| time(&self.tool, &self.installation, true, prepare)),
-            );
+            for _ in 0..WARM_RUNS_PER_ROUND {
+                warm.push(time(&self.tool, &self.installation, true, prepare));
+                rivals.extend(rival.map(|rival| time(&self.tool, rival, false, prepare)));
+            }
         }
         assert_eq!(self.installation.warm_runs() - before, warm.len(), "some runs of {what} were not warm");
         let [java, warm] = [java, warm].map(|times| Times::new(times).median());
@@ -88,12 +98,12 @@ impl Warmed {
         eprintln!("{what}: {result}");
         report.jdk = self.installation.sandbox.jdk.version;
         report.note(what, result);
-        Medians { java, warm }
+        Medians { java, warm, rival: rival.map(|_| Times::new(rivals).median()) }
     }
 
     /// Returns how many times faster than `java` the warm runs were.
     fn judge(&self, what: &str, prepare: &dyn Fn(&Installation), least: f64, report: &mut Report) -> f64 {
-        let Medians { java, warm } = self.measure(what, prepare, report);
+        let Medians { java, warm, .. } = self.measure(what, prepare, None, report);
         report.target(&format!("{what}: java / warm"), java / warm, AtLeast(least));
         report.target(&format!("{what}: time until warm / java"), self.warm_after / java, AtMost(60.0));
         java / warm
@@ -110,12 +120,11 @@ fn maven_build(report: &mut Report) {
 
 fn closure(report: &mut Report) {
     let closure = Warmed::new(CLOSURE);
-    let warm = closure.measure("trained closure", &from_scratch, report).warm;
     let image = Installation::new(&CLOSURE_NATIVE, closure.installation.sandbox.jdk);
-    let native =
-        Times::new((0..ROUNDS).map(|_| time(&CLOSURE_NATIVE, &image, false, &from_scratch)).collect());
-    report.note("closure's native image", format!("{} ms", millis(native.median())));
-    report.target("trained closure: native image / warm", native.median() / warm, AtLeast(2.0));
+    let Medians { warm, rival, .. } = closure.measure("trained closure", &from_scratch, Some(&image), report);
+    let native = rival.expect("the native image was timed");
+    report.note("closure's native image", format!("{} ms", millis(native)));
+    report.target("trained closure: native image / warm", native / warm, AtLeast(2.0));
 }
 
 fn main() -> ExitCode {

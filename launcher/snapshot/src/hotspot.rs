@@ -8,8 +8,7 @@ use os::Pid;
 use os::process::OnlyThread;
 use os::words::Word;
 
-use crate::arch;
-use crate::vm_structs::{field, flag, read};
+use crate::vm_structs::{field, read};
 
 /// Where HotSpot keeps a thread's kernel id, which it needs for CPU times and thread dumps.
 #[derive(Clone, Copy)]
@@ -101,19 +100,6 @@ pub fn hide_options(hidden: &[Word]) -> Result<()> {
         (count as *mut i32).write(options.len() as i32);
     }
     Ok(())
-}
-
-/// Runs `body` with no limit on the heap's free share, so that a full collection does not shrink it.
-pub fn keeping_heap_size<T>(body: impl FnOnce() -> T) -> Result<T> {
-    let ratio = flag(c"MaxHeapFreeRatio")?.wrapping_add(arch::LOW_BYTE_OFFSET);
-    // SAFETY: the VM allows this flag to change at any time. It is unsigned and at most 100, so its
-    // least significant byte is its value.
-    unsafe {
-        let before = ratio.replace(100);
-        let result = body();
-        ratio.write(before);
-        Ok(result)
-    }
 }
 
 /// The newest class of each built-in loader at one moment. A loader lists its classes newest first, so

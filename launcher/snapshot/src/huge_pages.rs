@@ -10,8 +10,9 @@ use os::procfs::{self, Mapping};
 
 use crate::arch::{HUGE_PAGE_SIZE, PAGE_SIZE};
 use crate::freeze::Frozen;
+use crate::heap_size::is_g1;
 use crate::pages::PageMap;
-use crate::vm_structs::{field, flag, read};
+use crate::vm_structs::{field, read};
 
 /// Linux 6.1 has it, and the `libc` crate does not yet for every C library.
 const MADV_COLLAPSE: i32 = 25;
@@ -47,8 +48,7 @@ fn heap_range() -> Result<Option<Range<u64>>> {
     unsafe {
         let region = read::<usize>(heap) + reserved;
         let (start, words) = (read::<u64>(region + start), read::<u64>(region + words));
-        let is_g1 = flag(c"UseG1GC")?.cast::<bool>().read();
-        Ok(is_g1.then(|| start..start + words * size_of::<usize>() as u64))
+        Ok(is_g1()?.then(|| start..start + words * size_of::<usize>() as u64))
     }
 }
 

@@ -12,6 +12,7 @@ mod code_cache;
 pub mod compilers;
 pub mod freeze;
 mod gate;
+pub mod heap_size;
 pub mod hotspot;
 pub mod huge_pages;
 pub mod pages;

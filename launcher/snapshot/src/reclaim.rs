@@ -7,6 +7,7 @@ use os::procfs;
 
 use crate::arch::PAGE_SIZE;
 use crate::freeze::Frozen;
+use crate::heap_size::is_g1;
 use crate::pages::PageMap;
 use crate::vm_structs::{field, flag, read};
 
@@ -36,7 +37,7 @@ fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
     // never committed is null.
     unsafe {
         let heap: usize = read(heap);
-        if !manager_is_inline || !flag(c"UseG1GC")?.cast::<bool>().read() || read(heap + is_collecting) {
+        if !manager_is_inline || !is_g1()? || read(heap + is_collecting) {
             return Ok(Vec::new());
         }
         let regions =

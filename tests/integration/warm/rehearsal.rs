@@ -226,12 +226,32 @@ fn a_damaged_or_newer_recipe_is_reported_and_left_alone() {
     }
 }
 
+/// Its one sample has the argument 0.
+fn write_plain_recipe(sandbox: &Sandbox, main_class: &str) {
+    let recipe = format!("format = 1\nmain_classes = ['{main_class}']\n[[sample]]\narguments = ['0']\n");
+    sandbox.write("config/launcher/recipes/plain/recipe.toml", recipe);
+    sandbox.write("config/launcher/recipes/plain/files/unused", "");
+}
+
+#[test]
+fn a_warm_heap_starts_small_unless_xms_says_otherwise_and_still_grows() {
+    each_jdk(|sandbox| {
+        write_plain_recipe(sandbox, "fixture.HeapSize");
+        let shrunk = if sandbox.jdk.version >= 13 { "112\n" } else { "256\n" };
+        for (option, size) in [("-XX:InitialHeapSize=256m", shrunk), ("-Xms256m", "256\n")] {
+            let run = format!("\"$@\" -XX:+UseG1GC -Xmx1g {option} fixture.HeapSize");
+            warm_up(sandbox, &format!("{run} 0"));
+            assert_eq!(script(sandbox, Way::Require, &["--warm"], &run).run().ok(), size, "{option}");
+            assert!(runs_as_java(sandbox, &format!("{run} 300")));
+            sandbox.launcher(&["--stop"]).run().ok();
+        }
+    });
+}
+
 #[test]
 fn compiled_code_survives_a_few_visits_to_paths_that_no_sample_took() {
     each_jdk(|sandbox| {
-        let recipe = "format = 1\nmain_classes = ['fixture.Traps']\n[[sample]]\narguments = ['0']\n";
-        sandbox.write("config/launcher/recipes/traps/recipe.toml", recipe);
-        sandbox.write("config/launcher/recipes/traps/files/unused", "");
+        write_plain_recipe(sandbox, "fixture.Traps");
         let run =
             "\"$@\" -XX:CompileCommand=quiet -XX:CompileCommand=dontinline,fixture.Traps::hot fixture.Traps";
         warm_up(sandbox, &format!("{run} 0"));

@@ -21,6 +21,8 @@ const MOST_LOSSES_IN_A_ROW: u32 = 3;
 const SURVEY_INTERVAL: u64 = 256;
 /// Bounds each spare's own memory, and the message that lists the ranges.
 const MOST_PREFAULTED_BYTES: u64 = 64 << 20;
+/// A warm run is short enough for the faults of its whole young generation to matter.
+const MOST_WARM_PREFAULTED_BYTES: u64 = 96 << 20;
 const MOST_RANGES: usize = 5000;
 
 pub struct Spare {
@@ -49,6 +51,7 @@ impl Spare {
 #[derive(Default)]
 pub struct Spares {
     kind: SpareKind,
+    is_warm: bool,
     forking: VecDeque<(Channel<SpareOrder, WorkerEvent>, Deadline)>,
     ready: VecDeque<Spare>,
     made: u64,
@@ -58,9 +61,9 @@ pub struct Spares {
 }
 
 impl Spares {
-    pub fn of_kind(kind: SpareKind) -> Self {
+    pub fn warm(kind: SpareKind) -> Self {
         let mut spares = Self::default();
-        spares.kind = kind;
+        (spares.kind, spares.is_warm) = (kind, true);
         spares
     }
 
@@ -142,8 +145,11 @@ impl Spares {
     /// Later spares fault in what this run or the one surveyed before it touched.
     pub fn note_survey(&mut self, survey: Pages) {
         let last = std::mem::replace(&mut self.last_survey, survey.clone());
-        self.pages =
-            Pages { written: combine(last.written, survey.written), read: combine(last.read, survey.read) };
+        let room = if self.is_warm { MOST_WARM_PREFAULTED_BYTES } else { MOST_PREFAULTED_BYTES };
+        self.pages = Pages {
+            written: combine(last.written, survey.written, room),
+            read: combine(last.read, survey.read, room),
+        };
         self.ready.iter().for_each(|spare| spare.prefault(&self.pages));
     }
 }
@@ -155,14 +161,13 @@ impl Drop for Spares {
 }
 
 /// The union of two sets of ranges. Past the limits, the longest are cut: they are newly allocated heap.
-fn combine(mut ranges: Vec<Range<u64>>, more: Vec<Range<u64>>) -> Vec<Range<u64>> {
+fn combine(mut ranges: Vec<Range<u64>>, more: Vec<Range<u64>>, mut room: u64) -> Vec<Range<u64>> {
     ranges.extend(more);
     ranges.retain(|range| !range.is_empty());
     ranges.sort_by_key(|range| range.start);
     ranges
         .dedup_by(|next, kept| (next.start < kept.end).then(|| kept.end = kept.end.max(next.end)).is_some());
     ranges.sort_by_key(|range| range.end - range.start);
-    let mut room = MOST_PREFAULTED_BYTES;
     for range in &mut ranges {
         range.end = range.end.min(range.start + room);
         room -= range.end - range.start;
@@ -179,7 +184,7 @@ mod tests {
 
     #[test]
     fn surveys_are_united_and_capped() {
-        assert_eq!(combine(vec![0..10, 20..30], vec![5..12, 40..50]), [0..12, 20..30, 40..50]);
-        assert_eq!(combine(vec![0..10, 100..1 << 40], vec![]), [0..10, 100..90 + MOST_PREFAULTED_BYTES]);
+        assert_eq!(combine(vec![0..10, 20..30], vec![5..12, 40..50], 99), [0..12, 20..30, 40..50]);
+        assert_eq!(combine(vec![0..10, 100..1 << 40], vec![], 50), [0..10, 100..140]);
     }
 }

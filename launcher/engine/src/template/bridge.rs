@@ -12,7 +12,7 @@ use jvm::vm::helper;
 use os::process;
 use os::words::{self, Word};
 use registry::{BootClass, Loader, Proc, native, with_frame};
-use snapshot::hotspot;
+use snapshot::heap_size;
 
 use super::dependencies;
 use crate::guest::{self, overrides};
@@ -168,9 +168,16 @@ pub fn prepare_freeze(env: &mut Env) -> Result<Vec<Word>> {
 
 pub fn collect_garbage(env: &mut Env) -> Result<()> {
     // A heap that shrank here would make every worker collect sooner than a new VM does.
-    hotspot::keeping_heap_size(|| {
-        env.call_static_method(BootClass("java.lang.System"), jni_str!("gc"), jni_sig!("()V"), &[])
-    })??;
+    heap_size::keeping(|| call_system_gc(env))?
+}
+
+/// Collects, and shrinks a mostly empty heap to `bytes`.
+pub fn collect_garbage_and_shrink(env: &mut Env, bytes: usize) -> Result<()> {
+    heap_size::shrinking_to(bytes, || call_system_gc(env))?
+}
+
+fn call_system_gc(env: &mut Env) -> Result<()> {
+    env.call_static_method(BootClass("java.lang.System"), jni_str!("gc"), jni_sig!("()V"), &[])?;
     Ok(())
 }
 

@@ -34,6 +34,8 @@ use crate::worker::{self, TemplateState};
 const RELINKINGS: usize = 3;
 /// The learned classes of a tool with loaders of its own are nearly all the JDK's, and still more than this.
 const CLASSES_OF_A_LARGE_PROGRAM: usize = 400;
+/// G1 gives up to 60% of this to new objects, which is about what a warm spare faults in beside the VM's own pages.
+const WARM_HEAP_BYTES: usize = 112 << 20;
 
 type Step = for<'local> fn(&mut Preparation<'_, 'local>, &mut Env<'local>) -> Result<()>;
 
@@ -70,7 +72,8 @@ fn steps_for(plan: &Plan) -> Vec<Step> {
         (intercept_dev_tty, for_short_runs),
         (close_stdio, true),
         (leave_directory, without_application_code || is_warm),
-        (collect_garbage, true),
+        (collect_garbage, !is_warm),
+        (shrink_heap, is_warm),
     ];
     steps.extend(relinking.repeat(RELINKINGS));
     steps.extend::<[(Step, bool); 9]>([
@@ -338,6 +341,12 @@ fn leave_directory(_: &mut Preparation, _: &mut Env) -> Result<()> {
 
 fn collect_garbage(_: &mut Preparation, env: &mut Env) -> Result<()> {
     bridge::collect_garbage(env)
+}
+
+/// The rounds have grown the heap, so a run would fill hundreds of megabytes before its first collection. It is
+/// faster to reuse the pages that a spare has faulted in, and a collection packs the run's live objects together.
+fn shrink_heap(_: &mut Preparation, env: &mut Env) -> Result<()> {
+    bridge::collect_garbage_and_shrink(env, WARM_HEAP_BYTES)
 }
 
 fn await_compilers(_: &mut Preparation, _: &mut Env) -> Result<()> {

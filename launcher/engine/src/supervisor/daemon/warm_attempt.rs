@@ -54,7 +54,7 @@ impl Attempt {
     pub fn start(exact: &Plan, rehearsal: Rehearsal, scratch: Scratch, terminals: Terminals) -> Result<Self> {
         let plan = Plan { rehearsal: Some(rehearsal.clone()), terminals, ..exact.clone() };
         let mut template = TemplateHandle::start(&plan, Vec::new(), &[])?;
-        template.spares = Spares::of_kind(SpareKind::Confined);
+        template.spares = Spares::warm(SpareKind::Confined);
         Ok(Self {
             plan,
             rehearsal,
@@ -108,7 +108,8 @@ impl Attempt {
                 Ok(Some(CheckEvent::Failed(reason))) => Err(Failure::Refused(reason)),
                 Err(_) => Err(Failure::Lost("the checker has gone".into())),
             };
-            (self.verdict, self.checker, self.template.spares) = (Some(verdict), None, Spares::default());
+            (self.verdict, self.checker, self.template.spares) =
+                (Some(verdict), None, Spares::warm(SpareKind::Free));
         }
     }
 

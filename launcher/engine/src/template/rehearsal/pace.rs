@@ -9,8 +9,9 @@ const FEWEST_ROUNDS: usize = 3;
 const BUDGET: u32 = 18;
 /// About how long a JVM takes to boot, which the first run does not include.
 const BOOT_TIME: Duration = Duration::from_millis(50);
-/// The JIT's tiers set in after thousands of calls, so a short series says nothing about a plateau.
-const FEWEST_ROUNDS_FOR_PLATEAU: usize = 24;
+/// The JIT's tiers set in after thousands of calls, and one lucky round on a busy machine looks like a plateau.
+/// So a short series says nothing.
+const FEWEST_ROUNDS_FOR_PLATEAU: usize = 48;
 
 pub struct Pace {
     most_rounds: usize,
