@@ -1,17 +1,43 @@
 //! Decides when more rounds are no longer worth their time.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use nix::time::ClockId;
 
 /// The first round shows what is read once, the second what it leaves behind, and the last what is read each time.
 const FEWEST_ROUNDS: usize = 3;
-/// All rounds together may take this many times as long as the very first run. That one is traced and competes
-/// with the user's own, so it takes two or three times as long as a new JVM.
-const BUDGET: u32 = 18;
+/// All rounds together may take this many times as long as a new JVM would for the first sample.
+const BUDGET: u32 = 30;
+/// The first run is traced, and gives way to the user's own run and to the exact template's boot.
+const MOST_SLOWDOWN_OF_FIRST_RUN: u32 = 5;
 /// About how long a JVM takes to boot, which the first run does not include.
 const BOOT_TIME: Duration = Duration::from_millis(50);
 /// The JIT's tiers set in after thousands of calls, and one lucky round on a busy machine looks like a plateau.
 /// So a short series says nothing.
 const FEWEST_ROUNDS_FOR_PLATEAU: usize = 48;
+
+/// Times a run on the calling thread.
+pub struct Stopwatch {
+    started: Instant,
+    processor_time: Duration,
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self { started: Instant::now(), processor_time: thread_processor_time() }
+    }
+
+    /// About how long the run would have taken on an idle machine. The thread's processor time leaves out the
+    /// competition, but also the work of a program that hands over to other threads.
+    pub fn undisturbed_time(&self) -> Duration {
+        let processor_time = thread_processor_time().saturating_sub(self.processor_time);
+        processor_time.max(self.started.elapsed() / MOST_SLOWDOWN_OF_FIRST_RUN)
+    }
+}
+
+fn thread_processor_time() -> Duration {
+    ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()
+}
 
 pub struct Pace {
     most_rounds: usize,
@@ -71,6 +97,14 @@ mod tests {
         assert_eq!(rounds_run(1, |_| 1000), FEWEST_ROUNDS);
         assert_eq!(rounds_run(100, |round| 10_000 / (round + 1)), 100);
         assert_eq!(rounds_run(100, |round| if round == 0 { 1000 } else { 10 }), FEWEST_ROUNDS_FOR_PLATEAU);
-        assert_eq!(rounds_run(100, |round| if round == 0 { 150 } else { 1000 }), 5);
+        assert_eq!(rounds_run(100, |round| if round == 0 { 150 } else { 1000 }), 7);
+    }
+
+    #[test]
+    fn a_run_that_only_waits_counts_for_a_part_of_its_time() {
+        let (started, stopwatch) = (Instant::now(), Stopwatch::start());
+        std::thread::sleep(Duration::from_millis(150));
+        let time = stopwatch.undisturbed_time();
+        assert!(time >= Duration::from_millis(30) && time < started.elapsed(), "{time:?}");
     }
 }
