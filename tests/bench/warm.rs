@@ -25,7 +25,6 @@ struct Warmed {
     installation: Installation,
     /// From the end of its first run.
     warm_after: f64,
-    memory_bytes: u64,
 }
 
 /// Median times in milliseconds.
@@ -63,10 +62,17 @@ impl Warmed {
         };
         use_tool();
         let started = Instant::now();
-        let zygote =
-            installation.warm_up(use_tool).unwrap_or_else(|reason| panic!("{}: {reason}", tool.name));
+        installation.warm_up(use_tool).unwrap_or_else(|reason| panic!("{}: {reason}", tool.name));
         let warm_after = started.elapsed().as_secs_f64() * 1000.0;
-        Self { tool, installation, warm_after, memory_bytes: zygote["memory_bytes"].as_u64().unwrap() }
+        Self { tool, installation, warm_after }
+    }
+
+    /// Asked after the runs, because spares grow once they know which pages to fault in.
+    fn memory_bytes(&self) -> u64 {
+        std::thread::sleep(PAUSE);
+        let zygotes = self.installation.sandbox.zygotes();
+        let warm = zygotes.iter().find(|zygote| zygote["warm"]["state"] == "ready");
+        warm.and_then(|zygote| zygote["memory_bytes"].as_u64()).expect("the zygote is still warm")
     }
 
     /// `rival` is another build of the tool. It follows each warm run, so that both meet the same load on the host.
@@ -93,7 +99,7 @@ impl Warmed {
             millis(java),
             millis(warm),
             self.warm_after / 1000.0,
-            self.memory_bytes >> 20
+            self.memory_bytes() >> 20
         );
         eprintln!("{what}: {result}");
         report.jdk = self.installation.sandbox.jdk.version;
