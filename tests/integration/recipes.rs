@@ -5,15 +5,25 @@ use std::fs;
 use harness::tools::*;
 use harness::{LESS_COMPILING, Ran, Run, available, thorough};
 
-/// Marks the lines in which tools tell the time.
-const CLOCK_LINES: [&str; 3] = ["Total time:", "Finished at:", " [main] "];
+/// These are followed by a time.
+const CLOCK_LABELS: [&str; 2] = ["Total time:", "Finished at:"];
+/// A line of a log has the time before this.
+const LOGGING_THREAD: &str = " [main] ";
+
+fn without_time(line: &str) -> &str {
+    match CLOCK_LABELS.iter().find(|label| line.contains(**label)) {
+        Some(label) => label,
+        None => line.split_once(LOGGING_THREAD).map_or(line, |(_, message)| message),
+    }
+}
 
 fn without_clock(mut ran: Ran) -> Ran {
     for stream in [&mut ran.stdout, &mut ran.stderr] {
-        let text = String::from_utf8_lossy(stream).into_owned();
-        let lines =
-            text.split_inclusive('\n').filter(|line| !CLOCK_LINES.iter().any(|mark| line.contains(mark)));
-        *stream = lines.collect::<String>().into();
+        *stream = String::from_utf8_lossy(stream)
+            .split_inclusive('\n')
+            .map(without_time)
+            .collect::<String>()
+            .into();
     }
     ran
 }
