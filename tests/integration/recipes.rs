@@ -35,7 +35,10 @@ fn files(installation: &Installation, directory: &str) -> String {
     installation.script(false, directory, script).run().ok()
 }
 
-fn compare(tool: &Tool) {
+/// A short rehearsal without the optimizing compiler, which keeps the many comparisons affordable.
+const BRIEFLY: &[(&str, &str)] = &[("JAVA_TOOL_OPTIONS", LESS_COMPILING), ("LAUNCHER_MAX_ROUNDS", "3")];
+
+fn compare(tool: &Tool, variables: &[(&str, &str)]) {
     let Some(jdk) = tool.suitable_jdk() else {
         available(&format!("a JDK {} or later with a compiler", tool.jdk), false);
         return;
@@ -44,7 +47,7 @@ fn compare(tool: &Tool) {
     let start = |is_activated, directory: &str, script: &str| {
         installation.lay_out(directory);
         let mut script = installation.script(is_activated, directory, script);
-        script.env("JAVA_TOOL_OPTIONS", LESS_COMPILING).env("LAUNCHER_MAX_ROUNDS", "3").start()
+        script.envs(variables.iter().copied()).start()
     };
     let warmed = installation.warm_up(|| drop(start(true, "first", &cases[0].1).finish()));
     warmed.unwrap_or_else(|reason| panic!("{} is not warm: {reason}", tool.name));
@@ -75,7 +78,7 @@ macro_rules! comparisons {
         $(#[test]
         fn $name() {
             if thorough("a warm tool against java") {
-                compare(&$tool);
+                compare(&$tool, BRIEFLY);
             }
         })*
     };
@@ -137,6 +140,14 @@ comparisons! {
     trained_antlr: ANTLR,
     trained_saxon: SAXON,
     trained_closure: CLOSURE,
+}
+
+/// Optimized code leaves out the branches that no sample took, and the failing cases take them.
+#[test]
+fn javac_with_optimized_code() {
+    if thorough("a warm tool against java") {
+        compare(&JAVAC, &[("LAUNCHER_MAX_ROUNDS", "20")]);
+    }
 }
 
 #[test]
