@@ -77,8 +77,16 @@ fn ledger(sandbox: &Sandbox) -> HashMap<usize, usize> {
     counts
 }
 
-/// The descriptors and private kilobytes of the supervisor and the template, once at rest.
-fn footprint(sandbox: &Sandbox) -> (usize, usize) {
+/// What the supervisor and the template hold, once at rest.
+#[derive(Debug)]
+struct Footprint {
+    descriptors: usize,
+    private_kilobytes: usize,
+    /// The part of that in huge pages.
+    huge_kilobytes: usize,
+}
+
+fn footprint(sandbox: &Sandbox) -> Footprint {
     let zygote = sandbox.settled_zygote();
     let pids = ["pid", "template_pid"].map(|field| zygote[field].as_i64().unwrap() as i32);
     let at_rest = || {
@@ -87,11 +95,16 @@ fn footprint(sandbox: &Sandbox) -> (usize, usize) {
     };
     eventually("only the template and two spares are left, and no zombie", at_rest);
     let descriptors = |pid: &i32| fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count();
-    let kilobytes = |pid: &i32| -> usize {
-        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-        status.split_once("RssAnon:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+    let kilobytes = |pid: i32, label: &str| -> usize {
+        let totals = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).unwrap();
+        totals.split_once(label).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
     };
-    (pids.iter().map(descriptors).sum(), pids.iter().map(kilobytes).sum())
+    let total = |label| pids.iter().map(|&pid| kilobytes(pid, label)).sum();
+    Footprint {
+        descriptors: pids.iter().map(descriptors).sum(),
+        private_kilobytes: total("Anonymous:"),
+        huge_kilobytes: total("AnonHugePages:"),
+    }
 }
 
 fn steady(count: usize) {
@@ -106,8 +119,11 @@ fn steady(count: usize) {
     let (before, after) = (runs(0, settling), runs(settling, count - settling));
     assert_eq!(ledger(&sandbox), (0..count).map(|id| (id, 1)).collect());
     assert_eq!(sandbox.zygotes()[0]["runs"], count);
-    println!("steady: {count} right runs; descriptors and private kB went from {before:?} to {after:?}");
-    assert!(after.0 <= before.0 && after.1 <= before.1 + 512);
+    println!("steady: {count} right runs; from {before:?} to {after:?}");
+    assert!(after.descriptors <= before.descriptors);
+    // At a time of its own choosing, the kernel may round a partly used piece of the heap up to a huge page.
+    let rounding = after.huge_kilobytes.saturating_sub(before.huge_kilobytes);
+    assert!(after.private_kilobytes <= before.private_kilobytes + rounding + 512);
 }
 
 fn chaos(count: usize) {
