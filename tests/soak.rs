@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use harness::{Ran, Run, Sandbox, Way, all_jdks, children_of, eventually, signal, state_of};
+use harness::{Ran, Run, Sandbox, Way, all_jdks, children_of, eventually, kilobytes_of, signal, state_of};
 use nix::sys::signal::Signal::SIGKILL;
 
 const AT_ONCE: usize = 16;
@@ -95,15 +95,11 @@ fn footprint(sandbox: &Sandbox) -> Footprint {
     };
     eventually("only the template and two spares are left, and no zombie", at_rest);
     let descriptors = |pid: &i32| fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count();
-    let kilobytes = |pid: i32, label: &str| -> usize {
-        let totals = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).unwrap();
-        totals.split_once(label).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
-    };
-    let total = |label| pids.iter().map(|&pid| kilobytes(pid, label)).sum();
+    let total = |name| pids.iter().map(|&pid| kilobytes_of(pid, name).unwrap()).sum();
     Footprint {
         descriptors: pids.iter().map(descriptors).sum(),
-        private_kilobytes: total("Anonymous:"),
-        huge_kilobytes: total("AnonHugePages:"),
+        private_kilobytes: total("Anonymous"),
+        huge_kilobytes: total("AnonHugePages"),
     }
 }
 

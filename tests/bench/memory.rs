@@ -1,6 +1,6 @@
 //! The memory of a pool against that of as many separate JVMs.
 
-use harness::{Jdk, Run, Sandbox, Way, children_of};
+use harness::{Jdk, Run, Sandbox, Way, children_of, kilobytes_of};
 
 use crate::contenders::Program;
 use crate::programs::fixture;
@@ -10,11 +10,7 @@ use crate::report::Report;
 /// The proportional set size, in MB.
 fn megabytes(pids: impl IntoIterator<Item = i32>) -> f64 {
     std::thread::sleep(std::time::Duration::from_secs(1));
-    let kilobytes = |pid: i32| -> Option<f64> {
-        let rollup = std::fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
-        rollup.lines().find_map(|line| line.strip_prefix("Pss:"))?.split_whitespace().next()?.parse().ok()
-    };
-    pids.into_iter().filter_map(kilobytes).sum::<f64>() / 1024.0
+    pids.into_iter().filter_map(|pid| kilobytes_of(pid, "Pss")).sum::<usize>() as f64 / 1024.0
 }
 
 fn separate(program: &Program, count: usize, options: &[&str]) -> f64 {

@@ -14,7 +14,9 @@ use std::time::{Duration, Instant};
 
 pub use fixtures::{CHECKSTYLE, JAVAC, classes, debian, repository};
 pub use jdk::{Jdk, all_jdks, jdks, newest_jdk};
-pub use process::{Ran, Run, Running, children_of, cpu_and_wakeups, is_alive, signal, state_of};
+pub use process::{
+    Ran, Run, Running, children_of, cpu_and_wakeups, is_alive, kilobytes_of, signal, state_of,
+};
 pub use sandbox::{LESS_COMPILING, Sandbox, Way, each_jdk, each_jdk_with};
 pub use skips::{announce, available, runs_everything, thorough};
 pub use terminal::Terminal;

@@ -147,6 +147,13 @@ pub fn state_of(pid: i32) -> Option<char> {
     fs::read_to_string(format!("/proc/{pid}/stat")).ok()?.rsplit_once(") ")?.1.chars().next()
 }
 
+/// One of the kernel's sums over a process's memory, such as `Pss`.
+pub fn kilobytes_of(pid: i32, name: &str) -> Option<usize> {
+    let sums = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
+    let value = sums.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))?;
+    value.split_whitespace().next()?.parse().ok()
+}
+
 pub fn is_alive(pid: i32) -> bool {
     !matches!(state_of(pid), None | Some('Z' | 'X'))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use harness::{Run, Sandbox, Way, available, each_jdk, eventually, thorough};
+use harness::{Run, Sandbox, Way, available, each_jdk, eventually, kilobytes_of, thorough};
 
 use crate::{as_java_does, last_number, pid_of};
 
@@ -60,7 +60,7 @@ fn a_large_heap_is_kept_in_huge_pages() {
         let words = ["--preload", "classes.txt", "-XX:+UseG1GC", "-Dmegabytes=40", "fixture.Greeter"];
         assert_eq!(sandbox.run(Way::Require, &words).ok(), "hello\n");
         let template = pid_of(&sandbox.settled_zygote(), "template_pid");
-        let huge = field(&format!("{template}/smaps_rollup"), "AnonHugePages:");
-        assert!(huge.trim_end_matches(" kB").parse::<u64>().unwrap() >= 20 << 10, "{huge}");
+        let huge = kilobytes_of(template, "AnonHugePages").unwrap();
+        assert!(huge >= 20 << 10, "{huge} kB");
     });
 }

@@ -10,7 +10,9 @@ use std::net::SocketAddr;
 use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
 
-use harness::{Jdk, PATIENCE, Run, Running, Sandbox, Way, all_jdks, children_of, is_alive, signal};
+use harness::{
+    Jdk, PATIENCE, Run, Running, Sandbox, Way, all_jdks, children_of, is_alive, kilobytes_of, signal,
+};
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 
 const LEAST_SPEED_UP: f64 = 10.0;
@@ -140,11 +142,7 @@ fn proc_file(pid: i32, name: &str) -> String {
 /// The proportional set size.
 fn megabytes(pids: impl Iterator<Item = i32>) -> f64 {
     std::thread::sleep(SETTLING_TIME);
-    let kilobytes = |pid| -> f64 {
-        let sums = proc_file(pid, "smaps_rollup");
-        sums.split_whitespace().skip_while(|&word| word != "Pss:").nth(1).unwrap().parse().unwrap()
-    };
-    pids.map(kilobytes).sum::<f64>() / 1024.0
+    pids.map(|pid| kilobytes_of(pid, "Pss").unwrap()).sum::<usize>() as f64 / 1024.0
 }
 
 fn median(mut times: Vec<f64>) -> f64 {
