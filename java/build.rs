@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
+use walkdir::WalkDir;
+
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const PACKAGES: [(&str, &str); 4] =
@@ -23,7 +25,7 @@ fn main() -> Result<()> {
     let mut tables = String::new();
     for (table, package) in PACKAGES {
         writeln!(tables, "const {table}_CLASSES: &[Class] = &[")?;
-        for file in files(&classes.join(package), "class")? {
+        for file in files(&classes, package, "class")? {
             let name = file.strip_prefix(&classes)?.with_extension("");
             writeln!(tables, "Class {{ name: {name:?}, bytes: include_bytes!({file:?}) }},")?;
         }
@@ -39,7 +41,7 @@ fn compile(classes: &Path) -> Result<()> {
     // Inline concatenation keeps the method-handle machinery out of start-up.
     command.args(["--release", "11", "-encoding", "UTF-8", "-XDstringConcat=inline", "-d"]).arg(classes);
     for (_, package) in PACKAGES {
-        command.args(files(&Path::new("src").join(package), "java")?);
+        command.args(files(Path::new("src"), package, "java")?);
     }
     let status = command
         .status()
@@ -47,9 +49,11 @@ fn compile(classes: &Path) -> Result<()> {
     if status.success() { Ok(()) } else { Err(format!("{} failed", javac.display()).into()) }
 }
 
-fn files(directory: &Path, extension: &str) -> Result<Vec<PathBuf>> {
-    let mut files = fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+/// Only the engine's package has others inside it.
+fn files(root: &Path, package: &str, extension: &str) -> Result<Vec<PathBuf>> {
+    let depth = if package == "zygote/fork" { 2 } else { 1 };
+    let entries = WalkDir::new(root.join(package)).max_depth(depth).sort_by_file_name().into_iter();
+    let mut files = entries.map(|entry| Ok(entry?.into_path())).collect::<Result<Vec<_>>>()?;
     files.retain(|file| file.extension().is_some_and(|found| found == extension));
-    files.sort();
     Ok(files)
 }

@@ -1,4 +1,4 @@
-//! Links the binary so that a client starts quickly, as far as the linker and the C library allow.
+//! Packs the binary's relocations, so that a client starts sooner, if the linker and the C library allow it.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -8,17 +8,10 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
-    println!("cargo::rerun-if-changed=client.ld");
-    // Cargo keeps a path into OUT_DIR valid when the checkout moves.
+    println!("cargo::rerun-if-changed=build.rs");
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    fs::copy("client.ld", out.join("client.ld"))?;
-    let script = format!("-T{}/client.ld", out.display());
     if env::var("TARGET")? != "x86_64-unknown-linux-gnu" {
         return Ok(());
-    }
-    // Gold takes no such script.
-    if links_with(&script, &out)? {
-        println!("cargo::rustc-link-arg-bins={script}");
     }
     // The loader reads a hundredth as much of a packed table. It needs glibc 2.36, so the probe must also run.
     let packing = "-Wl,-z,pack-relative-relocs";

@@ -12,7 +12,7 @@ include!(concat!(env!("OUT_DIR"), "/classes.rs"));
 /// Package `zygote`, which applications call.
 pub const API: &[Class] = API_CLASSES;
 
-/// Package `zygote.fork`, which prepares a VM for forking and repairs each copy.
+/// Package `zygote.fork` and those inside it, which prepare a VM for forking and repair each copy.
 pub const FORK: &[Class] = FORK_CLASSES;
 
 /// Package `zygote.loader`, which ties `--natives` libraries to the application's class loader.

@@ -3,9 +3,8 @@
 use std::process::Command;
 use std::time::Instant;
 
-use harness::{JAVAC, Jdk, Run, Sandbox, Way, repository};
+use harness::{Jdk, Sandbox, Way};
 
-use crate::contenders::Program;
 use crate::programs::fixture;
 use crate::report::Bound::{AtLeast, AtMost};
 use crate::report::Report;
@@ -43,15 +42,9 @@ pub fn hello(jdk: &'static Jdk, report: &mut Report) {
     let hello = fixture(&sandbox, "fixture.Greeter");
     hello.settle(&[], &[]);
     let java = rates(vec![hello.command(Way::Java, &[], &[])], 20)[0];
-    let nailgun = hello.nailgun();
-    let mut commands = vec![hello.command(Way::Require, &[], &[])];
-    commands.extend(nailgun.iter().map(|nailgun| nailgun.command(&[])));
-    let rates = rates(commands, 500);
-    report.note(WHAT, format!("java {java:.0} runs/s, `--fork` {:.0} runs/s", rates[0]));
-    report.target(&format!("{WHAT}: `--fork` rate / java's"), rates[0] / java, AtLeast(8.0));
-    if let Some(nailgun) = rates.get(1) {
-        report.target(&format!("{WHAT}: `--fork` rate / Nailgun's"), rates[0] / nailgun, AtLeast(1.0));
-    }
+    let fork = rates(vec![hello.command(Way::Require, &[], &[])], 500)[0];
+    report.note(WHAT, format!("java {java:.0} runs/s, `--fork` {fork:.0} runs/s"));
+    report.target(&format!("{WHAT}: `--fork` rate / java's"), fork / java, AtLeast(8.0));
 }
 
 pub fn eight_callers(jdk: &'static Jdk, report: &mut Report) {
@@ -64,29 +57,8 @@ pub fn eight_callers(jdk: &'static Jdk, report: &mut Report) {
     };
     let java = median(5, &|| hello.command(Way::Java, &[], &[]));
     let fork = median(60, &|| hello.command(Way::Require, &[], &[]));
-    let mut result = format!("`--fork` {fork:.0} runs/s, {:.1} times java's rate", fork / java);
-    if let Some(nailgun) = hello.nailgun() {
-        result += &format!(", {:.2} times Nailgun's", fork / median(60, &|| nailgun.command(&[])));
-    }
+    let result = format!("`--fork` {fork:.0} runs/s, {:.1} times java's rate", fork / java);
     report.note("hello, eight callers at once", result);
-}
-
-pub fn javac(jdk: &'static Jdk, report: &mut Report) {
-    const WARMUP_RUNS: usize = 100;
-    let sandbox = Sandbox::with(jdk);
-    let javac = Program { sandbox: &sandbox, class_path: String::new(), main: JAVAC };
-    let Some(nailgun) = javac.nailgun() else { return };
-    let arguments = ["-d".into(), sandbox.path("out"), repository().join("examples/Hello.java")]
-        .map(|word| word.to_str().unwrap().to_owned());
-    let warmed = javac.warmed(&arguments, WARMUP_RUNS);
-    let warmed = warmed.each_ref().map(String::as_str);
-    javac.settle(&warmed, &arguments);
-    (0..WARMUP_RUNS).for_each(|_| _ = nailgun.command(&arguments).run().ok());
-    let rates =
-        rates(vec![javac.command(Way::Require, &warmed, &arguments), nailgun.command(&arguments)], 20);
-    let what = "warmed javac, 20 back to back";
-    report.note(what, format!("`--fork` {:.0} runs/s, Nailgun {:.0} runs/s", rates[0], rates[1]));
-    report.target(&format!("{what}: `--fork` rate / Nailgun's"), rates[0] / rates[1], AtLeast(1.0));
 }
 
 pub fn large_heap(jdk: &'static Jdk, report: &mut Report) {

@@ -19,7 +19,7 @@ use report::Report;
 
 type Section = fn(&'static Jdk, &mut Report);
 
-const SECTIONS: [(&str, Section); 17] = [
+const SECTIONS: [(&str, Section); 16] = [
     ("hello", programs::hello),
     ("clojure", programs::clojure),
     ("javac", programs::javac),
@@ -30,7 +30,6 @@ const SECTIONS: [(&str, Section); 17] = [
     ("floor", costs::floor),
     ("rate", bursts::hello),
     ("callers", bursts::eight_callers),
-    ("javac-rate", bursts::javac),
     ("heap", bursts::large_heap),
     ("cpu", costs::cpu_bound),
     ("growth", costs::growth),

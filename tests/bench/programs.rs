@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use harness::{CHECKSTYLE, JAVAC, Jdk, Run, Sandbox, Way, classes, debian, repository};
+use harness::{CHECKSTYLE, JAVAC, Jdk, Ran, Run, Sandbox, Way, classes, debian, repository};
 
 use crate::contenders::Program;
 use crate::report::Bound::{AtLeast, AtMost};
@@ -16,6 +16,11 @@ struct Workload {
     unseen: Option<Vec<String>>,
     warmup_runs: usize,
     rounds: usize,
+    did_its_work: fn(&Ran) -> bool,
+}
+
+fn succeeded(ran: &Ran) -> bool {
+    ran.status.success()
 }
 
 fn words(words: &[&str]) -> Vec<String> {
@@ -24,7 +29,7 @@ fn words(words: &[&str]) -> Vec<String> {
 
 /// Returns each way's spaced median, under a short key.
 fn compare(program: &Program, workload: Workload, report: &mut Report) -> HashMap<&'static str, f64> {
-    let Workload { name, arguments, unseen, warmup_runs, rounds } = workload;
+    let Workload { name, arguments, unseen, warmup_runs, rounds, did_its_work } = workload;
     let warmed = program.warmed(&arguments, warmup_runs);
     let warmed = warmed.each_ref().map(String::as_str);
     let (archive, use_archive) = program.archive(&arguments);
@@ -59,7 +64,7 @@ fn compare(program: &Program, workload: Workload, report: &mut Report) -> HashMa
     let baseline = |key: &str| if key.ends_with("unseen") { "java unseen" } else { "java" };
     let (mut labels, mut commands, mut outputs) = (Vec::new(), Vec::new(), HashMap::new());
     for (key, label, command) in ways {
-        let (timed, output) = Timed::checked(command);
+        let (timed, output) = Timed::checked(command, did_its_work);
         assert_eq!(outputs.entry(baseline(key)).or_insert(output.clone()), &output, "{name}: {label}");
         labels.push((key, label));
         commands.push(timed);
@@ -84,13 +89,26 @@ pub fn fixture<'a>(sandbox: &'a Sandbox, main: &'static str) -> Program<'a> {
 fn source_workload(name: &'static str, options: &[&str], warmup_runs: usize) -> Workload {
     let with = |file: &str| words(&[options, &[repository().join(file).to_str().unwrap()]].concat());
     let unseen = Some(with("tests/fixtures/fixture/Cruncher.java"));
-    Workload { name, arguments: with("examples/Hello.java"), unseen, warmup_runs, rounds: 12 }
+    Workload {
+        name,
+        arguments: with("examples/Hello.java"),
+        unseen,
+        warmup_runs,
+        rounds: 12,
+        did_its_work: succeeded,
+    }
 }
 
 pub fn hello(jdk: &'static Jdk, report: &mut Report) {
     let sandbox = Sandbox::with(jdk);
-    let workload =
-        Workload { name: "hello", arguments: Vec::new(), unseen: None, warmup_runs: 100, rounds: 160 };
+    let workload = Workload {
+        name: "hello",
+        arguments: Vec::new(),
+        unseen: None,
+        warmup_runs: 100,
+        rounds: 160,
+        did_its_work: succeeded,
+    };
     let time = compare(&fixture(&sandbox, "fixture.Greeter"), workload, report);
     report.target("hello: java / `--fork`", time["java"] / time["fork"], AtLeast(12.0));
     if let Some(nailgun) = time.get("nailgun") {
@@ -101,8 +119,14 @@ pub fn hello(jdk: &'static Jdk, report: &mut Report) {
 pub fn clojure(jdk: &'static Jdk, report: &mut Report) {
     let (sandbox, Some(class_path)) = (Sandbox::with(jdk), debian(&["clojure"])) else { return };
     let unseen = Some(words(&["-e", "(reduce + (map inc (range 100)))"]));
-    let workload =
-        Workload { name: "Clojure", arguments: words(&["-e", "42"]), unseen, warmup_runs: 1, rounds: 12 };
+    let workload = Workload {
+        name: "Clojure",
+        arguments: words(&["-e", "42"]),
+        unseen,
+        warmup_runs: 1,
+        rounds: 12,
+        did_its_work: succeeded,
+    };
     let time = compare(&Program { sandbox: &sandbox, class_path, main: "clojure.main" }, workload, report);
     report.target("Clojure: java / `--fork`", time["java"] / time["fork"], AtLeast(2.0));
     report.target("Clojure: archive / `--fork`", time["archive"] / time["fork"], AtLeast(1.0));
@@ -128,7 +152,13 @@ pub fn javac(jdk: &'static Jdk, report: &mut Report) {
 pub fn checkstyle(jdk: &'static Jdk, report: &mut Report) {
     let (sandbox, Some(class_path)) = (Sandbox::with(jdk), debian(CHECKSTYLE)) else { return };
     let program = Program { sandbox: &sandbox, class_path, main: "com.puppycrawl.tools.checkstyle.Main" };
-    compare(&program, source_workload("checkstyle", &["-c", "/sun_checks.xml"], 30), report);
+    // Its status is the number of its findings.
+    let did_its_work = |ran: &Ran| ran.out().contains("Audit done.");
+    compare(
+        &program,
+        Workload { did_its_work, ..source_workload("checkstyle", &["-c", "/sun_checks.xml"], 30) },
+        report,
+    );
 }
 
 pub fn ecj(jdk: &'static Jdk, report: &mut Report) {

@@ -1,9 +1,10 @@
 //! Whole-process times, from before the spawn until the exit status is in.
 
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
-use harness::Run;
+use harness::tools::Tool;
+use harness::{Installation, Outcome, Ran, Run};
 
 /// Long enough for spares to be refilled and for the last run's teardown to end.
 pub const PAUSE: Duration = Duration::from_millis(200);
@@ -42,10 +43,10 @@ pub struct Timed {
 }
 
 impl Timed {
-    /// Runs it once, and returns what it printed too.
-    pub fn checked(mut command: Command) -> (Self, String) {
+    /// Runs it once, and returns what it printed too. A run that fails early would be fast for the wrong reason.
+    pub fn checked(mut command: Command, did_its_work: fn(&Ran) -> bool) -> (Self, String) {
         let ran = command.run();
-        assert!(ran.status.code().is_some_and(|status| status != 125), "{command:?}: {ran:?}");
+        assert!(did_its_work(&ran), "{command:?}: {ran:?}");
         (Self::expecting(command, ran.status.code()), ran.out())
     }
 
@@ -53,7 +54,7 @@ impl Timed {
         Self::expecting(command, Some(0))
     }
 
-    pub fn expecting(mut command: Command, status: Option<i32>) -> Self {
+    fn expecting(mut command: Command, status: Option<i32>) -> Self {
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
         Self { command, status }
     }
@@ -78,4 +79,22 @@ pub fn interleave(commands: &mut [Timed], rounds: usize, burst: usize, pause: Du
         }
     }
     samples.into_iter().map(Times::new).collect()
+}
+
+/// Times a tool's first job in the directory `job`, after a pause. `settings` are shell commands that come first.
+pub fn time_job(
+    tool: &Tool,
+    installation: &Installation,
+    is_activated: bool,
+    settings: &str,
+) -> (f64, Outcome) {
+    let (expected_status, script) = tool.cases().remove(0);
+    let mut command = installation.script(is_activated, "job", &format!("{settings}{script}"));
+    std::thread::sleep(PAUSE);
+    let started = Instant::now();
+    let Output { status, stdout, stderr } = command.stdin(Stdio::null()).output().unwrap();
+    let millis = started.elapsed().as_secs_f64() * 1000.0;
+    let outcome = installation.outcome("job", Ran { status, stdout, stderr });
+    assert_eq!(status.code(), Some(expected_status), "{script}: {outcome:?}");
+    (millis, outcome)
 }

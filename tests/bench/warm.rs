@@ -8,16 +8,17 @@ mod timing;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use harness::Run;
-use harness::tools::{ANTLR, BUNDLED, CLOSURE, CLOSURE_NATIVE, FOP, Installation, MAVEN_BUILD, SAXON, Tool};
+use harness::tools::{ANTLR, BUNDLED, CLOSURE, CLOSURE_NATIVE, FOP, MAVEN_BUILD, SAXON, Tool};
+use harness::{Installation, Run};
 use report::Bound::{AtLeast, AtMost};
 use report::{Report, millis};
-use timing::{PAUSE, Timed, Times};
+use timing::{PAUSE, Times, time_job};
 
 const ROUNDS: usize = 5;
 /// Warm runs are short and vary more, so each round has several.
 const WARM_RUNS_PER_ROUND: usize = 3;
-const EDIT: &str = "echo \"// $RANDOM\" >>routes/src/main/java/Routes.java";
+/// It changes no content, so that every run can be compared with the same one of `java`.
+const EDIT: &str = "touch routes/src/main/java/Routes.java";
 
 /// A tool whose zygote is warm.
 struct Warmed {
@@ -32,19 +33,6 @@ struct Medians {
     java: f64,
     warm: f64,
     rival: Option<f64>,
-}
-
-/// Times the tool's first case. `prepare` runs before it, and is not timed.
-fn time(
-    tool: &Tool,
-    installation: &Installation,
-    is_activated: bool,
-    prepare: &dyn Fn(&Installation),
-) -> f64 {
-    let (status, script) = tool.cases().remove(0);
-    prepare(installation);
-    std::thread::sleep(PAUSE);
-    Timed::expecting(installation.script(is_activated, "job", &script), Some(status)).once()
 }
 
 fn from_scratch(installation: &Installation) {
@@ -85,11 +73,18 @@ impl Warmed {
     ) -> Medians {
         let (mut java, mut warm, mut rivals) = (Vec::new(), Vec::new(), Vec::new());
         let before = self.installation.warm_runs();
+        let time = |installation: &Installation, is_activated| {
+            prepare(installation);
+            time_job(&self.tool, installation, is_activated, "")
+        };
         for _ in 0..ROUNDS {
-            java.push(time(&self.tool, &self.installation, false, prepare));
+            let (millis, expected) = time(&self.installation, false);
+            java.push(millis);
             for _ in 0..WARM_RUNS_PER_ROUND {
-                warm.push(time(&self.tool, &self.installation, true, prepare));
-                rivals.extend(rival.map(|rival| time(&self.tool, rival, false, prepare)));
+                let (millis, outcome) = time(&self.installation, true);
+                assert_eq!(outcome, expected, "a warm run of {what} differs from java");
+                warm.push(millis);
+                rivals.extend(rival.map(|rival| time(rival, false).0));
             }
         }
         assert_eq!(self.installation.warm_runs() - before, warm.len(), "some runs of {what} were not warm");
@@ -118,7 +113,8 @@ impl Warmed {
 
 fn maven_build(report: &mut Report) {
     let maven = Warmed::new(MAVEN_BUILD);
-    time(&maven.tool, &maven.installation, false, &from_scratch);
+    from_scratch(&maven.installation);
+    time_job(&maven.tool, &maven.installation, false, "");
     maven.judge("trained Maven, nothing changed", &|_| {}, 8.0, report);
     let edit = |installation: &Installation| _ = installation.script(false, "job", EDIT).run().ok();
     maven.judge("trained Maven, one file edited", &edit, 5.0, report);

@@ -1,11 +1,11 @@
 //! Plain `--fork` for tools that start through a wrapper script and load their classes with loaders of their own.
 
-use harness::tools::{ANT, GROOVY, Installation, KOTLINC, MAVEN, Tool};
-use harness::{Jdk, eventually};
+use harness::tools::{ANT, GROOVY, KOTLINC, MAVEN, Tool};
+use harness::{Installation, Jdk, eventually};
 
 use crate::report::Bound::AtLeast;
 use crate::report::{Report, millis};
-use crate::timing::{PAUSE, Timed, Times};
+use crate::timing::{Times, time_job};
 
 const TOOLS: [Tool; 4] = [MAVEN, ANT, GROOVY, KOTLINC];
 const LEARNING_RUNS: usize = 4;
@@ -23,12 +23,9 @@ pub fn plain_fork(jdk: &'static Jdk, report: &mut Report) {
 
 fn speed_up(tool: &Tool, jdk: &'static Jdk, report: &mut Report) -> f64 {
     let installation = Installation::new(tool, jdk);
-    let (status, script) = tool.cases().remove(0);
     let time = |is_forked: bool| {
         installation.lay_out("job");
-        let script = format!("export LAUNCHER_OPTIONS=--fork=require; {script}");
-        std::thread::sleep(PAUSE);
-        Timed::expecting(installation.script(is_forked, "job", &script), Some(status)).once()
+        time_job(tool, &installation, is_forked, "export LAUNCHER_OPTIONS=--fork=require; ")
     };
     for _ in 0..LEARNING_RUNS {
         time(true);
@@ -36,7 +33,12 @@ fn speed_up(tool: &Tool, jdk: &'static Jdk, report: &mut Report) -> f64 {
             installation.sandbox.zygotes().iter().all(|zygote| zygote["state"] == "ready")
         });
     }
-    let (java, fork) = (0..ROUNDS).map(|_| (time(false), time(true))).unzip();
+    let round = |_| {
+        let ((java, expected), (fork, outcome)) = (time(false), time(true));
+        assert_eq!(outcome, expected, "{}", tool.name);
+        (java, fork)
+    };
+    let (java, fork) = (0..ROUNDS).map(round).unzip();
     let [java, fork] = [java, fork].map(|times| Times::new(times).median());
     let result =
         format!("java {} ms, `--fork` {} ms, {:.2} times faster", millis(java), millis(fork), java / fork);

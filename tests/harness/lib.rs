@@ -1,8 +1,11 @@
 //! Runs the launcher and `java` side by side, for tests and benchmarks.
 
 mod dispositions;
+pub mod fetch;
 mod fixtures;
+mod installation;
 mod jdk;
+mod outcome;
 mod process;
 mod sandbox;
 mod skips;
@@ -13,7 +16,9 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use fixtures::{CHECKSTYLE, JAVAC, classes, debian, repository};
+pub use installation::Installation;
 pub use jdk::{Jdk, all_jdks, jdks, newest_jdk};
+pub use outcome::Outcome;
 pub use process::{
     Ran, Run, Running, children_of, cpu_and_wakeups, is_alive, kilobytes_of, signal, state_of,
 };

@@ -8,8 +8,9 @@ use std::sync::mpsc::{Receiver, channel};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::pty::{Winsize, openpty};
 use nix::sys::signal::Signal;
+use nix::sys::termios::{LocalFlags, tcgetattr};
 
-use crate::{PATIENCE, Sandbox, children_of, signal};
+use crate::{PATIENCE, Sandbox, children_of, eventually, signal};
 
 pub struct Terminal {
     shell: Child,
@@ -65,6 +66,13 @@ impl Terminal {
             };
             self.unread += &String::from_utf8_lossy(&piece);
         }
+    }
+
+    /// A program may turn echo off just after it has asked for a password.
+    pub fn await_echo_off(&mut self) -> &mut Self {
+        let echoes = || tcgetattr(&self.keyboard).unwrap().local_flags.contains(LocalFlags::ECHO);
+        eventually("echo is off", || !echoes());
+        self
     }
 
     pub fn resize(&self, columns: u16) {

@@ -1,17 +1,13 @@
-//! Real tools for `--warm`, and jobs for them that no recipe contains.
+//! Real tools, and jobs for them that no recipe contains.
 //!
 //! Each folder in `tests/tools` holds inputs. A line of its `NAME.cases` is an exit status and a script, in which
 //! `tool` is the tool's command, and `exact_tool` is the same for a run that must not be warm. The benchmark
 //! times the first line.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
 
-use serde_json::Value;
-
-use crate::{Jdk, Run, Sandbox, all_jdks, built, repository};
+use crate::{Jdk, all_jdks, repository};
 
 #[derive(Clone, Copy)]
 pub struct Tool {
@@ -20,7 +16,7 @@ pub struct Tool {
     pub inputs: &'static str,
     /// Shell words. `$FETCHED` is the folder that holds the artifact.
     pub command: &'static str,
-    /// What `tests/tools/fetch` must get, unless the tool is installed.
+    /// What [`fetch`](crate::fetch::artifact) must get, unless the tool is installed.
     pub artifact: Option<&'static str>,
     /// A script that runs under `--train` first.
     pub training: Option<&'static str>,
@@ -43,6 +39,11 @@ impl Tool {
 
     pub const fn on(self, jdk: u32) -> Self {
         Self { jdk, ..self }
+    }
+
+    /// Whether it needs no download, and its command is there.
+    pub fn is_installed(&self, jdk: &Jdk) -> bool {
+        [jdk.home.join("bin"), "/usr/bin".into()].iter().any(|folder| folder.join(self.command).is_file())
     }
 
     pub fn suitable_jdk(&self) -> Option<&'static Jdk> {
@@ -117,131 +118,17 @@ pub const CLOSURE: Tool = installed("closure", "closure", "")
 pub const CLOSURE_NATIVE: Tool = installed("closure", "closure", "")
     .fetched("npm:google-closure-compiler-linux:20261109.0.0", r#""$FETCHED/compiler""#);
 
-fn folder() -> PathBuf {
+/// Tools that no recipe is for, so they are only forked exactly.
+pub const GRADLE: Tool = installed("gradle", "gradle", "gradle");
+pub const JRUBY: Tool = installed("jruby", "jruby", "jruby");
+pub const JYTHON: Tool = installed("jython", "jython", "jython");
+pub const JAR: Tool = installed("jar", "java", "jar");
+pub const JAVAP: Tool = installed("javap", "java", "javap");
+pub const JAVADOC: Tool = installed("javadoc", "java", "javadoc");
+pub const JDEPS: Tool = installed("jdeps", "java", "jdeps");
+pub const JSHELL: Tool = installed("jshell", "java", "jshell");
+pub const KEYTOOL: Tool = installed("keytool", "java", "keytool");
+
+pub(crate) fn folder() -> PathBuf {
     repository().join("tests/tools")
-}
-
-/// Returns the folder, in Cargo's target directory, that holds an artifact and what it depends on.
-fn fetch(artifact: &str) -> PathBuf {
-    let parts: Vec<_> = artifact.split(':').collect();
-    let target = built(&format!("../tmp/tools/{}-{}", parts[1], parts[2]));
-    let ran = Command::new(folder().join("fetch")).arg(&target).arg(artifact).output().unwrap();
-    assert!(ran.status.success(), "cannot fetch {artifact}: {}", String::from_utf8_lossy(&ran.stdout));
-    target
-}
-
-/// A tool in a sandbox, which has a stand-in JDK.
-pub struct Installation {
-    pub sandbox: Sandbox,
-    inputs: PathBuf,
-    /// The shell lines that define `tool`.
-    definition: String,
-    /// The shell lines that `--activate` printed.
-    activation: String,
-    fetched: PathBuf,
-}
-
-impl Installation {
-    pub fn new(tool: &Tool, jdk: &'static Jdk) -> Self {
-        let sandbox = Sandbox::with(jdk);
-        fs::create_dir(sandbox.path("home")).unwrap();
-        let activation = sandbox.launcher(&["--activate"]).env("HOME", sandbox.path("home")).run().ok();
-        let installation = Self {
-            sandbox,
-            inputs: folder().join(tool.inputs),
-            definition: format!(
-                r#"exact_tool() {{ {} "$@"; }}; tool() {{ echo >>"$HOME/runs"; exact_tool "$@"; }}"#,
-                tool.command
-            ),
-            activation,
-            fetched: tool.artifact.map(fetch).unwrap_or_default(),
-        };
-        if [MAVEN.name, MAVEN_BUILD.name].contains(&tool.name) {
-            installation.fetch_maven_plug_ins();
-        }
-        if let Some(script) = tool.training {
-            installation.lay_out("training");
-            let ran =
-                installation.script(true, "training", &format!("LAUNCHER_OPTIONS=--train; {script}")).run();
-            assert!(
-                ran.status.success()
-                    && ran.err().contains("kept this run")
-                    && !ran.err().contains("not kept"),
-                "{ran:?}"
-            );
-        }
-        installation
-    }
-
-    /// The jobs run offline, so this builds once with the machine's own settings.
-    fn fetch_maven_plug_ins(&self) {
-        self.copy(&folder().join(MAVEN_BUILD.inputs), "online");
-        let mut maven = Command::new("mvn");
-        maven
-            .args(["--batch-mode", "--quiet", "compile", "jar:jar"])
-            .current_dir(self.sandbox.path("online/notes"));
-        let ran = maven.output().unwrap();
-        assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stdout));
-    }
-
-    /// Replaces a directory of the sandbox with a copy of the inputs.
-    pub fn lay_out(&self, directory: &str) {
-        self.copy(&self.inputs, directory);
-    }
-
-    fn copy(&self, inputs: &Path, directory: &str) {
-        let _ = fs::remove_dir_all(self.sandbox.path(directory));
-        self.sandbox
-            .program("cp")
-            .args(["--recursive", "--dereference"])
-            .arg(inputs)
-            .arg(directory)
-            .run()
-            .ok();
-    }
-
-    pub fn script(&self, is_activated: bool, directory: &str, script: &str) -> Command {
-        let activation = if is_activated { &self.activation } else { "" };
-        let mut bash = self.sandbox.script(&format!("{activation}\n{}\n{script}", self.definition), &[]);
-        bash.current_dir(self.sandbox.path(directory)).env("HOME", self.sandbox.path("home"));
-        bash.env("PATH", format!("{}/bin:/usr/bin:/bin", self.sandbox.jdk.home.display()));
-        bash.env("FETCHED", &self.fetched);
-        bash
-    }
-
-    /// How many runs a warm template has served.
-    pub fn warm_runs(&self) -> usize {
-        self.sandbox.zygotes().iter().filter_map(|zygote| zygote["warm"]["runs"].as_u64()).sum::<u64>()
-            as usize
-    }
-
-    /// Calls `use_tool` until its zygote is warm, and returns that zygote's status or the reason why it is not.
-    pub fn warm_up(&self, use_tool: impl Fn()) -> Result<Value, String> {
-        const MOST_RUNS: usize = 6;
-        const PATIENCE: Duration = Duration::from_secs(900);
-        let (started, mut runs) = (Instant::now(), 0);
-        while started.elapsed() < PATIENCE {
-            let zygote =
-                self.sandbox.zygotes().into_iter().find(|zygote| zygote["warm"]["state"].is_string());
-            match zygote {
-                Some(zygote) if zygote["warm"]["state"] == "ready" => return Ok(zygote),
-                Some(zygote) if zygote["warm"]["state"] == "refused" => {
-                    return Err(self
-                        .sandbox
-                        .launcher(&["--recipes"])
-                        .env("HOME", self.sandbox.path("home"))
-                        .run()
-                        .ok());
-                }
-                Some(_) => {}
-                None if runs == MOST_RUNS => return Err("no rehearsal has started".into()),
-                None => {
-                    runs += 1;
-                    use_tool();
-                }
-            }
-            std::thread::sleep(Duration::from_millis(200));
-        }
-        Err("the rehearsal does not end".into())
-    }
 }

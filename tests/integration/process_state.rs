@@ -1,6 +1,8 @@
 //! What `exec` would keep of the caller is adopted, keyed or refused, and what `exit` would release is released.
 
-use harness::{Jdk, Run, Sandbox, Way, each_jdk, each_jdk_with, eventually, is_alive, signal, thorough};
+use harness::{
+    Jdk, Run, Sandbox, Way, children_of, each_jdk, each_jdk_with, eventually, is_alive, signal, thorough,
+};
 use nix::sys::signal::Signal::SIGKILL;
 
 use crate::{as_java_does, compile_c, last_number};
@@ -51,13 +53,21 @@ fn inherited_attributes_are_keyed_or_refused() {
 #[test]
 fn process_handles_show_the_run_and_not_the_spare() {
     each_jdk(|sandbox| {
+        let start_ticks = |print_stat: &str| -> u64 {
+            let stat = sandbox.script(print_stat, &[]).run().ok();
+            stat.rsplit_once(") ").unwrap().1.split(' ').nth(19).unwrap().parse().unwrap()
+        };
         assert_eq!(
             as_java_does(sandbox, "\"$@\" fixture.Exact family $$; true"),
             "[true, true]\n[1, true]\n[true, true, true]\n[143, 0]\n"
         );
-        sandbox.settled_zygote();
-        // The shell is younger than the spare, by more than the kernel's clock tick.
-        std::thread::sleep(std::time::Duration::from_millis(50));
+        let spares = sandbox.settled_zygote()["spare_pids"].take();
+        let youngest_spare =
+            spares.as_array().unwrap().iter().map(|pid| start_ticks(&format!("cat /proc/{pid}/stat")));
+        let youngest_spare = youngest_spare.max().unwrap();
+        eventually("a new shell is younger than the spares", || {
+            start_ticks("cat /proc/self/stat") > youngest_spare + 1
+        });
         assert_eq!(as_java_does(sandbox, "\"$@\" fixture.Exact started; true"), "[true]\n");
     });
 }
@@ -77,10 +87,11 @@ fn relative_paths_follow_a_renamed_directory() {
 fn killing_the_job_kills_child_processes_and_killing_the_launcher_does_not() {
     let sandbox = Sandbox::default();
     for (sign, survives) in [(-1, false), (1, true)] {
-        let script = "sleep 0.2; echo $$; exec sleep 300";
+        let script = "echo $$; exec sleep 300";
         let mut run = sandbox.command(Way::Require, &["fixture.Exact", "run", "sh", "-c", script]).start();
         let child = last_number(&run.line());
-        let witness = harness::children_of(run.pid())[0];
+        eventually("the client has its witness", || !children_of(run.pid()).is_empty());
+        let witness = children_of(run.pid())[0];
         signal(sign * run.pid(), SIGKILL);
         eventually("the witness has gone", || !is_alive(witness));
         if survives {
@@ -107,7 +118,12 @@ fn a_daemon_thread_in_c_stdio_does_not_hang_the_exit() {
           var libc = SymbolLookup.libraryLookup("libc.so.6", Arena.global());
           var read = Linker.nativeLinker().downcallHandle(libc.find("getchar").get(), FunctionDescriptor.of(ValueLayout.JAVA_INT));
           Thread.ofPlatform().daemon().start(() -> { try { int unused = (int) read.invokeExact(); } catch (Throwable t) {} });
-          Thread.sleep(500); }}"#;
+          while (!isReading()) Thread.sleep(5); }
+          static boolean isReading() throws Exception {
+            for (var task : new java.io.File("/proc/self/task").listFiles()) try {
+              if (java.nio.file.Files.readString(task.toPath().resolve("syscall")).startsWith("0 0x0 ")) return true;
+            } catch (java.io.IOException ended) {}
+            return false; }}"#;
     each_jdk_with(
         "the foreign function API",
         |jdk: &Jdk| jdk.version >= 22 && jdk.can_compile(),

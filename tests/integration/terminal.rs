@@ -23,9 +23,7 @@ fn the_console_and_its_encoding_are_javas() {
             let mut terminal = Terminal::open(sandbox, &probe);
             let mut screen =
                 terminal.press("\"$@\" console | cat; \"$@\" console ask\n").expect("password: ");
-            // Typing must wait until echo is off, which may come just after the prompt.
-            std::thread::sleep(std::time::Duration::from_millis(300));
-            screen += &terminal.press("secret\n").expect(PROMPT);
+            screen += &terminal.await_echo_off().press("secret\n").expect(PROMPT);
             screen
         });
         assert!(screens[0].contains("console true") && screens[0].contains("length 6."), "{screens:?}");

@@ -3,7 +3,6 @@
 //! It prints Markdown, and fails if a target is missed.
 
 mod http;
-mod maven;
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -153,7 +152,7 @@ fn median(mut times: Vec<f64>) -> f64 {
 /// Prints a row for a pool's first start and one for any later start, when it has learned which classes its
 /// workers load. Returns whether the second meets both targets.
 fn measure(jdk: &'static Jdk, rounds: usize) -> bool {
-    let jar = maven::package("examples/spring-boot").join("greeter.jar").to_str().unwrap().into();
+    let jar = harness::fetch::package("examples/spring-boot").join("greeter.jar").to_str().unwrap().into();
     let example = Example { sandbox: Sandbox::with(jdk), jar };
     let (cold, jvms) =
         (median((0..rounds).map(|_| example.cold_start()).collect()), example.memory_of_jvms());

@@ -1,4 +1,7 @@
 //! Reads `/proc`. A process is named by its pid or by `self`.
+//!
+//! The procfs crate parses `stat`. It would reject `maps` if a path is not UTF-8, and every client reads `status`,
+//! of which it needs a few lines as text.
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -9,6 +12,8 @@ use std::os::fd::{AsRawFd, RawFd};
 use anyhow::{Context, Result};
 use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
+use procfs_core::FromRead;
+use procfs_core::process::Stat;
 
 use crate::Pid;
 use crate::words::{self, Word};
@@ -86,39 +91,8 @@ impl Table {
     }
 }
 
-/// The `stat` file, whose fields proc(5) numbers from 1.
-pub struct Stat(String);
-
-impl Stat {
-    pub fn of(process: impl Display) -> Result<Self> {
-        read(process, "stat").map(Self)
-    }
-
-    /// The second field is a name that may hold anything, so counting starts after it.
-    fn field(&self, number: usize) -> Option<&str> {
-        self.0.rsplit_once(')')?.1.split_whitespace().nth(number - 3)
-    }
-
-    pub fn number(&self, number: usize) -> Result<u64> {
-        self.field(number).and_then(|field| field.parse().ok()).context("/proc has an unknown stat format")
-    }
-
-    pub fn parent(&self) -> Result<Pid> {
-        self.number(4).map(|number| Pid::from_raw(number as i32))
-    }
-
-    /// When the process was forked, in clock ticks since boot.
-    pub fn start_ticks(&self) -> Result<u64> {
-        self.number(22)
-    }
-
-    pub fn is_running(&self) -> bool {
-        self.field(3) == Some("R")
-    }
-
-    pub fn is_stopped(&self) -> bool {
-        self.field(3) == Some("T")
-    }
+pub fn stat(process: impl Display) -> Result<Stat> {
+    Ok(Stat::from_read(&read_bytes(process, "stat")?[..])?)
 }
 
 pub struct Mapping {

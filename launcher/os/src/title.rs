@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use anyhow::Context;
+
 use crate::process::OnlyThread;
 use crate::words::{self, Word};
 
@@ -23,15 +25,15 @@ pub struct MemoryMap {
 
 impl MemoryMap {
     pub fn read() -> anyhow::Result<Self> {
-        let stat = crate::procfs::Stat::of("self")?;
-        let pair = |first: usize| anyhow::Ok([stat.number(first)?, stat.number(first + 1)?]);
+        let stat = crate::procfs::stat("self")?;
+        let known = |address: Option<u64>| address.context("/proc does not tell this process's addresses");
         Ok(Self {
-            code: pair(26)?,
-            data: pair(45)?,
-            heap: [stat.number(47)?, 0],
-            stack: stat.number(28)?,
-            arguments: pair(48)?,
-            environment: pair(50)?,
+            code: [stat.startcode, stat.endcode],
+            data: [known(stat.start_data)?, known(stat.end_data)?],
+            heap: [known(stat.start_brk)?, 0],
+            stack: stat.startstack,
+            arguments: [known(stat.arg_start)?, known(stat.arg_end)?],
+            environment: [known(stat.env_start)?, known(stat.env_end)?],
             auxiliary_vector: 0,
             auxiliary_size: 0,
             executable: u32::MAX,

@@ -14,8 +14,8 @@ const CALLING_THREAD: nix::unistd::Pid = nix::unistd::Pid::from_raw(0);
 
 /// The processor that is left to the program.
 static RESERVED: OnceLock<usize> = OnceLock::new();
-/// The compilers' processors: the usual ones, and those that they have meanwhile.
-static SETS: OnceLock<Option<(CpuSet, CpuSet)>> = OnceLock::new();
+/// The processors that the compilers have meanwhile.
+static OTHERS: OnceLock<Option<CpuSet>> = OnceLock::new();
 
 /// Whether this is the kernel's name for one of HotSpot's compiler threads.
 pub fn is_compiler(thread_name: &[u8]) -> bool {
@@ -29,33 +29,31 @@ pub(crate) fn reserve_this_processor() {
     }
 }
 
-/// Moves the calling thread off the reserved processor, if there is one. The kernel refuses if it is the only one.
-pub(crate) fn leave_reserved_processor() {
-    let sets = SETS.get_or_init(|| {
+/// Moves the calling thread off the reserved processor, if there is one, until `time` after the first call.
+/// The kernel refuses if it is the only processor.
+pub(crate) fn leave_reserved_processor(time: Duration) {
+    let others = OTHERS.get_or_init(|| {
         let usual = sched_getaffinity(CALLING_THREAD).ok()?;
         let mut others = usual;
         others.unset(*RESERVED.get()?).ok()?;
-        Some((usual, others))
+        // Without a thread to end it, there is no reservation.
+        end_reservation_after(time, usual, others).ok().map(|()| others)
     });
-    if let Some((_, others)) = sets {
+    if let Some(others) = others {
         let _ = sched_setaffinity(CALLING_THREAD, others);
     }
 }
 
-/// Returns at once. Without room for a thread to wait in, the reservation ends now.
-pub(crate) fn end_reservation_after(time: Duration) {
-    let Some(&Some(sets)) = SETS.get() else { return };
+fn end_reservation_after(time: Duration, usual: CpuSet, others: CpuSet) -> std::io::Result<()> {
     let wait_and_end = move || {
         std::thread::sleep(time);
-        end_reservation(sets);
+        end_reservation(usual, others);
     };
-    if std::thread::Builder::new().name("JIT affinity".into()).spawn(wait_and_end).is_err() {
-        end_reservation(sets);
-    }
+    std::thread::Builder::new().name("JIT affinity".into()).spawn(wait_and_end).map(drop)
 }
 
 /// Compiler threads start more of their kind, which inherit their processors. So all threads are looked at.
-fn end_reservation((usual, others): (CpuSet, CpuSet)) {
+fn end_reservation(usual: CpuSet, others: CpuSet) {
     let is_compiler = |tid: &Pid| is_compiler(procfs::thread_name(*tid).as_bytes());
     for tid in procfs::threads("self").unwrap_or_default().into_iter().filter(is_compiler) {
         let tid = nix::unistd::Pid::from_raw(tid.raw());

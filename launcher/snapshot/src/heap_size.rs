@@ -1,33 +1,40 @@
 //! Steers how far a full collection shrinks the heap, through the flags that the VM consults afterwards.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::arch;
 use crate::vm_structs::flag;
 
 /// Runs `body` with no limit on the heap's free share, so that a full collection does not shrink it.
 pub fn keeping<T>(body: impl FnOnce() -> T) -> Result<T> {
-    let ratio = flag(c"MaxHeapFreeRatio")?.wrapping_add(arch::LOW_BYTE_OFFSET);
-    // SAFETY: the VM allows this flag to change at any time. It is unsigned and at most 100, so its
-    // least significant byte is its value.
-    unsafe {
-        let before = ratio.replace(100);
-        let result = body();
-        ratio.write(before);
-        Ok(result)
-    }
+    with_most_free_percent(100, body)
 }
 
 /// Runs `body` so that a full collection shrinks G1's heap no further than to `bytes`, or to what `-Xms` asks for.
-/// Other collectors keep their size, as does G1 before JDK 13, where the lower bound is no flag.
+/// Fails without running it for other collectors, and before JDK 13, where the lower bound is no flag.
 pub fn shrinking_to<T>(bytes: usize, body: impl FnOnce() -> T) -> Result<T> {
-    let (true, Ok(least)) = (is_g1()?, flag(c"MinHeapSize")) else { return keeping(body) };
-    let least = least.cast::<usize>();
+    /// The default until JDK 27, whose G1 does not shrink the heap after a full collection.
+    const MOST_FREE_PERCENT: u8 = 70;
+    ensure!(is_g1()?, "the collector is not G1");
+    let least = flag(c"MinHeapSize")?.cast::<usize>();
     // SAFETY: the flag is a `size_t`. Once G1 has started, it reads it only as the bound for shrinking.
     unsafe {
         let before = least.replace(least.read().max(bytes));
-        let result = body();
+        let result = with_most_free_percent(MOST_FREE_PERCENT, body);
         least.write(before);
+        result
+    }
+}
+
+fn with_most_free_percent<T>(percent: u8, body: impl FnOnce() -> T) -> Result<T> {
+    let [least, most] = [flag(c"MinHeapFreeRatio")?, flag(c"MaxHeapFreeRatio")?]
+        .map(|ratio| ratio.wrapping_add(arch::LOW_BYTE_OFFSET));
+    // SAFETY: the VM allows the upper bound to change at any time, if it stays above the lower one. Both are
+    // unsigned and at most 100, so the least significant byte is the value.
+    unsafe {
+        let before = most.replace(percent.max(least.read()));
+        let result = body();
+        most.write(before);
         Ok(result)
     }
 }

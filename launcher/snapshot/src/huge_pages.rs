@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
+use nix::errno::Errno;
 use os::procfs::{self, Mapping};
 
 use crate::arch::{HUGE_PAGE_SIZE, PAGE_SIZE};
@@ -18,16 +19,13 @@ use crate::vm_structs::{field, read};
 const MADV_COLLAPSE: i32 = 25;
 
 /// Asks for huge pages for what the heap has committed. This must be repeated once it has grown.
-pub fn request_for_heap() {
-    if let Ok(Some(heap)) = heap_range() {
-        advise(&heap, libc::MADV_HUGEPAGE);
-    }
+pub fn request_for_heap() -> Result<()> {
+    advise(&heap_range()?, libc::MADV_HUGEPAGE).context("the kernel has none")
 }
 
 /// Moves the heap's objects into huge pages, wherever they fill one.
-pub fn collapse_heap(_: &Frozen) {
-    let (Ok(Some(heap)), Ok(page_map)) = (heap_range(), PageMap::open()) else { return };
-    let mappings = procfs::mappings().unwrap_or_default().into_iter();
+pub fn collapse_heap(_: &Frozen) -> Result<()> {
+    let (heap, page_map, mappings) = (heap_range()?, PageMap::open()?, procfs::mappings()?.into_iter());
     let committed = mappings.filter(|mapping| mapping.writable && heap.contains(&mapping.range.start));
     let starts = |Mapping { range, .. }| {
         (range.start.next_multiple_of(HUGE_PAGE_SIZE)..range.end).step_by(HUGE_PAGE_SIZE as usize)
@@ -35,24 +33,28 @@ pub fn collapse_heap(_: &Frozen) {
     for range in committed.flat_map(starts).map(|start| start..start + HUGE_PAGE_SIZE) {
         let present = page_map.states(&range).filter(|(_, state)| state.is_anonymous()).count() as u64;
         if present * PAGE_SIZE >= HUGE_PAGE_SIZE * 3 / 4 {
-            advise(&range, MADV_COLLAPSE);
+            // The kernel may have no huge page free just now.
+            let _ = advise(&range, MADV_COLLAPSE);
         }
     }
+    Ok(())
 }
 
-/// `None` unless the collector is G1, whose free space is given back before the first fork.
-fn heap_range() -> Result<Option<Range<u64>>> {
+fn heap_range() -> Result<Range<u64>> {
+    // Only G1's free space is given back before the first fork.
+    ensure!(is_g1()?, "the collector is not G1");
     let (heap, reserved) = (field(&["Universe::_collectedHeap"])?, field(&["CollectedHeap::_reserved"])?);
     let (start, words) = (field(&["MemRegion::_start"])?, field(&["MemRegion::_word_size"])?);
     // SAFETY: the offsets are the VM's own, and none of these values changes once it has started.
     unsafe {
         let region = read::<usize>(heap) + reserved;
         let (start, words) = (read::<u64>(region + start), read::<u64>(region + words));
-        Ok(is_g1()?.then(|| start..start + words * size_of::<usize>() as u64))
+        Ok(start..start + words * size_of::<usize>() as u64)
     }
 }
 
-fn advise(range: &Range<u64>, advice: i32) {
+fn advise(range: &Range<u64>, advice: i32) -> nix::Result<()> {
     // SAFETY: neither advice changes any content. A kernel without huge pages refuses both.
-    unsafe { libc::madvise(range.start as *mut _, (range.end - range.start) as usize, advice) };
+    Errno::result(unsafe { libc::madvise(range.start as *mut _, (range.end - range.start) as usize, advice) })
+        .map(drop)
 }

@@ -8,16 +8,18 @@
 
 #[path = "arch/x86_64.rs"]
 pub mod arch;
+pub mod arguments;
 mod code_cache;
 pub mod compilers;
 pub mod freeze;
 mod gate;
 pub mod heap_size;
-pub mod hotspot;
 pub mod huge_pages;
+pub mod loaded_classes;
 pub mod pages;
 pub mod reclaim;
 pub mod revive;
 pub mod schedule;
 pub mod traps;
 mod vm_structs;
+mod vm_threads;

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 
 use crate::arch::PAGE_SIZE;
@@ -61,13 +60,4 @@ pub fn populate(range: &Range<u64>, for_writing: bool) {
     let advice = if for_writing { libc::MADV_POPULATE_WRITE } else { libc::MADV_POPULATE_READ };
     // SAFETY: this advice changes no content, and fails on what is not mapped.
     unsafe { libc::madvise(range.start as *mut _, range.end.saturating_sub(range.start) as usize, advice) };
-}
-
-/// Has the processor read a byte at each address, up to the first that is not mapped.
-pub fn read_each(addresses: &[u64]) {
-    let Ok((_reader, writer)) = std::io::pipe() else { return };
-    let byte = |&address: &u64| libc::iovec { iov_base: address as *mut _, iov_len: 1 };
-    let bytes: Vec<_> = addresses.iter().map(byte).collect();
-    // SAFETY: the kernel checks each address, and only reads. It takes at most 1024, which a pipe holds.
-    unsafe { libc::writev(writer.as_raw_fd(), bytes.as_ptr(), bytes.len() as i32) };
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use os::procfs;
 
 use crate::arch::PAGE_SIZE;
@@ -11,19 +11,16 @@ use crate::heap_size::is_g1;
 use crate::pages::PageMap;
 use crate::vm_structs::{field, flag, read};
 
-/// What the VM or the kernel does not describe is simply kept.
-pub fn unused_pages(frozen: &Frozen) {
-    // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
-    unsafe { libc::malloc_trim(0) };
-    for range in free_heap(frozen).unwrap_or_default() {
+/// Discards the space above the last object in each of G1's regions.
+pub fn free_heap(frozen: &Frozen) -> Result<()> {
+    for range in free_ranges(frozen)? {
         // SAFETY: no object lies there, and the VM clears what it allocates.
         unsafe { discard(range) };
     }
-    let _ = restorable_pages(frozen);
+    Ok(())
 }
 
-/// The space above the last object in each of G1's regions.
-fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
+fn free_ranges(_: &Frozen) -> Result<Vec<Range<u64>>> {
     let heap = field(&["Universe::_collectedHeap"])?;
     let is_collecting = field(&["CollectedHeap::_is_gc_active", "CollectedHeap::_is_stw_gc_active"])?;
     let table = field(&["G1CollectedHeap::_hrm"])?
@@ -32,14 +29,13 @@ fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
     let top = field(&["G1HeapRegion::_top", "HeapRegion::_top", "G1ContiguousSpace::_top"])?;
     let end = field(&["G1HeapRegion::_end", "HeapRegion::_end", "Space::_end"])?;
     // JDK 12 to 15 keep the region manager behind a pointer, and have this flag.
-    let manager_is_inline = flag(c"AllocateOldGenAt").is_err();
+    ensure!(flag(c"AllocateOldGenAt").is_err(), "this VM keeps its regions in an unknown way");
+    ensure!(is_g1()?, "the collector is not G1");
     // SAFETY: the offsets are the VM's own, the heap is G1's and holds still, and a region that was
     // never committed is null.
     unsafe {
         let heap: usize = read(heap);
-        if !manager_is_inline || !is_g1()? || read(heap + is_collecting) {
-            return Ok(Vec::new());
-        }
+        ensure!(!read::<bool>(heap + is_collecting), "a collection is under way");
         let regions =
             std::slice::from_raw_parts::<usize>(read(heap + table + base), read(heap + table + length));
         let free = |region: &usize| read::<u64>(region + top).next_multiple_of(PAGE_SIZE)..read(region + end);
@@ -50,9 +46,11 @@ fn free_heap(_: &Frozen) -> Result<Vec<Range<u64>>> {
     }
 }
 
-/// Pages that a fault would bring back as they are: clean ones of files, and anonymous ones that
-/// hold only zeroes, such as the collector's bitmaps.
-fn restorable_pages(_: &Frozen) -> Result<()> {
+/// Discards what `malloc` has free, and the pages that a fault would bring back as they are: clean ones of files,
+/// and anonymous ones that hold only zeroes, such as the collector's bitmaps.
+pub fn restorable_pages(_: &Frozen) -> Result<()> {
+    // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
+    unsafe { libc::malloc_trim(0) };
     let page_map = PageMap::open()?;
     // Between a check and its discard, this thread writes only to its stack.
     let stack = &raw const page_map as u64;

@@ -14,8 +14,8 @@ use os::process::OnlyThread;
 use crate::arch;
 use crate::freeze::{self, Frozen, Thread};
 use crate::gate::{Gate, State};
-use crate::hotspot::ThreadLayout;
 use crate::schedule::{self, Role, Schedule};
+use crate::vm_threads::ThreadLayout;
 
 /// The threads that the one which was created ahead has to create.
 static POSTPONED: OnceLock<(&[Revival], ThreadLayout)> = OnceLock::new();
@@ -55,7 +55,7 @@ pub struct Held {
 pub struct Running(());
 
 impl Forker {
-    pub fn new(frozen: Frozen, layout: ThreadLayout, application_threads: &[usize]) -> Self {
+    pub fn new(frozen: Frozen, application_threads: &[usize]) -> Result<Self> {
         // SAFETY: glibc 2.35 and later export these constants with these types.
         let rseq = symbol(c"__rseq_offset")
             .zip(symbol(c"__rseq_size"))
@@ -70,11 +70,8 @@ impl Forker {
                 .filter(|(_, size)| *size > 0)
                 .map(|(offset, size)| (thread.thread_pointer.wrapping_add_signed(offset), size.max(32))),
         };
-        Self {
-            revivals: frozen.threads.into_iter().map(revival).collect::<Vec<_>>().leak(),
-            own: frozen.own,
-            layout,
-        }
+        let revivals = frozen.threads.into_iter().map(revival).collect::<Vec<_>>().leak();
+        Ok(Self { revivals, own: frozen.own, layout: ThreadLayout::find()? })
     }
 
     /// Returns `Some` in the child. Takes no lock and allocates nothing.

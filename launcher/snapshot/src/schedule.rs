@@ -10,16 +10,14 @@ use crate::gate::{Gate, State};
 static VM_GATE: Gate = Gate::new(State::Closed);
 /// Application threads then wait here until the Java state is repaired.
 static APPLICATION_GATE: Gate = Gate::new(State::Closed);
-/// The compiler threads and the periodic-task thread then wait here, each for a time of its own.
-static BACKGROUND_GATE: Gate = Gate::new(State::Closed);
+/// The compiler threads then wait here for the schedule's delay.
+static COMPILER_GATE: Gate = Gate::new(State::Closed);
 static SCHEDULE: OnceLock<Schedule> = OnceLock::new();
 
 /// Waking twenty threads would hold up the first steps of `main`, which seldom need them.
 const HEAD_START: Duration = Duration::from_millis(1);
 /// An application thread may hold a monitor that the main thread needs before it opens the gate.
 const LONGEST_HOLD: Duration = Duration::from_millis(250);
-/// Every periodic task is overdue after a freeze, and running them at once would slow a short run.
-const PERIODIC_TASK_DELAY: Duration = Duration::from_secs(1);
 
 /// How far a child favours its main thread. The default suits one that lives long.
 #[derive(Clone, Copy, Default)]
@@ -36,17 +34,12 @@ pub struct Schedule {
 pub(crate) enum Role {
     Application,
     Compiler,
-    PeriodicTasks,
     Other,
 }
 
 impl Role {
     pub(crate) fn of_vm_thread(name: &[u8]) -> Self {
-        match name {
-            _ if compilers::is_compiler(name) => Self::Compiler,
-            _ if name.starts_with(b"VM Periodic") => Self::PeriodicTasks,
-            _ => Self::Other,
-        }
+        if compilers::is_compiler(name) { Self::Compiler } else { Self::Other }
     }
 
     /// Waits for whatever this kind of thread waits for once the VM runs.
@@ -55,14 +48,10 @@ impl Role {
         match self {
             Self::Application => APPLICATION_GATE.wait_at_most(State::Closed, LONGEST_HOLD),
             Self::Compiler => {
-                compilers::leave_reserved_processor();
+                compilers::leave_reserved_processor(schedule.reservation);
                 if !schedule.compiler_delay.is_zero() {
-                    BACKGROUND_GATE.wait_at_most(State::Closed, schedule.compiler_delay);
+                    COMPILER_GATE.wait_at_most(State::Closed, schedule.compiler_delay);
                 }
-            }
-            Self::PeriodicTasks => {
-                BACKGROUND_GATE.wait_at_most(State::Closed, PERIODIC_TASK_DELAY);
-                compilers::end_reservation_after(schedule.reservation.saturating_sub(PERIODIC_TASK_DELAY));
             }
             Self::Other => {}
         }
@@ -88,7 +77,7 @@ pub(crate) fn release_application() {
     APPLICATION_GATE.open();
 }
 
-/// Lets the compilers and the periodic-task thread go on now, because a VM that shuts down normally waits for them.
-pub fn release_background_threads() {
-    BACKGROUND_GATE.open();
+/// Lets the compilers go on now, because a VM that shuts down normally waits for them.
+pub fn release_compilers() {
+    COMPILER_GATE.open();
 }

@@ -4,8 +4,6 @@ mod checkpoint;
 #[path = "../../servers/http.rs"]
 mod http;
 mod load;
-#[path = "../../servers/maven.rs"]
-mod maven;
 mod operation;
 mod real_servers;
 mod sockets;

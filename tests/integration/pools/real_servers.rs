@@ -4,13 +4,13 @@ use std::net::SocketAddr;
 use std::process::Command;
 
 use harness::{
-    Run, Sandbox, available, built, eventually, is_alive, newest_jdk, repository, signal, thorough,
+    Run, Sandbox, available, built, eventually, fetch, is_alive, newest_jdk, repository, signal, thorough,
 };
 use nix::sys::signal::Signal::{SIGHUP, SIGKILL, SIGTERM};
 
 use super::http::own_address;
 use super::load::Load;
-use super::{await_workers, deploy, first_answer, logged, maven};
+use super::{await_workers, deploy, first_answer, logged};
 
 fn can_run(what: &str) -> bool {
     thorough(what)
@@ -19,7 +19,7 @@ fn can_run(what: &str) -> bool {
 }
 
 fn class_path() -> String {
-    format!("{0}/classes:{0}/lib/*", maven::package("tests/servers").display())
+    format!("{0}/classes:{0}/lib/*", fetch::package("tests/servers").display())
 }
 
 /// Takes a pool through a bad release, a good one and a killed worker, under load. The sandbox must
@@ -118,7 +118,7 @@ fn spring_boot_from_a_checkpoint() {
         sandbox.write("v1/application.properties", &settings);
         sandbox.write("v2/application.properties", &settings);
         sandbox.write("bad/application.properties", "spring.main.banner-mode=unheard-of");
-        let jar = maven::package("examples/spring-boot").join("greeter.jar");
+        let jar = fetch::package("examples/spring-boot").join("greeter.jar");
         let arguments =
             ["--checkpoint", "-Dspring.context.checkpoint=onRefresh", "-jar", jar.to_str().unwrap()];
         endure(&sandbox, address, &arguments, ["Hello from pid"; 2], true);

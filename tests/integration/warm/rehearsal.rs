@@ -90,12 +90,27 @@ fn a_program_that_keeps_what_no_run_can_share_is_refused() {
         assert_eq!(settled(&sandbox), "refused", "{habit}");
         assert!(listed(&sandbox)["reason"].as_str().unwrap().contains(reason), "{}", listed(&sandbox));
     }
-    assert!(!runs_as_java(&sandbox, "\"$@\" fixture.Tool fresh in"));
-    assert_eq!(settled(&sandbox), "refused", "the refusal is remembered");
     warm_up(&sandbox, &with_recipe(&sandbox, "argument", "harmless = ['fixture.Tool.kept']"));
     let run = with_recipe(&sandbox, "counter", "clear = ['fixture.Tool.runs']");
     warm_up(&sandbox, &run);
     assert!(runs_as_java(&sandbox, &run));
+}
+
+#[test]
+fn a_refusal_is_remembered_until_all_zygotes_are_stopped() {
+    let sandbox = Sandbox::default();
+    let run = with_recipe(&sandbox, "network", "");
+    let rehearsals_after_a_run = || {
+        assert!(!runs_as_java(&sandbox, &run));
+        assert_eq!(settled(&sandbox), "refused");
+        let logs = sandbox.script("cat \"$LAUNCHER_RUNTIME_DIR\"/*.log", &[]).run().out();
+        logs.matches("rehearsing the recipe").count()
+    };
+    assert_eq!([rehearsals_after_a_run(), rehearsals_after_a_run()], [1, 1]);
+    launcher(&sandbox, &["--stop", &sandbox.zygotes()[0]["pid"].to_string()]).ok();
+    assert_eq!(rehearsals_after_a_run(), 1, "the next zygote knows of it too");
+    sandbox.stop();
+    assert_eq!(rehearsals_after_a_run(), 2);
 }
 
 #[test]

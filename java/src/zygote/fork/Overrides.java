@@ -1,10 +1,10 @@
 package zygote.fork;
 
 /** Rebinds a few of the JDK's natives. HotSpot allows it silently only under a boot class's frame. */
-final class Overrides {
+public final class Overrides {
   private Overrides() {}
 
-  static void install() {
+  public static void install() {
     rebind(Internals.optionalType("sun.management.VMManagementImpl") != null);
   }
 

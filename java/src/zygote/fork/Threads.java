@@ -1,16 +1,17 @@
 package zygote.fork;
 
+import java.lang.reflect.Field;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
 /** Lists live platform threads without a safepoint. */
-final class Threads {
+public final class Threads {
   private static final ThreadGroup SYSTEM = root();
 
   private Threads() {}
 
-  static List<Thread> all() {
+  public static List<Thread> all() {
     for (int room = 32; ; room *= 4) {
       Thread[] threads = new Thread[room];
       int count = SYSTEM.enumerate(threads);
@@ -21,7 +22,7 @@ final class Threads {
   }
 
   /** All but the calling thread and the JDK's own housekeepers. */
-  static List<Thread> ofApplication() {
+  public static List<Thread> ofApplication() {
     List<Thread> threads = new ArrayList<>();
     for (Thread thread : all()) {
       if (!isHousekeeper(thread) && thread != Thread.currentThread()) {
@@ -31,7 +32,19 @@ final class Threads {
     return threads;
   }
 
-  static boolean isHousekeeper(Thread thread) {
+  /** The VM's addresses for the calling thread, and then for the application's other threads. */
+  static long[] addresses() throws ReflectiveOperationException {
+    Field address = Internals.field(Thread.class, "eetop");
+    List<Thread> threads = ofApplication();
+    threads.add(0, Thread.currentThread());
+    long[] addresses = new long[threads.size()];
+    for (int i = 0; i < addresses.length; i++) {
+      addresses[i] = address.getLong(threads.get(i));
+    }
+    return addresses;
+  }
+
+  public static boolean isHousekeeper(Thread thread) {
     ThreadGroup group = thread.getThreadGroup();
     return group == null || group == SYSTEM || group.getName().equals("InnocuousThreadGroup");
   }

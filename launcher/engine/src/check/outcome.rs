@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
 use os::process::WaitStatus;
 use walkdir::WalkDir;
 
@@ -64,7 +65,7 @@ impl Outcome {
 }
 
 fn lines<'a>(text: &'a [u8], variable: &[String]) -> Vec<&'a [u8]> {
-    let is_variable = |line: &[u8]| variable.iter().any(|part| String::from_utf8_lossy(line).contains(part));
+    let is_variable = |line: &[u8]| variable.iter().any(|part| line.contains_str(part));
     text.split(|&byte| byte == b'\n').map(|line| if is_variable(line) { &[][..] } else { line }).collect()
 }
 

@@ -11,7 +11,7 @@ use super::differences;
 use crate::store::budget;
 use crate::store::history::{History, Miss};
 use crate::store::profile::Profile;
-use crate::store::runtime_dir::{Holder, REFUSAL, RuntimeDir, VERDICT};
+use crate::store::runtime_dir::{Holder, RuntimeDir, VERDICT};
 use crate::store::verdict::Verdict;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Reply, Request};
@@ -57,7 +57,6 @@ pub fn recent_misses() -> Result<Vec<Miss>> {
 /// Stops every zygote, and forgets the refusals and the history of use.
 pub fn stop_all() -> Result<()> {
     let directory = RuntimeDir::open()?;
-    directory.names(REFUSAL).iter().for_each(|name| directory.remove(name, REFUSAL));
     for name in directory.names(VERDICT) {
         // A pass stays, because it only informs --recipes.
         if Verdict::read(&directory, &name).is_none_or(|verdict| verdict.reason.is_some()) {

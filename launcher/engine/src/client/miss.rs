@@ -6,13 +6,31 @@ use super::{admission, differences};
 use crate::spec::{Requirements, Spec};
 use crate::store::history::History;
 use crate::store::profile::{KeyPart, Profile};
-use crate::store::refusal::{self, Remembered};
 use crate::store::runtime_dir::RuntimeDir;
+use crate::store::verdict::{Subject, Verdict};
 use crate::supervisor::{self, Urgency};
+
+/// The reason why this key's zygote was refused a short while ago.
+#[derive(Debug)]
+struct Remembered(String);
+
+impl Remembered {
+    fn recall(requirements: &Requirements, directory: &RuntimeDir) -> Option<Self> {
+        Verdict::recall_refusal(directory, Subject::Exact, &requirements.key)?.reason.map(Self)
+    }
+}
+
+impl std::fmt::Display for Remembered {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{} (remembered; `launcher --stop` forgets it)", self.0)
+    }
+}
+
+impl std::error::Error for Remembered {}
 
 /// Starts a zygote for a run that will wait for it.
 pub fn start_now(requirements: &Requirements, directory: &RuntimeDir) -> Result<()> {
-    refusal::recall(directory, &requirements.key).map_or(Ok(()), Err)?;
+    Remembered::recall(requirements, directory).map_or(Ok(()), Err)?;
     if tracing::enabled!(tracing::Level::INFO)
         && let Some(difference) = difference(requirements, &other_zygotes(requirements, directory))
     {
@@ -23,7 +41,7 @@ pub fn start_now(requirements: &Requirements, directory: &RuntimeDir) -> Result<
 
 /// Starts a zygote for later runs if that is worth it. Returns why this run is not forked.
 pub fn start_for_later(requirements: &Requirements, directory: &RuntimeDir, cause: &str) -> Error {
-    if let Some(refusal) = refusal::recall(directory, &requirements.key) {
+    if let Some(refusal) = Remembered::recall(requirements, directory) {
         return refusal.into();
     }
     let others = other_zygotes(requirements, directory);

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::recipe::Source;
 use crate::recipe::library::{self, Entry};
 use crate::store::runtime_dir::{RuntimeDir, VERDICT};
-use crate::store::verdict::Verdict;
+use crate::store::verdict::{Subject, Verdict};
 
 #[derive(Serialize)]
 pub struct RecipeStatus {
@@ -38,7 +38,10 @@ pub fn recipes() -> Result<Vec<RecipeStatus>> {
 
 fn describe(entry: Entry, verdicts: &[Verdict]) -> RecipeStatus {
     let latest = |recipe| {
-        verdicts.iter().rfind(|verdict| verdict.is_about(recipe)).map(|verdict| verdict.reason.clone())
+        verdicts
+            .iter()
+            .rfind(|verdict| verdict.subject == Subject::of(recipe))
+            .map(|verdict| verdict.reason.clone())
     };
     let (state, reason) = match entry.recipe.as_ref().map(latest) {
         Err(error) => ("unreadable", Some(format!("{error:#}"))),

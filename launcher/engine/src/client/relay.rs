@@ -11,7 +11,7 @@ use os::failure::{CANNOT_FORK, Exit};
 use os::limits::{Limit, Resource};
 use os::poll::{Readable, after, has_passed, now};
 use os::process::WaitStatus;
-use os::procfs::{self, Stat};
+use os::procfs;
 use os::signals::{self, SignalSet};
 
 use super::children::Children;
@@ -88,7 +88,9 @@ fn die_of(signal: i32) -> i32 {
 
 /// Shows the shell a stopped job. SIGSTOP is left out: whoever sent it will continue only the worker.
 fn stop_along(worker: Pid, signal: i32) {
-    if matches!(signal, SIGTSTP | SIGTTIN | SIGTTOU) && Stat::of(worker).is_ok_and(|stat| stat.is_stopped()) {
+    if matches!(signal, SIGTSTP | SIGTTIN | SIGTTOU)
+        && procfs::stat(worker).is_ok_and(|stat| stat.state == 'T')
+    {
         signals::raise_default(signal);
         SignalSet::of(&[SIGCONT]).take_pending();
         worker.signal_group(SIGCONT);

@@ -2,11 +2,14 @@
 
 pub mod children;
 pub mod clock;
+pub mod internals;
+pub mod java;
 pub mod numbering;
 pub mod open_file;
 pub mod overrides;
 pub mod pool;
 pub mod process_handles;
+pub mod randomness;
 pub mod twins;
 
 use jni::JValue;

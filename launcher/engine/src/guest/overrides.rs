@@ -4,13 +4,14 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use anyhow::{Context, Result};
+use jni::Env;
 use jni::objects::{JClass, JObject};
 use jni::sys::{jboolean, jint, jlong};
-use jni::{Env, jni_sig, jni_str};
 use registry::{BootClass, Loader, Proc, native};
 
 use jvm::original_natives::Originals;
 
+use super::java::call_static;
 use super::{children, clock, process_handles};
 
 pub const PROC: Proc = Proc::new(
@@ -20,8 +21,8 @@ pub const PROC: Proc = Proc::new(
 );
 
 pub const START_TIME_PROC: Proc = Proc::new(
-    c"register_zygote_fork_ProcessIdentity",
-    c"zygote.fork.ProcessIdentity",
+    c"register_zygote_fork_repair_ProcessIdentity",
+    c"zygote.fork.repair.ProcessIdentity",
     &[native! { static fn start_millis() -> jlong }],
 );
 
@@ -82,7 +83,7 @@ fn before_halt(env: &mut Env, _: JClass) -> Result<()> {
     if let Some(handlers) = HALT_HANDLERS.get() {
         (handlers.on_exit_begun)();
     } else if TRAPPING.load(SeqCst) {
-        env.call_static_method(BootClass("zygote.fork.Warmup"), jni_str!("trapExit"), jni_sig!("()V"), &[])?;
+        call_static!(env, BootClass("zygote.fork.template.Warmup"), "trapExit", "()V")?;
     }
     originals()?.before_halt(env);
     Ok(())
@@ -98,12 +99,7 @@ fn halt0(env: &mut Env, _: JClass, status: jint) -> Result<()> {
 
 fn get_boolean_attributes0(env: &mut Env, this: JObject, file: JObject) -> Result<jint> {
     if !clock::has_run_started() {
-        env.call_static_method(
-            BootClass("zygote.fork.Lookups"),
-            jni_str!("note"),
-            jni_sig!("(Ljava/io/File;)V"),
-            &[(&file).into()],
-        )?;
+        call_static!(env, BootClass("zygote.fork.template.Lookups"), "note", "(Ljava/io/File;)V", &file)?;
     }
     Ok(originals()?.file_attributes(env, &this, &file))
 }

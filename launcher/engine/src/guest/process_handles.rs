@@ -10,7 +10,7 @@ use jni::objects::{JClass, JLongArray, JObject};
 use jni::sys::{jint, jlong};
 use jni::{Env, JValue, jni_sig, jni_str};
 use os::Pid;
-use os::procfs::Stat;
+use os::procfs;
 use registry::{Proc, native};
 
 use super::children;
@@ -53,7 +53,7 @@ fn client_for(pid: jlong) -> Option<Pid> {
 /// The parent of `pid`, if the kernel's answer is not the one that `java` would get.
 fn apparent_parent(pid: jlong) -> Option<jlong> {
     match client_for(pid) {
-        Some(client) => Some(Stat::of(client).ok()?.parent().ok()?.raw().into()),
+        Some(client) => Some(procfs::stat(client).ok()?.ppid.into()),
         None => children::started_by_client().contains(&pid).then(own_pid),
     }
 }

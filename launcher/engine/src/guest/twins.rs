@@ -26,7 +26,8 @@ static TWINS: OnceLock<Twins> = OnceLock::new();
 
 pub fn install(env: &mut Env) -> Result<()> {
     let signature = jni_sig!("(Ljava/net/URLClassLoader;Ljava/lang/String;)Ljava/lang/Class;");
-    let find = StaticMethod::find(env, BootClass("zygote.fork.Twins"), jni_str!("find"), signature)?;
+    let find =
+        StaticMethod::find(env, BootClass("zygote.fork.rehearsal.Twins"), jni_str!("find"), signature)?;
     let url_class_loader = BootClass("java.net.URLClassLoader").load(env)?;
     let url_class_loader = env.new_global_ref(url_class_loader)?;
     TWINS.get_or_init(|| Twins { url_class_loader, find });

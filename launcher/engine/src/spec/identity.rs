@@ -9,7 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use anyhow::{Context, Result, ensure};
 use nix::sys::socket::{UnixCredentials, getsockopt, sockopt::PeerCredentials};
 
-use os::procfs::{self, Stat, Table};
+use os::procfs::{self, Table};
 
 const NAMESPACES: [&str; 8] = ["mnt", "user", "pid", "net", "ipc", "uts", "cgroup", "time"];
 const CREDENTIALS: [&str; 11] = [
@@ -74,7 +74,7 @@ fn filter_origin(status: &Table) -> Result<String> {
     let parent = |child: &Table| Table::of(child.get("PPid"), "status").ok().filter(has_same);
     let furthest = std::iter::successors(parent(status), parent).last();
     let pid = furthest.as_ref().unwrap_or(status).get("Pid");
-    Ok(format!("{pid}@{}", Stat::of(pid)?.start_ticks()?))
+    Ok(format!("{pid}@{}", procfs::stat(pid)?.starttime))
 }
 
 /// The process at the other end of a socket, if it is this user's.

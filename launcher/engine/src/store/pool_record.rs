@@ -1,7 +1,7 @@
 //! The file in which a pool describes itself. A pool has no socket, so only a signal can command it.
 
 use anyhow::Result;
-use os::procfs::{Stat, Table};
+use os::procfs::{self, Table};
 use os::{Pid, process};
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +32,7 @@ impl PoolRecord {
         for name in directory.names(KIND).iter().filter(|name| read(&directory, name).is_none()) {
             directory.remove(name, KIND);
         }
-        let (name, start_ticks) = (format!("{:016x}", process::entropy()?), Stat::of("self")?.start_ticks()?);
+        let (name, start_ticks) = (format!("{:016x}", process::entropy()?), procfs::stat("self")?.starttime);
         Ok(Self { directory, name, start_ticks, written: Vec::new() })
     }
 
@@ -60,7 +60,7 @@ fn read(directory: &RuntimeDir, name: &str) -> Option<PoolStatus> {
         serde_json::from_slice(&std::fs::read(directory.file(name, KIND)).ok()?).ok()?;
     let pid = status.zygote.pid;
     // A zombie has no memory.
-    (Stat::of(pid).ok()?.start_ticks().ok()? == start_ticks && memory_of(pid) > 0).then_some(status)
+    (procfs::stat(pid).ok()?.starttime == start_ticks && memory_of(pid) > 0).then_some(status)
 }
 
 /// Describes each of this user's pools.

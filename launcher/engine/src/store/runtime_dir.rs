@@ -20,7 +20,6 @@ pub const LOCK: &str = "lock";
 pub const SOCKET: &str = "sock";
 pub const LOG: &str = "log";
 pub const CLASSES: &str = "classes";
-pub const REFUSAL: &str = "refused";
 pub const CRASH: &str = "crash";
 pub const VERDICT: &str = "verdict";
 /// A directory.

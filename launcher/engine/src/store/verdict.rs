@@ -1,4 +1,4 @@
-//! Remembers whether a recipe passed its check for a zygote, so that a refused one is not rehearsed again.
+//! Remembers whether a template could be built, so that a refused one is not tried again by every run.
 
 use std::time::{Duration, SystemTime};
 
@@ -9,18 +9,41 @@ use super::runtime_dir::{RuntimeDir, VERDICT};
 use crate::recipe::Recipe;
 use crate::spec::key::{Key, hash};
 
-/// The cause may lie outside the watched files.
-const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);
+/// Ends the name of the file that holds a warm template's verdict.
+pub const WARM: &str = "-warm";
+
+/// Which of a zygote's templates a verdict is about.
+#[derive(Clone, Copy, PartialEq, BorshSerialize, BorshDeserialize)]
+pub enum Subject {
+    Exact,
+    /// With a hash of the recipe's text.
+    Warm(u64),
+}
+
+impl Subject {
+    pub fn of(recipe: &Recipe) -> Self {
+        Self::Warm(hash(&recipe.text))
+    }
+
+    fn file_name(self, key: &Key) -> String {
+        key.name(false) + if self == Self::Exact { "" } else { WARM }
+    }
+
+    /// A refusal expires, because its cause may lie outside the watched files. A rehearsal costs more to repeat.
+    fn lifetime(self) -> Duration {
+        Duration::from_secs(if self == Self::Exact { 600 } else { 24 * 3600 })
+    }
+}
 
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Verdict {
-    /// A hash of the recipe's text.
-    recipe: u64,
+    pub subject: Subject,
     key: u64,
     /// In milliseconds since 1970.
     pub time: u64,
+    /// A refusal holds until one of these changes.
     inputs: FileStamps,
-    /// `None` if it passed.
+    /// `None` if the template passed. It may quote an application's exception, and so the environment.
     pub reason: Option<String>,
 }
 
@@ -29,43 +52,36 @@ fn now() -> Duration {
 }
 
 impl Verdict {
-    pub fn pass(recipe: &Recipe, key: &Key) -> Self {
+    pub fn pass(subject: Subject, key: &Key) -> Self {
         let time = now().as_millis() as u64;
-        Self {
-            recipe: hash(&recipe.text),
-            key: key.digest(),
-            time,
-            inputs: FileStamps::default(),
-            reason: None,
-        }
+        Self { subject, key: key.digest(), time, inputs: FileStamps::default(), reason: None }
     }
 
-    /// It holds until one of `inputs` changes.
-    pub fn refusal(recipe: &Recipe, key: &Key, inputs: FileStamps, reason: String) -> Self {
-        Self { inputs, reason: Some(reason), ..Self::pass(recipe, key) }
+    pub fn refusal(subject: Subject, key: &Key, inputs: FileStamps, reason: String) -> Self {
+        Self { inputs, reason: Some(reason), ..Self::pass(subject, key) }
     }
 
     pub fn read(directory: &RuntimeDir, name: &str) -> Option<Self> {
         borsh::from_slice(&std::fs::read(directory.file(name, VERDICT)).ok()?).ok()
     }
 
-    pub fn write(&self, directory: &RuntimeDir, name: &str) {
-        if let Err(error) =
-            borsh::to_vec(self).map_err(Into::into).and_then(|record| directory.write(name, VERDICT, &record))
-        {
+    /// The stored refusal of this template, if it still holds.
+    pub fn recall_refusal(directory: &RuntimeDir, subject: Subject, key: &Key) -> Option<Self> {
+        Self::read(directory, &subject.file_name(key)).filter(|verdict| verdict.refuses(subject, key))
+    }
+
+    pub fn write(&self, directory: &RuntimeDir, key: &Key) {
+        let write = |record: Vec<u8>| directory.write(&self.subject.file_name(key), VERDICT, &record);
+        if let Err(error) = borsh::to_vec(self).map_err(Into::into).and_then(write) {
             tracing::warn!("cannot record the verdict: {error}");
         }
     }
 
-    pub fn is_about(&self, recipe: &Recipe) -> bool {
-        self.recipe == hash(&recipe.text)
-    }
-
-    pub fn refuses(&self, recipe: &Recipe, key: &Key) -> bool {
+    pub fn refuses(&self, subject: Subject, key: &Key) -> bool {
+        let age = now().checked_sub(Duration::from_millis(self.time));
         self.reason.is_some()
-            && self.is_about(recipe)
-            && self.key == key.digest()
-            && now() < Duration::from_millis(self.time) + REMEMBERED_FOR
+            && (self.subject, self.key) == (subject, key.digest())
+            && age.is_some_and(|age| age < subject.lifetime())
             && self.inputs.first_change().is_none()
     }
 }

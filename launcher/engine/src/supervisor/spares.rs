@@ -51,7 +51,7 @@ impl Spare {
 #[derive(Default)]
 pub struct Spares {
     kind: SpareKind,
-    is_warm: bool,
+    pub is_warm: bool,
     forking: VecDeque<(Channel<SpareOrder, WorkerEvent>, Deadline)>,
     ready: VecDeque<Spare>,
     made: u64,

@@ -5,35 +5,37 @@
 
 use std::os::fd::RawFd;
 use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use jni::Env;
 use jni::objects::{JByteArray, JClass, JClassLoader, JObject, JString};
 use jni::sys::jint;
-use jni::{Env, jni_sig, jni_str};
 use jvm::class_file::ClassFile;
 use jvm::vm::MainClass;
 use jvm::{Invocation, jvmti};
 use nix::sys::socket::{getpeername, getsockname};
 use os::events::EventDescriptor;
+use os::libc_state::heap_in_use;
 use os::poll::{after, has_passed};
 use os::procfs;
 use os::socket_calls::internet_address;
 use registry::{BootClass, Loader, Proc, native, with_frame};
 
-use super::audit;
 use super::control::begin_step;
+use super::{audit, freezing};
+use crate::guest::java::{self, call_static};
 use crate::guest::pool::checkpoint::{CHECKPOINT, keep_event_descriptors};
-use crate::spec::Plan;
 
 const TABLE: &[Proc] = &[
     Proc::new(
-        c"register_zygote_fork_Checkpoint",
-        c"zygote.fork.Checkpoint",
+        c"register_zygote_fork_checkpoint_Checkpoint",
+        c"zygote.fork.checkpoint.Checkpoint",
         &[native! { static fn call_main() -> jint }],
     ),
     Proc::new(
-        c"register_zygote_fork_Origins",
-        c"zygote.fork.Origins",
+        c"register_zygote_fork_checkpoint_Origins",
+        c"zygote.fork.checkpoint.Origins",
         &[
             native! { static fn instrument(class: JClass, original: jbyte[]) },
             native! { static fn report(number: jint, stack: JString) },
@@ -52,30 +54,26 @@ static ORIGINS: Mutex<Vec<(RawFd, String)>> = Mutex::new(Vec::new());
 pub fn install(env: &mut Env) -> Result<()> {
     with_frame(env, |env| {
         // A class can be defined only after its supertypes. The others are in a suitable order.
-        let mut classes: Vec<_> = java::CRAC.iter().collect();
+        let mut classes: Vec<_> = ::java::CRAC.iter().collect();
         classes.sort_by_key(|class| class.name != "javax/crac/Resource");
         for class in classes {
             natives::define_classes(env, &JClassLoader::null(), std::slice::from_ref(class))?;
         }
         registry::register(env, Loader::Boot, TABLE)?;
-        env.call_static_method(BootClass("zygote.fork.Origins"), jni_str!("watch"), jni_sig!("()V"), &[])?;
+        call_static!(env, BootClass("zygote.fork.checkpoint.Origins"), "watch", "()V")?;
         Ok(())
     })
 }
 
 /// Starts `main`, and returns once the program waits in its checkpoint.
-pub fn run_main(env: &mut Env, plan: &Plan, learned: &[String]) -> Result<()> {
-    let (invocation, time) = (&plan.spec.invocation, plan.pool.checkpoint_time.unwrap_or_default());
+pub fn run_main(env: &mut Env, invocation: &Invocation, learned: &[String], time: Duration) -> Result<()> {
     INVOCATION.get_or_init(|| invocation.clone());
     let deadline = after(time);
     start_main(env, invocation, learned)?;
     loop {
         // The program's limit is --ready-timeout, so the step's timer is restarted again and again.
         begin_step("the program's run to its checkpoint".into());
-        let stage = with_frame(env, |env| {
-            let stage = env.call_static_method(CHECKPOINT, jni_str!("awaitStage"), jni_sig!("()I"), &[])?;
-            Stage::from_ordinal(stage.i()?)
-        })?;
+        let stage = Stage::from_ordinal(call_static!(env, CHECKPOINT, "awaitStage", "()I")?.i()?)?;
         let seconds = time.as_secs();
         match stage {
             Stage::Waiting => return Ok(()),
@@ -98,12 +96,13 @@ fn start_main(env: &mut Env, invocation: &Invocation, learned: &[String]) -> Res
         let command = invocation.java.command(&invocation.java.arguments).unwrap_or_default();
         let command = jvm::vm::helper::platform_string(env, &command)?;
         let learned = natives::strings::to_array(env, learned)?;
-        let signature = jni_sig!("(Ljava/lang/String;[Ljava/lang/String;)V");
-        env.call_static_method(
+        call_static!(
+            env,
             CHECKPOINT,
-            jni_str!("startMain"),
-            signature,
-            &[(&command).into(), (&learned).into()],
+            "startMain",
+            "(Ljava/lang/String;[Ljava/lang/String;)V",
+            &command,
+            &learned
         )?;
         Ok(())
     })
@@ -129,18 +128,29 @@ impl Stage {
 
 fn obstacle(env: &mut Env) -> Result<String> {
     with_frame(env, |env| {
-        let text =
-            env.call_static_method(CHECKPOINT, jni_str!("obstacle"), jni_sig!("()Ljava/lang/String;"), &[])?;
-        Ok(env.cast_local::<JString>(text.l()?)?.try_to_string(env)?)
+        let text = call_static!(env, CHECKPOINT, "obstacle", "()Ljava/lang/String;")?;
+        Ok(java::optional_string(env, text)?.unwrap_or_default())
     })
+}
+
+/// HotSpot keeps its compilers' working memory for reuse, and frees it every five seconds. After a long
+/// start-up that is tens of megabytes, which a frozen template would hold for as long as the pool runs.
+pub fn await_release_of_compiler_memory() -> Result<()> {
+    const WORTH_WAITING_FOR: u32 = 32 << 20;
+    const NOTICEABLE_DROP: u32 = 1 << 20;
+    const CLEANING_INTERVAL: Duration = Duration::from_millis(5200);
+    const PAUSE: Duration = Duration::from_millis(50);
+    freezing::await_compilers()?;
+    let (before, deadline) = (heap_in_use(), after(CLEANING_INTERVAL));
+    while before >= WORTH_WAITING_FOR && heap_in_use() > before - NOTICEABLE_DROP && !has_passed(deadline) {
+        std::thread::sleep(PAUSE);
+    }
+    Ok(())
 }
 
 /// Names every descriptor that blocks the checkpoint. Returns the event descriptors, which do not,
 /// because each worker makes its own. The VM must be frozen.
-pub fn audit_descriptors(plan: &Plan, exempt: &[RawFd]) -> Result<Vec<RawFd>> {
-    if plan.pool.checkpoint_time.is_none() {
-        return Ok(Vec::new());
-    }
+pub fn audit_descriptors(exempt: &[RawFd]) -> Result<Vec<RawFd>> {
     let (mut events, mut blockers) = (Vec::new(), String::new());
     for number in procfs::descriptors()?.into_iter().filter(|number| *number > 2 && !exempt.contains(number))
     {
@@ -185,9 +195,10 @@ fn call_main(env: &mut Env, _: JClass) -> Result<jint> {
 
 fn instrument(env: &mut Env, _: JClass, class: JClass, original: JByteArray) -> Result<()> {
     let original = env.convert_byte_array(original)?;
-    let patched = ClassFile::parse(&original)?.with_final_calls("zygote/fork/Origins", |method| {
-        (method.name == "<init>" && method.signature == "()V").then_some("constructed")
-    })?;
+    let patched = ClassFile::parse(&original)?
+        .with_final_calls("zygote/fork/checkpoint/Origins", |method| {
+            (method.name == "<init>" && method.signature == "()V").then_some("constructed")
+        })?;
     jvmti::redefine(env, &[(JObject::from(class), patched)])
 }
 

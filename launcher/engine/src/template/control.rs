@@ -40,12 +40,22 @@ pub fn note(text: String) {
     report(&TemplateEvent::Note(text), &[]);
 }
 
+/// For a step that only saves time or memory, so that a VM which does not allow it is forked all the same.
+pub fn note_if_skipped(step: &str, outcome: anyhow::Result<()>) {
+    if let Err(error) = outcome {
+        note(format!("does without {step}, because {error:#}"));
+    }
+}
+
 /// An error that `java` would report too is printed, for clients to replay. Any other is a reason not to fork.
 pub fn give_up(error: anyhow::Error) -> ! {
     if error.is::<Exit>() {
         process::exit_now(failure::report(&error));
     }
-    report(&TemplateEvent::Refused(format!("{error:#}")), &[]);
+    // `Internals` words its failures so, and the exceptions around them would tell a user nothing.
+    let reason = format!("{error:#}");
+    let reason = &reason[reason.find("this JDK lacks ").unwrap_or(0)..];
+    report(&TemplateEvent::Refused(reason.into()), &[]);
     process::exit_now(CANNOT_FORK)
 }
 

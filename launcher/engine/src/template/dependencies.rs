@@ -3,18 +3,28 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use jni::Env;
+use jni::objects::{JClass, JString};
 use jvm::jar::Manifest;
 use jvm::options::Mode;
 use os::file_stamps::FileStamps;
 use os::procfs;
 use os::words::{self, Word};
+use registry::{Proc, native};
 
 use super::class_path::ClassPath;
 use super::control::{give_up, report};
+use crate::guest::java;
 use crate::guest::open_file::OpenFile;
 use crate::spec::Plan;
 use crate::spec::vm_inputs::VmInputs;
 use crate::wire::protocol::TemplateEvent;
+
+pub const PROC: Proc = Proc::new(
+    c"register_zygote_fork_template_Lookups",
+    c"zygote.fork.template.Lookups",
+    &[native! { static fn report_lookup(path: JString) }],
+);
 
 const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
 /// The JDK reads these on first use, which only application code brings about in a zygote.
@@ -72,10 +82,11 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
 }
 
 /// The class loader is about to look for this file. A directory is presumably going to be scanned.
-pub fn report_lookup(path: &Path) {
+fn report_lookup(env: &mut Env, _: JClass, path: JString) -> Result<()> {
     let mut inputs = FileStamps::default();
-    inputs.add_tree(path).unwrap_or_else(|error| give_up(error));
+    inputs.add_tree(words::path(&java::file_name(env, &path)?)).unwrap_or_else(|error| give_up(error));
     send(inputs);
+    Ok(())
 }
 
 /// Reports the libraries, archives and other files that the frozen VM has open or mapped.

@@ -3,12 +3,17 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
+use jni::Env;
+use jni::objects::JLongArray;
 use os::Pid;
 use os::poll::{after, has_passed};
-use os::procfs::{self, Stat};
+use os::procfs;
+use registry::{BootClass, with_frame};
 use snapshot::compilers::is_compiler;
 use snapshot::freeze::{self, Frozen, Obstacle};
+
+use crate::guest::java::call_static;
 
 /// After this, a thread that runs Java code is frozen where it is.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
@@ -18,13 +23,30 @@ const PAUSE: Duration = Duration::from_millis(4);
 
 pub fn await_compilers() -> Result<()> {
     let is_compiling = |&tid: &Pid| {
-        is_compiler(procfs::thread_name(tid).as_bytes()) && Stat::of(tid).is_ok_and(|stat| stat.is_running())
+        is_compiler(procfs::thread_name(tid).as_bytes())
+            && procfs::stat(tid).is_ok_and(|stat| stat.state == 'R')
     };
     let deadline = after(SETTLING_TIME);
     while procfs::threads("self")?.iter().any(is_compiling) && !has_passed(deadline) {
         std::thread::sleep(PAUSE);
     }
     Ok(())
+}
+
+/// HotSpot's `Thread` for the calling thread, and those for the application's others.
+pub fn thread_addresses(env: &mut Env) -> Result<(usize, Vec<usize>)> {
+    with_frame(env, |env| {
+        let array = call_static!(env, BootClass("zygote.fork.Threads"), "addresses", "()[J")?.l()?;
+        let array = env.cast_local::<JLongArray>(array)?;
+        let mut addresses = vec![0; array.len(env)?];
+        array.get_region(env, 0, &mut addresses)?;
+        let mut addresses = addresses.into_iter().map(|address| address as usize);
+        let own = addresses
+            .next()
+            .filter(|&own| own != 0)
+            .context("this VM does not link threads as HotSpot does")?;
+        Ok((own, addresses.filter(|&address| address != 0).collect()))
+    })
 }
 
 /// Tries until every thread is asleep. That includes the compilers, so their queue is empty by then.

@@ -1,16 +1,21 @@
 //! The template: boots the VM, lets the application prepare, freezes, and forks on demand.
 
 mod audit;
-mod bridge;
 mod checkpoint;
 mod class_path;
 mod control;
 mod dependencies;
+mod early_loading;
+mod fork_module;
 mod freezing;
+mod heap;
+mod jdk_warmup;
+mod pipelines;
 mod pool;
+mod property_reads;
 mod rehearsal;
+mod stages;
 mod stdio;
-mod steps;
 mod warmup;
 
 use std::os::fd::OwnedFd;
@@ -25,13 +30,14 @@ use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::words::Word;
 use os::{Pid, logging, terminal};
+use pipelines::Pipeline;
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
 pub use rehearsal::NEEDS_TERMINALS;
-use snapshot::{freeze, hotspot};
+use snapshot::{arguments, freeze};
+use stages::{Materials, Ready};
 pub use stdio::Capture;
 use stdio::Stdio;
-use steps::Materials;
 
 use crate::guest::numbering::{self, Reservation};
 use crate::guest::set_title;
@@ -85,12 +91,13 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
     if plan.purpose == Purpose::Pool {
         pool::share_sockets()?;
     }
-    let reservation = Some(Reservation::new()?);
+    let reservation = Reservation::new()?;
     let stdio = Stdio::open(plan, capture)?;
     stdio.capture()?;
     let materials = Materials {
+        plan,
         reservation,
-        stdio: Some(stdio),
+        stdio,
         class_directories: dependencies::report_known(plan)?,
         preload: startup::read_inputs(invocation)?,
         warmup: warmup::read(&plan.spec)?,
@@ -98,29 +105,27 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
         // This is read after the files were stamped, so any later change retires the template.
         class_path: ClassPath::of(plan, |_| {}),
         can_open_every_jar,
-        confined_thread: None,
     };
     let libjvm = Libjvm::load(invocation)?;
     let materials = Mutex::new(Some(materials));
     libjvm.on_main_thread(&invocation.java, || {
-        let mut materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
+        let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
         let own_options = own_options(plan);
         let options = startup::vm_options(invocation, &own_options, &[]);
-        let vm = match &plan.rehearsal {
-            None => libjvm.create_vm(&options)?,
+        let (vm, pipeline) = match &plan.rehearsal {
+            None => (libjvm.create_vm(&options)?, Pipeline::unconfined(plan)),
             Some(rehearsal) => {
                 let (vm, thread) = ConfinedThread::create_vm(&libjvm, plan, rehearsal, options)?;
-                materials.confined_thread = Some(thread);
-                vm
+                (vm, Pipeline::Warm(thread))
             }
         };
-        hotspot::hide_options(&own_options)?;
+        arguments::hide_options(&own_options)?;
         let status = vm.run_to_end(|env| {
-            let prepared = steps::prepare(env, plan, materials);
-            let (forker, state) = explain(env, prepared).unwrap_or_else(|error| give_up(error));
+            let ready = pipeline.run(env, materials);
+            let Ready { forker, inheritance } = explain(env, ready).unwrap_or_else(|error| give_up(error));
             let (forked, kind, channel) = control::fork_on_demand(&forker);
             // Only workers get here.
-            worker::run(env, forked, kind, channel, state)
+            worker::run(env, forked, kind, channel, inheritance)
         });
         std::process::exit(status)
     })

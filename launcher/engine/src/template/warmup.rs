@@ -2,12 +2,13 @@
 
 use anyhow::{Context, Result};
 use jni::objects::JObject;
-use jni::{Env, jni_sig, jni_str};
+use jni::{Env, jni_sig};
 use registry::exception::explain;
 use registry::{BootClass, with_frame};
 
 use super::control::begin_step;
 use super::stdio::Stdio;
+use crate::guest::java::call;
 use crate::spec::Spec;
 use jvm::lists;
 use jvm::vm::{MainClass, helper};
@@ -35,13 +36,7 @@ pub fn run(env: &mut Env, spec: &Spec, main: &MainClass, runs: &[Run], stdio: &S
     if runs.is_empty() {
         return Ok(());
     }
-    env.call_static_method(
-        BootClass("zygote.fork.Template"),
-        jni_str!("resetStreams"),
-        jni_sig!("()V"),
-        &[],
-    )?;
-    let state = env.new_object(BootClass("zygote.fork.Warmup"), jni_sig!("()V"), &[])?;
+    let state = env.new_object(BootClass("zygote.fork.template.Warmup"), jni_sig!("()V"), &[])?;
     for run in (0..spec.warmup_runs).flat_map(|_| runs) {
         begin_step(run.step.clone());
         // Closing `System.out` closes the descriptor too.
@@ -54,10 +49,10 @@ pub fn run(env: &mut Env, spec: &Spec, main: &MainClass, runs: &[Run], stdio: &S
 
 fn run_once(env: &mut Env, spec: &Spec, main: &MainClass, state: &JObject, arguments: &[Word]) -> Result<()> {
     let command = helper::platform_string(env, &spec.invocation.java.command(arguments).unwrap_or_default())?;
-    env.call_method(state, jni_str!("beginRun"), jni_sig!("(Ljava/lang/String;)V"), &[(&command).into()])?;
+    call!(env, state, "beginRun", "(Ljava/lang/String;)V", &command)?;
     main.call(env, arguments)?;
     let thrown: JObject = env.exception_occurred().map(Into::into).unwrap_or_default();
     env.exception_clear();
-    env.call_method(state, jni_str!("endRun"), jni_sig!("(Ljava/lang/Throwable;)V"), &[(&thrown).into()])?;
+    call!(env, state, "endRun", "(Ljava/lang/Throwable;)V", &thrown)?;
     Ok(())
 }

@@ -19,8 +19,11 @@ use super::{Client, Supervisor, java_side};
 use crate::guest::overrides::{self, HaltHandlers};
 use crate::wire::protocol::Reply;
 
-pub const EXIT_PROC: Proc =
-    Proc::new(c"register_zygote_fork_Exit", c"zygote.fork.Exit", &[native! { static fn after_hooks() }]);
+pub const EXIT_PROC: Proc = Proc::new(
+    c"register_zygote_fork_repair_Exit",
+    c"zygote.fork.repair.Exit",
+    &[native! { static fn after_hooks() }],
+);
 
 /// Libraries with nothing to do at exit. Any other may have exit handlers or be an agent.
 const PLAIN_LIBRARIES: [&str; 25] = [
@@ -106,7 +109,7 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     // Native code may have exit handlers, or a thread that is blocked while it holds the lock of a C stream.
     if has_called_native_code || !libc_state::all_libraries(is_plain) {
         recipients.survey.report(&recipients.supervisor);
-        schedule::release_background_threads();
+        schedule::release_compilers();
         // The connection stays open, because the client would take its closing for a lost status.
         return std::mem::forget(recipients);
     }

@@ -32,7 +32,7 @@ fn methods() -> Result<&'static Methods> {
 
 /// Takes the template through a worker's calls, so that no worker has to link them.
 pub fn link(env: &mut Env) -> Result<()> {
-    let (worker, exit) = (BootClass("zygote.fork.Worker"), BootClass("zygote.fork.Exit"));
+    let (worker, exit) = (BootClass("zygote.fork.repair.Worker"), BootClass("zygote.fork.repair.Exit"));
     let signature = jni_sig!("([B[BZZ[B)[Ljava/lang/String;");
     let found = Methods {
         specialize: StaticMethod::find(env, worker, jni_str!("specialize"), signature)?,
@@ -58,7 +58,7 @@ pub fn link(env: &mut Env) -> Result<()> {
         )?,
         extend_class_path: StaticMethod::find(
             env,
-            BootClass("zygote.fork.ClassPath"),
+            BootClass("zygote.fork.repair.ClassPath"),
             jni_str!("extend"),
             jni_sig!("(Ljava/lang/String;I)V"),
         )?,

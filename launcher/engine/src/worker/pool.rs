@@ -4,7 +4,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, anyhow};
-use jni::{Env, jni_sig, jni_str};
+use jni::Env;
 use jvm::vm::helper;
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
@@ -14,7 +14,8 @@ use os::descriptors;
 use os::words::{self, Word};
 use registry::{BootClass, with_frame};
 
-use super::{TemplateState, pool_agent};
+use super::{Inheritance, pool_agent};
+use crate::guest::java::call_static;
 use crate::guest::open_file::OpenFile;
 use crate::guest::pool::checkpoint::{self, CHECKPOINT};
 use crate::guest::pool::sockets;
@@ -27,7 +28,7 @@ use crate::wire::protocol::Launch;
 static ORDERS: Mutex<Option<OwnedFd>> = Mutex::new(None);
 
 /// Must come while the fork has one thread, so that every revived thread inherits its credentials.
-pub fn prepare_spare(template: &TemplateState) -> Result<()> {
+pub fn prepare_spare(template: &Inheritance) -> Result<()> {
     if template.plan.purpose != Purpose::Pool {
         return Ok(());
     }
@@ -100,11 +101,13 @@ fn set_user_properties(env: &mut Env, plan: &Plan, account: &Account) -> Result<
         }
         with_frame(env, |env| {
             let (name, value) = (env.new_string(name)?, helper::platform_string(env, value)?);
-            env.call_static_method(
-                BootClass("zygote.fork.UserProperties"),
-                jni_str!("set"),
-                jni_sig!("(Ljava/lang/String;Ljava/lang/String;)V"),
-                &[(&name).into(), (&value).into()],
+            call_static!(
+                env,
+                BootClass("zygote.fork.repair.UserProperties"),
+                "set",
+                "(Ljava/lang/String;Ljava/lang/String;)V",
+                &name,
+                &value
             )?;
             Ok(())
         })?;
@@ -114,7 +117,7 @@ fn set_user_properties(env: &mut Env, plan: &Plan, account: &Account) -> Result<
 
 /// Lets the program return from its checkpoint, and returns the status once `main` has ended.
 pub fn resume_main(env: &mut Env) -> i32 {
-    let status = env.call_static_method(CHECKPOINT, jni_str!("resume"), jni_sig!("()I"), &[]);
+    let status = call_static!(env, CHECKPOINT, "resume", "()I");
     let status = status.and_then(|status| status.i()).unwrap_or(1);
     super::exit::after_main(env, status);
     status

@@ -11,7 +11,7 @@ use os::signals::{self, SignalSet};
 use os::{descriptors, libc_state, words};
 use snapshot::revive::Held;
 
-use super::TemplateState;
+use super::Inheritance;
 use crate::guest::{children, numbering};
 use crate::wire::protocol::Launch;
 
@@ -29,7 +29,7 @@ pub fn adopt(
     sent: Vec<OwnedFd>,
     limits: &Limits,
     held: &Held,
-    template: &TemplateState,
+    template: &Inheritance,
 ) -> Result<OwnedFd> {
     ensure!(
         sent.len() == launch.numbers.len() + if launch.has_terminal { 4 } else { 2 },
@@ -54,11 +54,13 @@ pub fn adopt(
     // HotSpot raises the limit on open files as it boots.
     let open_files = limits.get(Resource::RLIMIT_NOFILE).raised();
     let limits = limits.clone().with(Resource::RLIMIT_NOFILE, open_files);
-    limits.apply(&template.limits, &held.tids).context("cannot take on the caller's limits and priority")?;
+    limits
+        .apply(&template.slots.limits, &held.tids)
+        .context("cannot take on the caller's limits and priority")?;
     ignore(launch.ignored_signals);
 
     let environment = libc_state::replace_environment(&held.only_thread, &launch.environment);
-    template.memory_map.retitle(&held.only_thread, &launch.title, environment);
+    template.slots.memory_map.retitle(&held.only_thread, &launch.title, environment);
     let program =
         launch.title.first().and_then(|program| words::path(program).file_name()).unwrap_or_default();
     nix::sys::prctl::set_name(&CString::new(program.as_encoded_bytes())?)?;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use os::poll::after;
-use snapshot::hotspot::ClassMarks;
+use snapshot::loaded_classes::ClassMarks;
 
 use super::{Supervisor, pages};
 use crate::wire::protocol::WorkerEvent;

@@ -7,6 +7,7 @@
 
 use std::ffi::{c_char, c_void};
 
+use bstr::ByteSlice;
 use libc::FILE;
 use os::words::{self, Word};
 
@@ -69,7 +70,7 @@ fn may_write_archive(options: &[Word]) -> bool {
     let variables =
         ["JAVA_TOOL_OPTIONS", "_JAVA_OPTIONS"].map(|name| words::variable(name).unwrap_or_default());
     let mut texts = options.iter().chain(&variables);
-    texts.any(|text| ARCHIVE_OPTIONS.iter().any(|option| contains(text, option)))
+    texts.any(|text| ARCHIVE_OPTIONS.iter().any(|option| text.contains_str(option)))
 }
 
 /// A line-buffered stream that passes lines on to `original`, or `original` itself if memory runs out.
@@ -92,7 +93,7 @@ unsafe fn filtered(original: *mut FILE) -> *mut FILE {
 unsafe extern "C" fn write_lines(original: *mut c_void, bytes: *const c_char, length: usize) -> isize {
     // SAFETY: glibc passes a buffer of that length.
     let bytes = unsafe { std::slice::from_raw_parts(bytes.cast::<u8>(), length) };
-    let mut lines = bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| !is_about_our_class(line));
+    let mut lines = bytes.lines_with_terminator().filter(|line| !is_about_our_class(line));
     let written = lines.all(|line| {
         // SAFETY: the cookie is an open stream, as `filtered` requires.
         unsafe {
@@ -104,9 +105,5 @@ unsafe extern "C" fn write_lines(original: *mut c_void, bytes: *const c_char, le
 }
 
 fn is_about_our_class(line: &[u8]) -> bool {
-    WARNINGS.iter().any(|warning| contains(line, warning))
-}
-
-fn contains(text: &[u8], part: &str) -> bool {
-    text.windows(part.len()).any(|window| window == part.as_bytes())
+    WARNINGS.iter().any(|warning| line.contains_str(warning))
 }

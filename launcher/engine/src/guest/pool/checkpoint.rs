@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use os::events::EventDescriptor;
 use registry::BootClass;
 
-pub const CHECKPOINT: BootClass = BootClass("zygote.fork.Checkpoint");
+pub const CHECKPOINT: BootClass = BootClass("zygote.fork.checkpoint.Checkpoint");
 
 static EVENT_DESCRIPTORS: OnceLock<Vec<EventDescriptor>> = OnceLock::new();
 

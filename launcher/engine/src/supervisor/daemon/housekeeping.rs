@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
-use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, REFUSAL, RuntimeDir, SCRATCH, SOCKET, VERDICT};
+use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT};
+use crate::store::verdict::WARM;
 
 const MOST_FILES_OF_A_KIND: usize = 64;
 const LARGEST_LOG: i64 = 256 << 10;
@@ -18,9 +19,9 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
             }
         }
     }
-    for kind in [LOG, CLASSES, REFUSAL, VERDICT, CRASH] {
+    for kind in [LOG, CLASSES, VERDICT, CRASH] {
         let mut names = directory.names(kind);
-        names.retain(|name| !directory.file(name, SOCKET).exists());
+        names.retain(|name| !directory.file(name.trim_end_matches(WARM), SOCKET).exists());
         names.sort_by_cached_key(|name| {
             Reverse(directory.file(name, kind).metadata().and_then(|found| found.modified()).ok())
         });

@@ -1,95 +1,56 @@
-//! The classes that runs have loaded, for the next template to load ahead of them.
+//! Decides when a daemon has learned enough classes to build a new template.
 
-use std::collections::HashSet;
 use std::time::Duration;
 
-use crate::store::runtime_dir::{CLASSES, RuntimeDir};
-use os::poll::{Deadline, after, has_passed};
+use os::poll::{Deadline, after};
 use os::words::Word;
 
-const MOST_CLASSES: usize = 50_000;
+use crate::store::classes::LearnedClasses;
+use crate::store::runtime_dir::RuntimeDir;
+
 /// Fewer new classes than this do not pay for a new template.
 const WORTHWHILE: usize = 20;
 const FIRST_DELAY: Duration = Duration::from_millis(50);
 const LONGEST_DELAY: Duration = Duration::from_secs(300);
 
-pub struct Learning {
-    /// In the order first loaded.
-    names: Vec<String>,
-    known: HashSet<String>,
-    in_template: usize,
+pub struct Learning<'a> {
+    directory: &'a RuntimeDir,
+    /// `None` once a template has failed with these classes.
+    classes: Option<LearnedClasses>,
+    pub in_template: usize,
+    not_in_template: usize,
     delay: Duration,
-    rebuild_at: Deadline,
-    /// Set once a template has failed with these classes.
-    has_given_up: bool,
+    pub rebuild_at: Deadline,
 }
 
-impl Learning {
-    pub fn load(directory: &RuntimeDir, name: &str) -> Self {
-        let mut learning = Self {
-            names: Vec::new(),
-            known: HashSet::new(),
-            in_template: 0,
-            delay: FIRST_DELAY,
-            rebuild_at: None,
-            has_given_up: false,
-        };
-        let saved = std::fs::read_to_string(directory.file(name, CLASSES)).unwrap_or_default();
-        saved.lines().for_each(|class| learning.add(class));
-        learning
-    }
-
-    fn add(&mut self, class: &str) {
-        // Arrays and generated classes cannot be loaded by name.
-        let is_generated =
-            class.contains(['[', '+', '\n', '\0']) || class.contains("$$Lambda") || class.contains(".0x");
-        if !is_generated && self.names.len() < MOST_CLASSES && self.known.insert(class.into()) {
-            self.names.push(class.into());
-        }
+impl<'a> Learning<'a> {
+    pub fn load(directory: &'a RuntimeDir, name: &str) -> Self {
+        let classes = Some(LearnedClasses::read(Some(directory), name));
+        Self { directory, classes, in_template: 0, not_in_template: 0, delay: FIRST_DELAY, rebuild_at: None }
     }
 
     /// `loaded` holds internal names, newest first.
-    pub fn note(&mut self, loaded: &[Word], directory: &RuntimeDir, name: &str) {
-        if self.has_given_up {
-            return;
-        }
-        let before = self.names.len();
-        loaded
-            .iter()
-            .rev()
-            .filter_map(|class| str::from_utf8(class).ok())
-            .for_each(|class| self.add(&class.replace('/', ".")));
-        if self.names.len() > before {
-            let _ = directory.write(name, CLASSES, self.names.join("\n").as_bytes());
-        }
-        if self.rebuild_at.is_none() && self.names.len() >= self.in_template + WORTHWHILE {
+    pub fn note(&mut self, loaded: &[Word]) {
+        let Some(classes) = &mut self.classes else { return };
+        let names = loaded.iter().rev().filter_map(|name| Some(str::from_utf8(name).ok()?.replace('/', ".")));
+        self.not_in_template += classes.add(Some(self.directory), names);
+        if self.rebuild_at.is_none() && self.not_in_template >= WORTHWHILE {
             self.rebuild_at = after(self.delay);
             self.delay = (self.delay * 4).min(LONGEST_DELAY);
         }
     }
 
     /// Drops the list, here and on disk, and learns no more. Returns whether the last template had used it.
-    pub fn give_up(&mut self, directory: &RuntimeDir, name: &str) -> bool {
-        directory.remove(name, CLASSES);
-        (self.names, self.rebuild_at, self.has_given_up) = (Vec::new(), None, true);
+    pub fn give_up(&mut self) -> bool {
+        self.classes.take().into_iter().for_each(|classes| classes.forget(self.directory));
+        self.rebuild_at = None;
         std::mem::take(&mut self.in_template) > 0
-    }
-
-    pub fn deadline(&self) -> Deadline {
-        self.rebuild_at
-    }
-
-    pub fn is_due(&self) -> bool {
-        has_passed(self.rebuild_at)
     }
 
     /// The classes for a template that is about to be built.
     pub fn for_template(&mut self) -> Vec<String> {
-        (self.in_template, self.rebuild_at) = (self.names.len(), None);
-        self.names.clone()
-    }
-
-    pub fn class_count(&self) -> usize {
-        self.in_template
+        let names = self.classes.as_ref().map(LearnedClasses::names).unwrap_or_default();
+        (self.in_template, self.not_in_template, self.rebuild_at) = (names.len(), 0, None);
+        names
     }
 }

@@ -8,40 +8,37 @@ mod idle_cpu;
 mod learning;
 mod placement;
 mod queue;
+mod requests;
 mod runs;
 pub mod start;
 mod templates;
 mod warm;
-mod warm_attempt;
 
 use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
 use accounting::Accounting;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use boot_gate::BootGate;
-use callers::{Callers, Connection};
+use callers::Callers;
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use os::Pid;
 use os::poll::{Deadline, Readable, has_passed};
 use os::process::{self, WaitStatus};
-use os::procfs::Table;
-use placement::{Placement, Verdict};
+use placement::Placement;
 use queue::Queue;
 use runs::Runs;
 use start::{Starter, Urgency};
-use templates::{SPARES, Templates};
+use templates::Templates;
 use warm::Warm;
 
 use super::event_loop::{EventLoop, Handler, earliest};
 use super::template_handle::{Failure, TemplateHandle};
 use crate::spec::Requirements;
-use crate::spec::identity::Identity;
-use crate::store::refusal;
 use crate::store::runtime_dir::{Claim, RuntimeDir, SOCKET};
-use crate::wire::protocol::{Reply, Request, RunRequest};
-use crate::wire::status::{Details, State, Status};
+use crate::store::verdict::{Subject, Verdict};
+use crate::wire::protocol::Reply;
 
 const DEFAULT_IDLE_TIME: Duration = Duration::from_secs(900);
 
@@ -115,10 +112,7 @@ impl Handler for Daemon<'_> {
             }
         }
         for (client, request) in self.callers.on_readable(&claim.listener, readable) {
-            match request {
-                Request::Status => self.on_status_request(&client),
-                Request::Run(request) => self.on_run_request(client, *request),
-            }
+            self.on_request(client, request);
         }
     }
 
@@ -216,8 +210,10 @@ impl<'a> Daemon<'a> {
         }
         let runs_before = self.runs.total;
         self.warm.on_turn(&mut self.runs, &mut self.waiting);
-        (runs_before..self.runs.total).for_each(|_| self.accounting.on_run_started());
         self.dispatch()?;
+        if self.runs.total > runs_before {
+            self.accounting.on_run_started();
+        }
         if let Some(claim) = &self.claim {
             self.accounting
                 .on_turn(claim, self.templates.current.as_ref(), self.warm.template(), self.runs.total)
@@ -253,106 +249,22 @@ impl<'a> Daemon<'a> {
         Ok(())
     }
 
-    fn on_run_request(&mut self, mut client: Connection, request: RunRequest) {
-        let pid = client.peer.pid();
-        let identity = Table::of(pid, "status").and_then(|status| Identity::of(pid, &status));
-        let has_higher_limits = !self.requirements.caller.limits.cover(&request.limits);
-        let checked = identity.and_then(|identity| {
-            self.requirements.identity.check_equal(&identity)?;
-            ensure!(
-                !(has_higher_limits && self.foreground),
-                "the caller has higher limits or priority than the zygote"
-            );
-            Ok(())
-        });
-        // A foreground zygote was put in its cgroup on purpose, so its workers stay there.
-        match checked.map(|()| (!self.foreground).then(|| self.placement.judge(os::Pid::from_raw(pid)))) {
-            Err(reason) => return client.decline(&reason),
-            Ok(Some(Verdict::OtherScope(scope))) => return client.tell(&Reply::OtherScope(scope)),
-            Ok(Some(Verdict::Serve(entrances))) => client.cgroup_entrances = entrances,
-            Ok(Some(Verdict::Outdated)) => {
-                self.end = Some(End::Retired("the cgroup's limits have changed".into()))
-            }
-            Ok(None) => {}
-        }
-        if request.key != self.requirements.key.exact {
-            self.end.get_or_insert(End::Retired("the launcher or a wildcard's directory has changed".into()));
-        } else if has_higher_limits {
-            self.end.get_or_insert(End::Retired(
-                "the zygote had lower limits or priority than its caller".into(),
-            ));
-        }
-        self.idle_time = request.idle_seconds.map_or(self.idle_time, Duration::from_secs);
-        self.boot_gate.on_run_request(request.waits_for_boot);
-        self.accounting.on_run_request(request.waits_for_boot);
-        // A rehearsal must not get ahead of the exact template, or start in a zygote that is about to retire.
-        if self.end.is_none() && (self.templates.is_ready() || request.waits_for_boot) {
-            self.warm.on_run_request(client, request, &mut self.waiting);
-        } else {
-            self.waiting.push(client, request);
-        }
-    }
-
     fn on_report(&mut self, report: runs::Report) {
         self.warm.on_report(report).into_iter().for_each(|report| self.templates.on_report(report));
     }
 
-    /// Pairs waiting clients with spares, and orders more spares.
     fn dispatch(&mut self) -> Result<(), End> {
-        let can_start = |current: &&TemplateHandle| current.spares.has_ready() && !self.waiting.is_empty();
-        // Each waiting client asked before this check, so it sees every change that they could have made.
-        if let Some(changed) = self
-            .templates
-            .current
-            .as_ref()
-            .filter(can_start)
-            .and_then(|current| current.inputs.first_change())
+        if let Some(current) = self.templates.current.as_mut().filter(|current| current.is_frozen())
+            && let Err(change) = self.waiting.dispatch(current, &mut self.runs)
         {
-            self.rebuild_or_retire(format!("{} has changed", changed.display()))?;
+            self.rebuild_or_retire(change)?;
         }
-        if let Some(current) = self.templates.current.as_mut().filter(|current| current.is_frozen()) {
-            while current.spares.has_ready()
-                && let Some((client, request)) = self.waiting.pop()
-                && let Some(spare) = current.spares.take()
-            {
-                self.runs.start(spare, current.pid, client, request, false);
-                self.accounting.on_run_started();
-            }
-            // While a run is under way and a spare is left, forking would only compete with the run.
-            let can_wait = self.runs.live() > 0 && current.spares.has_ready();
-            current.keep_spares(if can_wait { 1 } else { SPARES + self.waiting.len() });
-        } else {
+        if !self.templates.is_ready() {
             let reply = Reply::Declined("the zygote is still starting".into());
             self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
         }
         self.waiting.send_heartbeat();
         Ok(())
-    }
-
-    fn on_status_request(&self, client: &Connection) {
-        let (spec, current) = (&self.requirements.plan.spec, self.templates.current.as_ref());
-        let exiting = self.runs.exiting();
-        let state = match (self.templates.is_ready(), exiting > 0 || self.templates.is_learning()) {
-            (false, _) => State::Starting,
-            (true, true) => State::Learning,
-            (true, false) => State::Ready,
-        };
-        let details = Details {
-            jdk: spec.invocation.jdk.home.to_string_lossy().into_owned(),
-            program: String::from_utf8_lossy(spec.program()).into_owned(),
-            age_seconds: self.started.elapsed().as_secs(),
-            runs: self.runs.total,
-            workers: (self.runs.live() - exiting) as u64,
-            learned_classes: self.templates.learned_classes() as u64,
-            template_pid: current.map(|current| current.pid),
-            spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
-            warm: self.warm.status(),
-            // The client works out the rest, because that is slow and would hold up runs here.
-            ..Details::default()
-        };
-        if let Ok(text) = serde_json::to_string(&Status { pid: Pid::own(), state, details: Some(details) }) {
-            client.tell(&Reply::Status(text));
-        }
     }
 
     /// Gives up the name first, so that the clients who are turned away can start a successor.
@@ -361,8 +273,9 @@ impl<'a> Daemon<'a> {
             End::Retired(reason) | End::Failed(Failure::Lost(reason)) => Reply::Retired(reason.clone()),
             End::Failed(Failure::Boot(transcript, status)) => Reply::BootFailed(transcript.clone(), *status),
             End::Failed(Failure::Refused(reason)) => {
-                if let Some(current) = self.templates.current.as_ref().filter(|_| !self.foreground) {
-                    refusal::remember(self.directory, &self.requirements.key, &current.inputs, reason);
+                if let Some(current) = self.templates.current.as_mut().filter(|_| !self.foreground) {
+                    let (key, inputs) = (&self.requirements.key, std::mem::take(&mut current.inputs));
+                    Verdict::refusal(Subject::Exact, key, inputs, reason.clone()).write(self.directory, key);
                 }
                 Reply::Declined(reason.clone())
             }

@@ -3,10 +3,15 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::callers::Connection;
-use crate::wire::protocol::{Reply, RunRequest};
 use os::poll::{Deadline, after, has_passed, now};
 
+use super::callers::Connection;
+use super::runs::Runs;
+use crate::supervisor::template_handle::TemplateHandle;
+use crate::wire::protocol::{Reply, RunRequest};
+
+/// How many spares of each template wait for a run.
+pub const SPARES: usize = 2;
 /// Tells waiting clients that this process is not stuck.
 const HEARTBEAT: Duration = Duration::from_millis(400);
 
@@ -18,10 +23,6 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn len(&self) -> usize {
-        self.waiting.len()
-    }
-
     pub fn is_empty(&self) -> bool {
         self.waiting.is_empty()
     }
@@ -35,8 +36,29 @@ impl Queue {
         self.heartbeat_at = now();
     }
 
-    pub fn pop(&mut self) -> Option<(Connection, RunRequest)> {
-        self.waiting.pop_front()
+    pub fn move_to(&mut self, other: &mut Self) {
+        std::mem::take(self).waiting.into_iter().for_each(|(client, request)| other.push(client, request));
+    }
+
+    /// Pairs clients with the template's spares, and orders more spares. Returns how many runs it started.
+    /// Fails, and starts none, if a file that the template depends on has changed.
+    pub fn dispatch(&mut self, template: &mut TemplateHandle, runs: &mut Runs) -> Result<u64, String> {
+        // Each waiting client asked before this check, so it sees every change that they could have made.
+        let can_start = template.spares.has_ready() && !self.is_empty();
+        if let Some(changed) = can_start.then(|| template.inputs.first_change()).flatten() {
+            return Err(format!("{} has changed", changed.display()));
+        }
+        let before = runs.total;
+        while template.spares.has_ready()
+            && let Some((client, request)) = self.waiting.pop_front()
+            && let Some(spare) = template.spares.take()
+        {
+            runs.start(spare, template, client, request);
+        }
+        // While a run is under way and a spare is left, forking would only compete with the run.
+        let can_wait = runs.live() > 0 && template.spares.has_ready();
+        template.keep_spares(if can_wait { 1 } else { SPARES + self.waiting.len() });
+        Ok(runs.total - before)
     }
 
     /// Answers and removes the clients whose request passes `test`.

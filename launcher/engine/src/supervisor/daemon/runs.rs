@@ -10,6 +10,7 @@ use os::process::WaitStatus;
 
 use super::callers::Connection;
 use crate::supervisor::spares::Spare;
+use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Reply, RunRequest, SpareOrder, WorkerEvent};
 
@@ -56,13 +57,12 @@ impl Runs {
     pub fn start(
         &mut self,
         spare: Spare,
-        template: Pid,
+        template: &TemplateHandle,
         client: Connection,
         request: RunRequest,
-        is_warm: bool,
     ) {
-        client.tell(&Reply::Worker { pid: spare.pid, is_warm });
-        self.total += u64::from(self.assign(spare, template, client, request.limits, true));
+        client.tell(&Reply::Worker { pid: spare.pid, is_warm: template.spares.is_warm });
+        self.total += u64::from(self.assign(spare, template.pid, client, request.limits, true));
     }
 
     /// For a run of a warm template's check, which is not counted.

@@ -1,10 +1,11 @@
 //! A daemon's templates: the one that serves, and a successor with more learned classes.
 
 use os::Pid;
-use os::poll::{Deadline, Readable};
+use os::poll::{Deadline, Readable, has_passed};
 use os::process::WaitStatus;
 
 use super::learning::Learning;
+use super::queue::SPARES;
 use super::runs::Report;
 use crate::spec::Plan;
 use crate::store::runtime_dir::RuntimeDir;
@@ -12,17 +13,12 @@ use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::wire::protocol::WorkerEvent;
 
-/// How many spares wait for a run.
-pub const SPARES: usize = 2;
-
 pub struct Templates<'a> {
     plan: &'a Plan,
-    directory: &'a RuntimeDir,
-    name: String,
     pub current: Option<TemplateHandle>,
     /// Booting, to replace `current`.
     next: Option<TemplateHandle>,
-    learning: Learning,
+    learning: Learning<'a>,
     delete_on_exit: DeleteOnExit,
     /// Whether the serving template's files were still as it found them when it froze.
     was_fresh: bool,
@@ -33,8 +29,6 @@ impl<'a> Templates<'a> {
     pub fn new(plan: &'a Plan, directory: &'a RuntimeDir, name: &str) -> Self {
         Self {
             plan,
-            directory,
-            name: name.into(),
             current: None,
             next: None,
             learning: Learning::load(directory, name),
@@ -57,11 +51,11 @@ impl<'a> Templates<'a> {
     }
 
     pub fn is_learning(&self) -> bool {
-        self.next.is_some() || self.learning.deadline().is_some()
+        self.next.is_some() || self.learning.rebuild_at.is_some()
     }
 
     pub fn learned_classes(&self) -> usize {
-        self.learning.class_count()
+        self.learning.in_template
     }
 
     fn can_rebuild(&self) -> bool {
@@ -69,7 +63,7 @@ impl<'a> Templates<'a> {
     }
 
     pub fn deadline(&self) -> Deadline {
-        let rebuild_at = self.learning.deadline().filter(|_| self.can_rebuild());
+        let rebuild_at = self.learning.rebuild_at.filter(|_| self.can_rebuild());
         earliest(self.all().map(TemplateHandle::deadline).chain([rebuild_at]))
     }
 
@@ -100,9 +94,7 @@ impl<'a> Templates<'a> {
         match (report.event, self.current.as_mut().filter(|current| current.pid == report.template)) {
             // If a file has changed, the run may have written classes before it loaded them.
             (WorkerEvent::Loaded(_), Some(current)) if current.inputs.first_change().is_some() => {}
-            (WorkerEvent::Loaded(classes), Some(_)) => {
-                self.learning.note(&classes, self.directory, &self.name)
-            }
+            (WorkerEvent::Loaded(classes), Some(_)) => self.learning.note(&classes),
             (WorkerEvent::Touched(pages), Some(current)) => current.spares.note_survey(pages),
             _ => {}
         }
@@ -118,7 +110,7 @@ impl<'a> Templates<'a> {
                     tracing::info!("keeping the template; one with more classes failed: {failure}");
                     self.next = None;
                     if !matches!(failure, Failure::Lost(_)) {
-                        self.learning.give_up(self.directory, &self.name);
+                        self.learning.give_up();
                     }
                 }
             }
@@ -126,7 +118,7 @@ impl<'a> Templates<'a> {
         if let Some(current) = &mut self.current {
             self.delete_on_exit.take_from(current);
             match current.check() {
-                Err(Failure::Refused(reason)) if self.learning.give_up(self.directory, &self.name) => {
+                Err(Failure::Refused(reason)) if self.learning.give_up() => {
                     tracing::info!("trying again without learned classes: {reason}");
                     self.discard();
                     self.boot()?;
@@ -135,7 +127,7 @@ impl<'a> Templates<'a> {
             }
         }
         self.check_first_freshness()?;
-        if self.can_rebuild() && self.learning.is_due() {
+        if self.can_rebuild() && has_passed(self.learning.rebuild_at) {
             self.next = self.start().ok();
         }
         Ok(())

@@ -2,7 +2,6 @@
 
 mod dumps;
 mod group;
-mod learning;
 mod listeners;
 mod readiness;
 mod release;
@@ -21,7 +20,6 @@ use std::time::Duration;
 use anyhow::Result;
 use dumps::Dumps;
 use group::Group;
-use learning::LearnedClasses;
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
 use listeners::Listeners;
 use os::poll::{Deadline, Readable, after, has_passed, now};
@@ -38,7 +36,10 @@ use worker::Worker;
 
 use super::event_loop::{Handler, earliest};
 use super::template_handle::{DeleteOnExit, Failure, TemplateHandle};
+use crate::spec::key::hash;
+use crate::store::classes::LearnedClasses;
 use crate::store::pool_record::PoolRecord;
+use crate::store::runtime_dir::RuntimeDir;
 use crate::wire::pool_status::unix_time;
 
 const SIGNALS: [i32; 8] = [SIGHUP, SIGINT, SIGTERM, SIGQUIT, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2];
@@ -161,7 +162,13 @@ impl Pool {
         let record = PoolRecord::create();
         let record =
             record.inspect_err(|error| tracing::info!("--status will not show this pool: {error:#}"));
-        let learned = || LearnedClasses::read(&origin.plan.spec, origin.directory_name());
+        // The list serves the next pool of this program in this directory too.
+        let spec = &origin.plan.spec;
+        let list = format!(
+            "{:016x}-pool",
+            hash(&(origin.directory_name(), spec.program(), &spec.invocation.jdk.home))
+        );
+        let learned = || LearnedClasses::read(RuntimeDir::open().ok().as_ref(), &list);
         Self {
             learned: origin.plan.pool.learns_classes().then(learned),
             origin,
@@ -226,7 +233,9 @@ impl Pool {
         if let Some(learned) = &mut self.learned {
             let workers = group.slots.iter_mut().flat_map(Slot::workers_mut);
             let reports = workers.map(|worker| std::mem::take(&mut worker.reported_classes));
-            reports.filter(|classes| !classes.is_empty()).for_each(|classes| learned.add(classes));
+            for classes in reports.filter(|classes| !classes.is_empty()) {
+                learned.add(RuntimeDir::open().ok().as_ref(), classes);
+            }
         }
         let maintained = group.maintain(&mut self.retirement);
         for loss in group.losses.drain(..) {
@@ -254,7 +263,7 @@ impl Pool {
             self.notifier.reloading();
         }
         let release = self.origin.find_release()?;
-        let learned = self.learned.as_ref().map(|learned| learned.names.clone()).unwrap_or_default();
+        let learned = self.learned.as_ref().map(LearnedClasses::names).unwrap_or_default();
         let template = TemplateHandle::start(&release.plan, learned, &self.named_listeners)?;
         let mut group = Group::new(template, release, self.timing);
         group.resize(self.size, &mut self.retirement);

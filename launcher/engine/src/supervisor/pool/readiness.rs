@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use os::Pid;
 use os::poll::Deadline;
-use os::procfs::Stat;
+use os::procfs;
 
 use super::listeners::Listener;
 use super::worker::Worker;
@@ -91,13 +91,11 @@ impl Progress {
     }
 
     fn has_rested(&mut self, pid: Pid) -> bool {
-        const USER_AND_SYSTEM_TIME: [usize; 2] = [14, 15];
         let (sampled, before) = self.last_sample;
         if sampled.elapsed() < REST_TIME {
             return false;
         }
-        let ticks_of = |stat: Stat| USER_AND_SYSTEM_TIME.iter().flat_map(|&field| stat.number(field)).sum();
-        self.last_sample = (Instant::now(), Stat::of(pid).map_or(before, ticks_of));
+        self.last_sample = (Instant::now(), procfs::stat(pid).map_or(before, |stat| stat.utime + stat.stime));
         self.last_sample.1 <= before + RESTING_TICKS
     }
 }

@@ -3,24 +3,25 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use jni::objects::{JClass, JObject, JObjectArray, JString};
+use jni::objects::{JClass, JObject, JString};
 use jni::signature::RuntimeFieldSignature;
 use jni::strings::JNIString;
-use jni::{Env, JValue, jni_sig, jni_str};
+use jni::{Env, JValue, jni_sig};
 use jvm::vm::{MainClass, helper};
 use natives::strings;
 use os::words::{self, Word};
 use registry::{BootClass, Proc, native, with_frame};
 
+use crate::guest::java::{self, call, call_static, optional_string};
 use crate::guest::twins;
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{Plan, Rehearsal};
 
-const REHEARSAL: BootClass = BootClass("zygote.fork.Rehearsal");
+const REHEARSAL: BootClass = BootClass("zygote.fork.rehearsal.Rehearsal");
 
 pub const PROC: Proc = Proc::new(
-    c"register_zygote_fork_Twins",
-    c"zygote.fork.Twins",
+    c"register_zygote_fork_rehearsal_Twins",
+    c"zygote.fork.rehearsal.Twins",
     &[
         native! { static fn rebind() },
         native! { static fn hidden_field(loader: JObject, name: JString, signature: JString) -> JObject },
@@ -49,24 +50,20 @@ pub fn main_class<'local>(env: &mut Env<'local>, plan: &Plan) -> Result<MainClas
     else {
         return MainClass::load(env, &plan.spec.invocation)?.context("cannot load the main class");
     };
-    let class = BootClass("zygote.fork.Inner").load(env)?;
-    let indexes = [inner.class_path, inner.main_class, description.wrapper_arguments.len()];
-    env.call_static_method(
-        &class,
-        jni_str!("configure"),
-        jni_sig!("(III)V"),
-        &indexes.map(|index| JValue::Int(index as i32)),
-    )?;
+    let class = BootClass("zygote.fork.rehearsal.Inner").load(env)?;
+    let [path, main, count] =
+        [inner.class_path, inner.main_class, description.wrapper_arguments.len()].map(|index| index as i32);
+    call_static!(env, &class, "configure", "(III)V", path, main, count)?;
     Ok(MainClass::of(class))
 }
 
 /// Makes the calling thread look like the one that created the VM, which has ended.
 pub fn take_over(env: &mut Env) -> Result<()> {
-    env.call_static_method(REHEARSAL, jni_str!("takeOver"), jni_sig!("()V"), &[])?;
+    call_static!(env, REHEARSAL, "takeOver", "()V")?;
     Ok(())
 }
 
-/// A `zygote.fork.Rehearsal`.
+/// A `zygote.fork.rehearsal.Rehearsal`.
 pub struct Stage<'local>(JObject<'local>);
 
 impl<'local> Stage<'local> {
@@ -110,27 +107,23 @@ impl<'local> Stage<'local> {
         let (directory, command) =
             (helper::platform_string(env, words::of(directory))?, helper::platform_string(env, command)?);
         let properties = helper::platform_strings(env, properties)?;
-        let signature =
-            jni_sig!("(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;)V");
-        let passed = [
-            JValue::Int(round as i32),
-            (&directory).into(),
-            (&command).into(),
-            (&properties).into(),
-            arguments.into(),
-        ];
-        env.call_method(&self.0, jni_str!("beginRun"), signature, &passed)?;
+        call!(
+            env,
+            &self.0,
+            "beginRun",
+            "(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;)V",
+            round as i32,
+            &directory,
+            &command,
+            &properties,
+            arguments
+        )?;
         Ok(())
     }
 
     /// Initializes the main class, and notes the values of the fields that are to be restored.
     pub fn initialize(&self, env: &mut Env, main: &MainClass) -> Result<()> {
-        env.call_method(
-            &self.0,
-            jni_str!("initialize"),
-            jni_sig!("(Ljava/lang/Class;)V"),
-            &[main.class().into()],
-        )?;
+        call!(env, &self.0, "initialize", "(Ljava/lang/Class;)V", main.class())?;
         Ok(())
     }
 
@@ -139,36 +132,26 @@ impl<'local> Stage<'local> {
         let thrown: JObject =
             env.exception_occurred().filter(|_| !may_throw).map(Into::into).unwrap_or_default();
         env.exception_clear();
-        env.call_method(
-            &self.0,
-            jni_str!("endRun"),
-            jni_sig!("(Ljava/lang/Throwable;)V"),
-            &[(&thrown).into()],
-        )?;
+        call!(env, &self.0, "endRun", "(Ljava/lang/Throwable;)V", &thrown)?;
         Ok(())
     }
 
     /// Describes an argument of the first round that is still reachable.
     pub fn kept_argument(&self, env: &mut Env) -> Result<Option<String>> {
-        let found =
-            env.call_method(&self.0, jni_str!("keptArgument"), jni_sig!("()Ljava/lang/String;"), &[])?.l()?;
+        let found = call!(env, &self.0, "keptArgument", "()Ljava/lang/String;")?;
         optional_string(env, found)
     }
 
     /// Describes a reachable string that contains this path.
     pub fn string_naming(&self, env: &mut Env, path: &Path) -> Result<Option<String>> {
-        let (path, signature) = (
-            helper::platform_string(env, words::of(path))?,
-            jni_sig!("(Ljava/lang/String;)Ljava/lang/String;"),
-        );
-        let found = env.call_method(&self.0, jni_str!("stringNaming"), signature, &[(&path).into()])?.l()?;
+        let path = helper::platform_string(env, words::of(path))?;
+        let found = call!(env, &self.0, "stringNaming", "(Ljava/lang/String;)Ljava/lang/String;", &path)?;
         optional_string(env, found)
     }
 
     /// If the last leftover is in a cache, has that emptied from now on, and returns the name of its field.
     pub fn empty_cache(&self, env: &mut Env) -> Result<Option<String>> {
-        let found =
-            env.call_method(&self.0, jni_str!("emptyCache"), jni_sig!("()Ljava/lang/String;"), &[])?.l()?;
+        let found = call!(env, &self.0, "emptyCache", "()Ljava/lang/String;")?;
         optional_string(env, found)
     }
 
@@ -178,15 +161,15 @@ impl<'local> Stage<'local> {
         let temporary = inputs.values(b"-Djava.io.tmpdir=").last().unwrap_or(b"/tmp");
         let lines = with_frame(env, |env| {
             let temporary = helper::platform_string(env, temporary)?;
-            let signature = jni_sig!("(ILjava/lang/String;)[Ljava/lang/String;");
-            let lines = env.call_method(
+            let lines = call!(
+                env,
                 &self.0,
-                jni_str!("finish"),
-                signature,
-                &[JValue::Int(last_round as i32), (&temporary).into()],
+                "finish",
+                "(ILjava/lang/String;)[Ljava/lang/String;",
+                last_round as i32,
+                &temporary
             )?;
-            let lines = env.cast_local::<JObjectArray<JString>>(lines.l()?)?;
-            strings::from_array(env, &lines)
+            java::strings(env, lines)
         })?;
         let parse = |line: &String| {
             let (source, rest) = match line.split_once('\n') {
@@ -199,13 +182,6 @@ impl<'local> Stage<'local> {
         };
         lines.iter().map(parse).collect()
     }
-}
-
-fn optional_string(env: &mut Env, object: JObject) -> Result<Option<String>> {
-    if object.is_null() {
-        return Ok(None);
-    }
-    Ok(Some(env.as_cast::<JString>(&object)?.try_to_string(env)?))
 }
 
 fn rebind(env: &mut Env, _: JClass) -> Result<()> {

@@ -2,6 +2,8 @@
 //!
 //! The first rehearsed run uses them up, so each warm run starts by printing them.
 
+use bstr::ByteSlice;
+
 /// How each kind of warning starts, and its number of lines.
 const WARNINGS: [(&str, usize); 3] = [
     ("WARNING: A terminally deprecated method in ", 4),
@@ -15,8 +17,7 @@ pub fn leading(stderr: &[u8]) -> &[u8] {
     while let Some((_, lines)) =
         WARNINGS.iter().find(|(start, _)| stderr[end..].starts_with(start.as_bytes()))
     {
-        end +=
-            stderr[end..].split_inclusive(|&byte| byte == b'\n').take(*lines).map(<[u8]>::len).sum::<usize>();
+        end += stderr[end..].lines_with_terminator().take(*lines).map(<[u8]>::len).sum::<usize>();
     }
     &stderr[..end]
 }

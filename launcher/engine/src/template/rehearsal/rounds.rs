@@ -20,8 +20,8 @@ use super::pace::{Pace, Stopwatch};
 use crate::recipe::format::{Sample, Tolerance};
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
-use crate::template::Capture;
 use crate::template::control::{self, begin_step};
+use crate::template::{Capture, heap};
 use crate::wire::protocol::TemplateEvent;
 use crate::wire::warm::Assumptions;
 
@@ -131,7 +131,7 @@ impl Rounds<'_, '_> {
 
     fn find_leftover(&self, env: &mut Env) -> Result<Option<String>> {
         let description = &self.rehearsal.recipe.description;
-        crate::template::bridge::collect_garbage(env)?;
+        heap::collect(env)?;
         if !description.tolerates(Tolerance::Arguments)
             && let Some(argument) = self.stage.kept_argument(env)?
         {

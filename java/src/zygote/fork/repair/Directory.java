@@ -1,0 +1,136 @@
+package zygote.fork.repair;
+
+import java.io.File;
+import java.io.FilePermission;
+import java.lang.reflect.Field;
+import java.lang.reflect.Method;
+import java.nio.file.FileSystem;
+import java.nio.file.FileSystems;
+import java.nio.file.Path;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Map;
+import zygote.fork.Internals;
+
+/**
+ * The JDK's copies of {@code user.dir}. They change only where no compiled code holds them: in a
+ * zygote that ran no application code, or whose JIT the launcher keeps away from them.
+ */
+public final class Directory {
+  public static final FileSystem NIO;
+
+  private static final Object IO;
+  private static final Field IO_DIRECTORY;
+  private static final List<Field> NIO_DIRECTORY;
+
+  /** Whether NIO makes relative paths absolute. It does if user.dir is not where the process is. */
+  private static final Field RESOLVES_ITSELF;
+
+  private static final Method NEW_FILE_SYSTEM;
+  private static final Field AT_STARTUP;
+  private static final Field PERMISSION_BASE;
+
+  /** Files that a recipe has follow the working directory, each with the rest of its path. Null if none. */
+  private static Map<Object, String> followers;
+
+  static {
+    try {
+      NIO = builtInFileSystem();
+      IO = fileSystemOfFile();
+      IO_DIRECTORY = Internals.field(IO.getClass(), "userDir");
+      Class<?> nio = Internals.type("sun.nio.fs.UnixFileSystem");
+      RESOLVES_ITSELF = Internals.field(nio, "needToResolveAgainstDefaultDirectory");
+      NIO_DIRECTORY = List.of(Internals.field(nio, "defaultDirectory"), RESOLVES_ITSELF);
+      NEW_FILE_SYSTEM = Internals.method(NIO.provider().getClass(), "newFileSystem", String.class);
+      AT_STARTUP = Internals.field(Internals.type("jdk.internal.util.StaticProperty"), "USER_DIR");
+      PERMISSION_BASE = Internals.field(FilePermission.class, "here");
+    } catch (ReflectiveOperationException failure) {
+      throw new ExceptionInInitializerError(failure);
+    }
+  }
+
+  private Directory() {}
+
+  public static void moveTo(String directory) throws ReflectiveOperationException {
+    System.setProperty("user.dir", directory);
+    repoint(directory);
+  }
+
+  /** As {@link #moveTo}, for a template that is somewhere else while its workers will be there. */
+  public static void assume(String directory) throws ReflectiveOperationException {
+    moveTo(directory);
+    Internals.set(RESOLVES_ITSELF, NIO, false);
+  }
+
+  static void exercise() throws ReflectiveOperationException {
+    Object resolvesItself = RESOLVES_ITSELF.get(NIO);
+    repoint((String) IO_DIRECTORY.get(IO));
+    Internals.set(RESOLVES_ITSELF, NIO, resolvesItself);
+  }
+
+  /** Older JDKs remember where links led for half a minute. */
+  public static void forgetCanonicalPaths() throws ReflectiveOperationException {
+    for (Field field : Internals.fields(IO.getClass(), false)) {
+      Object cache = field.get(IO);
+      if (cache != null && cache.getClass().getName().equals("java.io.ExpiringCache")) {
+        Internals.method(cache.getClass(), "clear").invoke(cache);
+      }
+    }
+  }
+
+  /**
+   * If this is a File or a Path in the working directory, it will be in each later one. Returns
+   * whether it is of either type.
+   */
+  public static boolean takeAlong(Object file) throws IllegalAccessException {
+    if (!(file instanceof File || (file instanceof Path && ((Path) file).getFileSystem() == NIO))) {
+      return false;
+    }
+    String directory = (String) IO_DIRECTORY.get(IO);
+    if (file.toString().concat("/").startsWith(directory.concat("/"))) {
+      followers = followers == null ? new IdentityHashMap<>() : followers;
+      followers.put(file, file.toString().substring(directory.length()));
+    }
+    return true;
+  }
+
+  private static void moveFollowers(String directory) throws ReflectiveOperationException {
+    for (Map.Entry<Object, String> follower : followers.entrySet()) {
+      File file = new File(directory, follower.getValue());
+      Object moved = follower.getKey() instanceof File ? file : NIO.getPath(file.getPath());
+      Internals.copy(Internals.fields(moved.getClass(), false), moved, follower.getKey());
+    }
+  }
+
+  private static void repoint(String directory) throws ReflectiveOperationException {
+    if (followers != null) {
+      moveFollowers(directory);
+    }
+    Internals.set(AT_STARTUP, null, directory);
+    Internals.set(IO_DIRECTORY, IO, directory);
+    Internals.copy(NIO_DIRECTORY, NEW_FILE_SYSTEM.invoke(NIO.provider(), directory), NIO);
+    if (Internals.isInitialized(FilePermission.class)) {
+      Internals.set(PERMISSION_BASE, null, NIO.getPath(directory));
+    }
+  }
+
+  /** Asking for the default file system would decide for good that the program has not chosen another. */
+  private static FileSystem builtInFileSystem() throws ReflectiveOperationException {
+    Class<?> provider = Internals.type("sun.nio.fs.DefaultFileSystemProvider");
+    try {
+      return (FileSystem) Internals.method(provider, "theFileSystem").invoke(null);
+    } catch (NoSuchMethodException olderJdk) {
+      return FileSystems.getDefault();
+    }
+  }
+
+  /** The field's name differs between releases. */
+  private static Object fileSystemOfFile() throws ReflectiveOperationException {
+    for (Field field : Internals.fields(File.class, true)) {
+      if (field.getType().getName().equals("java.io.FileSystem")) {
+        return field.get(null);
+      }
+    }
+    throw new NoSuchFieldException(Internals.LACKS + "the file system of java.io.File");
+  }
+}

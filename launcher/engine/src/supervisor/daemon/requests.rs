@@ -1,0 +1,89 @@
+//! Answers a daemon's clients: it reports its status, and decides whether it may serve a run.
+
+use std::time::Duration;
+
+use anyhow::ensure;
+use os::Pid;
+use os::procfs::Table;
+
+use super::callers::Connection;
+use super::placement::Verdict;
+use super::{Daemon, End};
+use crate::spec::identity::Identity;
+use crate::wire::protocol::{Reply, Request, RunRequest};
+use crate::wire::status::{Details, State, Status};
+
+impl Daemon<'_> {
+    pub(super) fn on_request(&mut self, client: Connection, request: Request) {
+        match request {
+            Request::Status => self.on_status_request(&client),
+            Request::Run(request) => self.on_run_request(client, *request),
+        }
+    }
+
+    fn on_run_request(&mut self, mut client: Connection, request: RunRequest) {
+        let pid = client.peer.pid();
+        let identity = Table::of(pid, "status").and_then(|status| Identity::of(pid, &status));
+        let has_higher_limits = !self.requirements.caller.limits.cover(&request.limits);
+        let checked = identity.and_then(|identity| {
+            self.requirements.identity.check_equal(&identity)?;
+            ensure!(
+                !(has_higher_limits && self.foreground),
+                "the caller has higher limits or priority than the zygote"
+            );
+            Ok(())
+        });
+        // A foreground zygote was put in its cgroup on purpose, so its workers stay there.
+        match checked.map(|()| (!self.foreground).then(|| self.placement.judge(Pid::from_raw(pid)))) {
+            Err(reason) => return client.decline(&reason),
+            Ok(Some(Verdict::OtherScope(scope))) => return client.tell(&Reply::OtherScope(scope)),
+            Ok(Some(Verdict::Serve(entrances))) => client.cgroup_entrances = entrances,
+            Ok(Some(Verdict::Outdated)) => {
+                self.end = Some(End::Retired("the cgroup's limits have changed".into()))
+            }
+            Ok(None) => {}
+        }
+        if request.key != self.requirements.key.exact {
+            self.end.get_or_insert(End::Retired("the launcher or a wildcard's directory has changed".into()));
+        } else if has_higher_limits {
+            self.end.get_or_insert(End::Retired(
+                "the zygote had lower limits or priority than its caller".into(),
+            ));
+        }
+        self.idle_time = request.idle_seconds.map_or(self.idle_time, Duration::from_secs);
+        self.boot_gate.on_run_request(request.waits_for_boot);
+        self.accounting.on_run_request(request.waits_for_boot);
+        // A rehearsal must not get ahead of the exact template, or start in a zygote that is about to retire.
+        if self.end.is_none() && (self.templates.is_ready() || request.waits_for_boot) {
+            self.warm.on_run_request(client, request, &mut self.waiting);
+        } else {
+            self.waiting.push(client, request);
+        }
+    }
+
+    fn on_status_request(&self, client: &Connection) {
+        let (spec, current) = (&self.requirements.plan.spec, self.templates.current.as_ref());
+        let exiting = self.runs.exiting();
+        let state = match (self.templates.is_ready(), exiting > 0 || self.templates.is_learning()) {
+            (false, _) => State::Starting,
+            (true, true) => State::Learning,
+            (true, false) => State::Ready,
+        };
+        let details = Details {
+            jdk: spec.invocation.jdk.home.to_string_lossy().into_owned(),
+            program: String::from_utf8_lossy(spec.program()).into_owned(),
+            age_seconds: self.started.elapsed().as_secs(),
+            runs: self.runs.total,
+            workers: (self.runs.live() - exiting) as u64,
+            learned_classes: self.templates.learned_classes() as u64,
+            template_pid: current.map(|current| current.pid),
+            spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
+            warm: self.warm.status(),
+            // The client works out the rest, because that is slow and would hold up runs here.
+            ..Details::default()
+        };
+        if let Ok(text) = serde_json::to_string(&Status { pid: Pid::own(), state, details: Some(details) }) {
+            client.tell(&Reply::Status(text));
+        }
+    }
+}

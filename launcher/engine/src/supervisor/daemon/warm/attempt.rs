@@ -1,0 +1,144 @@
+//! One warm template, from its rehearsal through its check to its service.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use anyhow::Result;
+use os::Pid;
+use os::limits::Limits;
+use os::poll::{Readable, now};
+use os::process::WaitStatus;
+use os::terminal::Terminals;
+
+use crate::check;
+use crate::recipe::scratch::Scratch;
+use crate::spec::{Plan, Rehearsal};
+use crate::supervisor::daemon::callers::Connection;
+use crate::supervisor::daemon::runs::Runs;
+use crate::supervisor::spares::Spares;
+use crate::supervisor::template_handle::{Failure, TemplateHandle};
+use crate::wire::channel::Channel;
+use crate::wire::protocol::SpareKind;
+use crate::wire::status::WarmState;
+use crate::wire::warm::CheckEvent;
+
+struct Checker {
+    pid: Pid,
+    channel: Channel<(), CheckEvent>,
+    /// The connection on which it waits for a worker.
+    waiting: Option<OwnedFd>,
+    is_reaped: bool,
+}
+
+impl Drop for Checker {
+    fn drop(&mut self) {
+        if !self.is_reaped {
+            self.pid.signal(libc::SIGKILL);
+        }
+    }
+}
+
+pub struct Attempt {
+    plan: Plan,
+    pub rehearsal: Rehearsal,
+    pub template: TemplateHandle,
+    /// Whether its passing has been logged and recorded.
+    pub is_announced: bool,
+    checker: Option<Checker>,
+    verdict: Option<Result<(), Failure>>,
+    /// It comes last, so that it is deleted after the processes that use it are killed.
+    _scratch: Scratch,
+}
+
+impl Attempt {
+    /// `exact` is the plan of the zygote's other template.
+    pub fn start(exact: &Plan, rehearsal: Rehearsal, scratch: Scratch, terminals: Terminals) -> Result<Self> {
+        let plan = Plan { rehearsal: Some(rehearsal.clone()), terminals, ..exact.clone() };
+        let mut template = TemplateHandle::start(&plan, Vec::new(), &[])?;
+        template.spares = Spares::warm(SpareKind::Confined);
+        Ok(Self {
+            plan,
+            rehearsal,
+            template,
+            is_announced: false,
+            checker: None,
+            verdict: None,
+            _scratch: scratch,
+        })
+    }
+
+    pub fn state(&self) -> WarmState {
+        match (&self.verdict, self.template.is_frozen()) {
+            (Some(Ok(())), _) => WarmState::Ready,
+            (Some(Err(_)), _) => WarmState::Refused,
+            (None, true) => WarmState::Checking,
+            (None, false) => WarmState::Building,
+        }
+    }
+
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.template.descriptors().chain(self.checker.iter().map(|checker| checker.channel.as_fd()))
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable) {
+        self.template.on_readable(readable);
+        if self.checker.as_ref().is_some_and(|checker| readable.has(&checker.channel)) {
+            self.read_check_events();
+        }
+    }
+
+    pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
+        self.template.on_child(child, status);
+        if let Some(checker) =
+            self.checker.as_mut().filter(|checker| checker.pid == child && status.has_ended())
+        {
+            checker.is_reaped = true;
+            self.read_check_events();
+        }
+    }
+
+    fn read_check_events(&mut self) {
+        while let Some(checker) = &mut self.checker {
+            let verdict = match checker.channel.receive(now()) {
+                Ok(None) => return,
+                Ok(Some(CheckEvent::NeedsWorker)) => {
+                    checker.waiting = checker.channel.take_descriptors().pop();
+                    continue;
+                }
+                Ok(Some(CheckEvent::Passed)) => Ok(()),
+                Ok(Some(CheckEvent::Failed(reason))) => Err(Failure::Refused(reason)),
+                Err(_) => Err(Failure::Lost("the checker has gone".into())),
+            };
+            (self.verdict, self.checker, self.template.spares) =
+                (Some(verdict), None, Spares::warm(SpareKind::Free));
+        }
+    }
+
+    /// Starts the check once the template is frozen, and gives the checker its workers.
+    pub fn on_turn(&mut self, runs: &mut Runs) -> Result<(), Failure> {
+        self.template.check()?;
+        match &self.verdict {
+            Some(verdict) => verdict.clone(),
+            None if self.template.is_frozen() => {
+                self.serve_checker(runs).map_err(|error| Failure::Lost(format!("{error:#}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn serve_checker(&mut self, runs: &mut Runs) -> Result<()> {
+        let Some(checker) = &mut self.checker else {
+            let (channel, far) = Channel::pair()?;
+            let pid = check::spawn(&self.plan, &self.rehearsal, far)?;
+            self.checker = Some(Checker { pid, channel, waiting: None, is_reaped: false });
+            return Ok(());
+        };
+        if self.template.spares.has_ready()
+            && let Some(socket) = checker.waiting.take()
+            && let Some(spare) = self.template.spares.take()
+        {
+            runs.start_check(spare, self.template.pid, Connection::new(socket)?, Limits::current()?);
+        }
+        self.template.keep_spares(checker.waiting.iter().count());
+        Ok(())
+    }
+}

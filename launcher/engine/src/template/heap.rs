@@ -1,0 +1,44 @@
+//! Leaves the Java heap in the shape that makes forks and short runs cheapest.
+
+use anyhow::Result;
+use jni::Env;
+use registry::BootClass;
+use snapshot::freeze::Frozen;
+use snapshot::{heap_size, huge_pages};
+
+use super::control::note_if_skipped;
+use crate::guest::java::call_static;
+
+/// G1 gives up to 60% of this to new objects, which is about what a warm spare faults in beside the VM's own pages.
+const WARM_HEAP_BYTES: usize = 112 << 20;
+
+/// A heap that shrank here would make every worker collect sooner than a new VM does.
+pub fn collect(env: &mut Env) -> Result<()> {
+    heap_size::keeping(|| system_gc(env))?
+}
+
+/// A rehearsal has grown the heap, so a run would fill hundreds of megabytes before its first collection. It is
+/// faster to reuse the pages that a spare has faulted in, and a collection packs the run's live objects together.
+pub fn collect_and_shrink(env: &mut Env) -> Result<()> {
+    heap_size::shrinking_to(WARM_HEAP_BYTES, || system_gc(env)).unwrap_or_else(|error| {
+        note_if_skipped("shrinking the heap", Err(error));
+        collect(env)
+    })
+}
+
+fn system_gc(env: &mut Env) -> Result<()> {
+    call_static!(env, BootClass("java.lang.System"), "gc", "()V")?;
+    Ok(())
+}
+
+/// A failure is reported later, by [`gather_huge_pages`].
+pub fn request_huge_pages() {
+    let _ = huge_pages::request_for_heap();
+}
+
+pub fn gather_huge_pages(frozen: &Frozen) {
+    note_if_skipped(
+        "huge pages",
+        huge_pages::request_for_heap().and_then(|()| huge_pages::collapse_heap(frozen)),
+    );
+}

@@ -1,0 +1,156 @@
+//! The five ways from a new VM to a frozen template. Each passes through the same [stages](super::stages).
+
+use std::time::Duration;
+
+use anyhow::Result;
+use jni::Env;
+use os::dev_tty;
+use snapshot::loaded_classes::ClassMarks;
+use snapshot::traps;
+
+use super::early_loading::LoadMain;
+use super::rehearsal::ConfinedThread;
+use super::stages::{Booted, Materials, Ready};
+use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
+use crate::spec::{Plan, Purpose};
+
+pub enum Pipeline {
+    Exact,
+    Preloaded,
+    Warm(ConfinedThread),
+    Pool,
+    /// With the time that the program has to reach its checkpoint.
+    Checkpoint(Duration),
+}
+
+impl Pipeline {
+    /// For any plan but a warm template's, whose VM has to be created in confinement.
+    pub fn unconfined(plan: &Plan) -> Self {
+        match (plan.purpose, plan.pool.checkpoint_time) {
+            (Purpose::Pool, Some(time)) => Self::Checkpoint(time),
+            (Purpose::Pool, None) => Self::Pool,
+            (Purpose::Runs, _) if plan.spec.runs_code_early() => Self::Preloaded,
+            (Purpose::Runs, _) => Self::Exact,
+        }
+    }
+
+    pub fn run<'a, 'local>(
+        self,
+        env: &mut Env<'local>,
+        materials: Materials<'a>,
+    ) -> Result<Ready<'a, 'local>> {
+        fork_module::define(env)?;
+        match self {
+            Self::Exact => exact(env, materials),
+            Self::Preloaded => preloaded(env, materials),
+            Self::Warm(thread) => warm(env, materials, thread),
+            Self::Pool => pool(env, materials),
+            Self::Checkpoint(time) => checkpoint(env, materials, time),
+        }
+    }
+}
+
+/// Plain `--fork`: classes are loaded ahead, but none of the application's code runs.
+fn exact<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
+    heap::request_huge_pages();
+    property_reads::start(env)?;
+    let started = Booted::new(env, materials)?.start_up(env, LoadMain::IfUnnoticeable)?;
+    let learned_classes = early_loading::load_learned(env, started.materials())?;
+    jdk_warmup::for_program_of(env, learned_classes)?;
+    jdk_warmup::for_any_program(env)?;
+    started.run_before_freeze_callbacks(env)?;
+
+    let sealed = started.seal(env)?;
+    property_reads::report(env)?;
+    leave_directory()?;
+    heap::collect(env)?;
+    dev_tty::intercept()?;
+
+    let frozen = sealed.freeze(env)?;
+    heap::gather_huge_pages(&frozen.threads);
+    let marks = ClassMarks::take(&frozen.threads)?;
+    frozen.audit(&[], Some(marks))
+}
+
+/// `--fork` with `--preload`, `--natives` or `--warmup`: code of the user's choice runs early.
+fn preloaded<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
+    heap::request_huge_pages();
+    let started = Booted::new(env, materials)?.start_up(env, LoadMain::Always)?;
+    started.run_warmup(env)?;
+    jdk_warmup::for_any_program(env)?;
+    started.run_before_freeze_callbacks(env)?;
+
+    let sealed = started.seal(env)?;
+    heap::collect(env)?;
+    dev_tty::intercept()?;
+
+    let frozen = sealed.freeze(env)?;
+    heap::gather_huge_pages(&frozen.threads);
+    frozen.audit(&[], None)
+}
+
+/// `--warm`: a confined thread rehearses a recipe's samples, and this one then takes its place. The before-freeze
+/// callbacks are the program's code, so the confined thread runs them too.
+fn warm<'a, 'local>(
+    env: &mut Env<'local>,
+    materials: Materials<'a>,
+    mut confined: ConfinedThread,
+) -> Result<Ready<'a, 'local>> {
+    heap::request_huge_pages();
+    let mut started = Booted::new(env, materials)?.start_up(env, LoadMain::OrRefuse)?;
+    started.rehearse(env, &mut confined)?;
+    jdk_warmup::for_any_program(env)?;
+
+    let sealed = started.seal(env)?;
+    leave_directory()?;
+    heap::collect_and_shrink(env)?;
+    dev_tty::intercept()?;
+    confined.stop_guard();
+
+    let frozen = sealed.freeze(env)?;
+    control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
+    heap::gather_huge_pages(&frozen.threads);
+    frozen.audit(&[], None)
+}
+
+/// `--workers`. They live long, so nothing is done for the sake of their first milliseconds.
+fn pool<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
+    let runs_code_early = materials.plan.runs_code_early();
+    let started = Booted::new(env, materials)?.start_up(env, LoadMain::Always)?;
+    started.run_warmup(env)?;
+    started.run_before_freeze_callbacks(env)?;
+
+    let sealed = started.seal(env)?;
+    if !runs_code_early {
+        leave_directory()?;
+    }
+    heap::collect(env)?;
+    sealed.freeze(env)?.audit(&[], None)
+}
+
+/// `--workers --checkpoint`: `main` runs on a thread of its own until it asks to be forked.
+fn checkpoint<'a, 'local>(
+    env: &mut Env<'local>,
+    materials: Materials<'a>,
+    time: Duration,
+) -> Result<Ready<'a, 'local>> {
+    let booted = Booted::new(env, materials)?;
+    checkpoint::install(env)?;
+    let started = booted.start_up(env, LoadMain::Always)?;
+    started.run_warmup(env)?;
+    started.run_to_checkpoint(env, time)?;
+    started.run_before_freeze_callbacks(env)?;
+
+    let sealed = started.seal(env)?;
+    heap::collect(env)?;
+    checkpoint::await_release_of_compiler_memory()?;
+
+    let frozen = sealed.freeze(env)?;
+    let selectors = checkpoint::audit_descriptors(&frozen.own_descriptors())?;
+    frozen.audit(&selectors, None)
+}
+
+/// Lets the first caller's directory be unmounted.
+fn leave_directory() -> Result<()> {
+    Ok(std::env::set_current_dir("/")?)
+}

@@ -1,0 +1,72 @@
+//! A worker that has no caller yet.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use os::failure::CANNOT_FORK;
+use os::poll::now;
+use os::process;
+use os::signals::SignalSet;
+use snapshot::revive::{Forked, Held};
+use snapshot::schedule::Schedule;
+
+use super::{Client, Inheritance, Supervisor, pages, pool};
+use crate::confine::Guard;
+use crate::guest::numbering;
+use crate::guest::open_file::OpenFile;
+use crate::spec::{Plan, Purpose};
+use crate::wire::protocol::{Assignment, SpareKind, SpareOrder, WorkerEvent};
+
+/// Does all that needs no caller, and then waits for one.
+pub fn wait(
+    forked: Forked,
+    kind: SpareKind,
+    supervisor: &mut Supervisor,
+    template: &Inheritance,
+) -> Result<(Held, Assignment, Client)> {
+    // A group of its own lets the client signal the run's child processes too.
+    process::lead_new_group()?;
+    template.files.iter().try_for_each(OpenFile::reopen)?;
+    pool::prepare_spare(template)?;
+    if let Some(rehearsal) = template.plan.rehearsal.as_ref().filter(|_| kind == SpareKind::Confined) {
+        // The revived threads are cloned from this one, and so are confined too. The guard lasts as long as they do.
+        std::mem::forget(Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), ())?);
+    }
+    let held = forked.revive(schedule_for(template.plan))?;
+    supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
+    let mut deadline = None;
+    let mut prefault = pages::Prefault::default();
+    loop {
+        match supervisor.receive(deadline)? {
+            Some(SpareOrder::Serve(assignment)) => {
+                // A signal that was meant for the spare must not end a run.
+                if SignalSet::ALL.take_pending().is_some() {
+                    process::exit_now(CANNOT_FORK);
+                }
+                let connection =
+                    supervisor.take_descriptors().pop().context("no connection came with the run")?;
+                return Ok((held, *assignment, Client::new(numbering::move_up(connection)?)));
+            }
+            Some(SpareOrder::Prefault(pages)) => prefault = pages.into(),
+            Some(SpareOrder::JoinPool) => pool::join(supervisor.take_descriptors())?,
+            None => {}
+        }
+        deadline = if prefault.advance() { now() } else { None };
+    }
+}
+
+fn schedule_for(plan: &Plan) -> Schedule {
+    // Each worker of a warm template would compile the same few methods, and most runs end too soon to use them.
+    const WARM_COMPILER_DELAY: Duration = Duration::from_millis(40);
+    // Few runs of a tool take longer.
+    const RESERVATION: Duration = Duration::from_secs(5);
+    let for_runs = Schedule { reservation: RESERVATION, ..Schedule::default() };
+    match plan.purpose {
+        Purpose::Pool => Schedule::default(),
+        // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.
+        Purpose::Runs if plan.runs_code_early() => {
+            Schedule { compiler_delay: WARM_COMPILER_DELAY, ..for_runs }
+        }
+        Purpose::Runs => Schedule { creates_threads_late: true, ..for_runs },
+    }
+}

@@ -1,0 +1,65 @@
+//! Turns a spare into the process that its caller would have started.
+
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use jni::Env;
+use jni::objects::JObject;
+use os::poll::{Readable, after, now};
+use os::process;
+use snapshot::revive::{Held, Running};
+
+use super::{Client, Inheritance, java_side, pool, process_state};
+use crate::guest::{self, clock, process_handles};
+use crate::wire::protocol::Assignment;
+
+/// A client sends its run as soon as it is told of a worker.
+const LAUNCH_TIME: Duration = Duration::from_secs(30);
+
+/// Returns the arguments for `main`. No application code runs.
+pub fn for_caller<'local>(
+    env: &mut Env<'local>,
+    held: Held,
+    assignment: &Assignment,
+    client: &mut Client,
+    template: &Inheritance,
+) -> Result<(JObject<'local>, Running)> {
+    let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
+    process_state::join_cgroups(&assignment.cgroup_entrances)?;
+    let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
+    let launch = pool::adapt(launch, plan);
+    let lifeline =
+        process_state::adopt(&launch, client.take_descriptors(), &assignment.limits, &held, template)?;
+    ensure!(!Readable::wait([lifeline.as_fd()], now())?.has(&lifeline), "the caller is gone");
+    std::mem::forget(lifeline);
+    if launch.terminals.stdin {
+        process::allow_inspection_by(assignment.caller_pid);
+    }
+    let command = invocation.java.command(&launch.arguments).unwrap_or_default();
+    template.slots.command.set(&command)?;
+    let properties = &launch.per_run.properties;
+    if !properties.is_empty() {
+        let options = properties.iter().map(|property| (&property.option[..], property.followed_by as usize));
+        template.slots.input_arguments.insert(&held.only_thread, options)?;
+    }
+    clock::start_run();
+    if launch.pool_index.is_none() {
+        process_handles::stand_in_for(assignment.caller_pid);
+    }
+    let Assignment { caller_pid, caller_uid, .. } = *assignment;
+    natives::zygote::become_worker(natives::zygote::Worker {
+        caller_pid: caller_pid.raw(),
+        caller_uid,
+        pool_index: launch.pool_index,
+    });
+    os::logging::follow_environment();
+
+    let running = held.release();
+    template.main_thread_mask.set_blocked();
+    let moved = (launch.directory != template.directory).then_some(&launch.directory[..]);
+    let terminals = guest::terminal_encodings(invocation, launch.terminals.without(plan.terminals));
+    let arguments = java_side::specialize(env, &command, moved, terminals, &launch.arguments)?;
+    java_side::apply(env, &launch.per_run)?;
+    Ok((arguments, running))
+}

@@ -1,0 +1,3 @@
+File.write('where.txt', Dir.pwd)
+puts $stdin.read.upcase
+exit 3
