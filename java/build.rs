@@ -10,8 +10,13 @@ use walkdir::WalkDir;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
-const PACKAGES: [(&str, &str); 4] =
-    [("CRAC", "javax/crac"), ("API", "zygote"), ("FORK", "zygote/fork"), ("LOADER", "zygote/loader")];
+const PACKAGES: [(&str, &str); 5] = [
+    ("CRAC", "javax/crac"),
+    ("API", "zygote"),
+    ("FORK", "zygote/fork"),
+    ("BOOT", "zygote/boot"),
+    ("LOADER", "zygote/loader"),
+];
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=src");

@@ -15,6 +15,9 @@ pub const API: &[Class] = API_CLASSES;
 /// Package `zygote.fork` and those inside it, which prepare a VM for forking and repair each copy.
 pub const FORK: &[Class] = FORK_CLASSES;
 
+/// Package `zygote.boot`, which binds the natives of [`FORK`].
+pub const BOOT: &[Class] = BOOT_CLASSES;
+
 /// Package `zygote.loader`, which ties `--natives` libraries to the application's class loader.
 pub const LOADER: &[Class] = LOADER_CLASSES;
 

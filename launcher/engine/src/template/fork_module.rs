@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use jni::Env;
-use jni::objects::{JClassLoader, JObject};
-use registry::{BootClass, Loader, Proc, with_frame};
+use jni::objects::{JClass, JClassLoader, JObject};
+use registry::{BootClass, Loader, Proc, native, with_frame};
 
 use super::{dependencies, rehearsal};
 use crate::guest::java::{call, call_static};
@@ -28,12 +28,25 @@ const NATIVES: &[Proc] = &[
     rehearsal::PROC,
 ];
 
+const BINDER: &[Proc] = &[Proc::new(
+    c"register_zygote_boot_Binder",
+    c"zygote.boot.Binder",
+    &[native! { static fn bind_natives() }],
+)];
+
 pub fn define(env: &mut Env) -> Result<()> {
     with_frame(env, define_module)?;
     with_frame(env, |env| {
         natives::define_classes(env, &JClassLoader::null(), java::FORK)?;
-        registry::register(env, Loader::Boot, NATIVES)
+        natives::define_classes(env, &JClassLoader::null(), java::BOOT)?;
+        registry::register(env, Loader::Boot, BINDER)?;
+        call_static!(env, BootClass("zygote.boot.Binder"), "bind", "()V")?;
+        Ok(())
     })
+}
+
+fn bind_natives(env: &mut Env, _: JClass) -> Result<()> {
+    registry::register(env, Loader::Boot, NATIVES)
 }
 
 fn define_module(env: &mut Env) -> Result<()> {
