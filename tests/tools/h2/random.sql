@@ -1,0 +1,3 @@
+SELECT 'uuid', RANDOM_UUID();
+SELECT 'rand', RAND();
+SELECT 'bytes', RAWTOHEX(SECURE_RAND(16));

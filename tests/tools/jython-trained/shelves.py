@@ -1,0 +1,2 @@
+def line(name, amount):
+    return "%-10s%4d" % (name.title(), amount)

@@ -1,0 +1,2 @@
+plugins{kotlin("jvm")}
+tasks.register("greet"){doLast{println("hello")}}

@@ -1,0 +1,7 @@
+-include library.pro
+-injars gson.jar(!META-INF/**)
+-outjars small.jar
+-dontoptimize
+-printmapping mapping.txt
+-keepattributes Signature
+-keep public class com.google.gson.JsonParser { public *; }

@@ -1,0 +1,5 @@
+-include library.pro
+-injars json.jar(!META-INF/**)
+-outjars small.jar
+-dontoptimize
+-keep public class org.json.JSONObject { public *; }
