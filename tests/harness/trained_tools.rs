@@ -1,5 +1,5 @@
-//! More tools that have no bundled recipe. Each is trained on one ordinary command, and its cases use other inputs
-//! and other options.
+//! More tools that have no bundled recipe. Each is trained on one ordinary command, and its cases use
+//! other inputs and other options.
 
 use crate::tools::{Tool, installed};
 
