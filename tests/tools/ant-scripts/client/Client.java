@@ -1,0 +1,5 @@
+public class Client {
+    public static void main(String[] arguments) {
+        System.out.println("at most " + Limits.MOST);
+    }
+}

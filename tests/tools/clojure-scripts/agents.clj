@@ -1,0 +1,12 @@
+(def journal (agent []))
+(send journal conj :first)
+(await journal)
+(send-off journal (fn [entries] (conj entries (.getName (Thread/currentThread)))))
+(await journal)
+(prn (first @journal) (re-find #"[a-z-]+" (second @journal)))
+
+(def complaint (promise))
+(def positive (agent 1 :validator pos? :error-handler (fn [_ e] (deliver complaint (ex-message e)))))
+(send positive -)
+(prn @complaint @positive)
+(shutdown-agents)

@@ -1,0 +1,6 @@
+(println "Grüße, €5" (str (java.nio.charset.Charset/defaultCharset)))
+(binding [*out* *err*] (println "Grüße"))
+(prn (map int (read-line)) (count (.getBytes "é")))
+(spit "default.txt" "Grüße")
+(spit "latin.txt" "Grüße" :encoding "ISO-8859-1")
+(prn (map int (slurp "latin.txt")))

@@ -1,0 +1,10 @@
+(derive ::square ::shape)
+(derive String ::shape)
+(derive java.util.Map ::container)
+(defmulti kind #(if (keyword? %) % (class %)))
+(defmethod kind ::shape [_] "shape")
+(defmethod kind ::container [_] "container")
+
+(prn (map kind [::square "text" {}]) (descendants ::container))
+(underive ::square ::shape)
+(prn (isa? ::square ::shape) (ancestors (derive (make-hierarchy) ::a ::b) ::a))

@@ -1,0 +1,11 @@
+(defmulti meet (fn [a b] [(class a) (class b)]))
+(defmethod meet [Number Object] [_ _] :number-first)
+(defmethod meet [Object Number] [_ _] :number-second)
+(defmethod meet :default [_ _] :neither)
+
+(prn (meet 1 "a") (meet "a" 1) (meet "a" "b"))
+(prn (try (meet 1 2) (catch IllegalArgumentException _ :ambiguous)))
+(prefer-method meet [Object Number] [Number Object])
+(prn (meet 1 2))
+(remove-method meet [Object Number])
+(prn (meet 1 2) (count (methods meet)))

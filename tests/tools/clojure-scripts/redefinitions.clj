@@ -1,0 +1,10 @@
+(def ^:dynamic *depth* 0)
+(defonce settings (atom {:loaded 0}))
+(defn fetch [] (slurp "numbers.edn"))
+
+(prn (with-redefs [slurp (constantly "stub") rand-int (constantly 4)] [(fetch) (rand-int 6)]))
+(prn (fetch) (swap! settings update :loaded inc))
+(prn (binding [*depth* 1] (set! *depth* 2) ((bound-fn [] *depth*))) *depth*)
+(add-watch #'fetch :log (fn [& _] (println "redefined")))
+(defn fetch [] :new)
+(prn (fetch))

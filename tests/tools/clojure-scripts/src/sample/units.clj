@@ -1,0 +1,3 @@
+(ns sample.units)
+
+(def mile 1609)

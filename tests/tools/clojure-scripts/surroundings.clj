@@ -1,0 +1,5 @@
+(prn *file* *command-line-args* (ns-name *ns*))
+(prn (System/getenv "FLAVOUR") (System/getenv "PWD") (System/getProperty "app.mode"))
+(prn (System/getProperty "user.dir") (.getCanonicalPath (java.io.File. "..")))
+(prn (str (.toAbsolutePath (java.nio.file.Paths/get "numbers.edn" (make-array String 0)))))
+(prn (.exists (java.io.File. "numbers.edn")) (.getName (Thread/currentThread)))

@@ -1,0 +1,3 @@
+withConfig(configuration) {
+    imports { star 'java.util.concurrent.atomic' }
+}

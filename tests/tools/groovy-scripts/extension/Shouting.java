@@ -1,0 +1,5 @@
+public class Shouting {
+    public static String shout(String self) {
+        return self.toUpperCase() + "!";
+    }
+}

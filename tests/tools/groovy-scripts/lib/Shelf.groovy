@@ -1,0 +1,3 @@
+class Shelf {
+    def origin() { 'from the library' }
+}
