@@ -10,13 +10,17 @@ use walkdir::WalkDir;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
-const PACKAGES: [(&str, &str); 5] = [
+const PACKAGES: [(&str, &str); 6] = [
     ("CRAC", "javax/crac"),
     ("API", "zygote"),
     ("FORK", "zygote/fork"),
     ("BOOT", "zygote/boot"),
+    ("BARRIER", "java/zygote"),
     ("LOADER", "zygote/loader"),
 ];
+
+/// These are compiled against, and not embedded.
+const DECLARATIONS: [&str; 2] = ["jdk/internal/misc", "jdk/internal/vm/annotation"];
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=src");
@@ -45,7 +49,7 @@ fn compile(classes: &Path) -> Result<()> {
     let mut command = Command::new(&javac);
     // Inline concatenation keeps the method-handle machinery out of start-up.
     command.args(["--release", "11", "-encoding", "UTF-8", "-XDstringConcat=inline", "-d"]).arg(classes);
-    for (_, package) in PACKAGES {
+    for package in PACKAGES.iter().map(|(_, package)| *package).chain(DECLARATIONS) {
         command.args(files(Path::new("src"), package, "java")?);
     }
     let status = command

@@ -18,6 +18,9 @@ pub const FORK: &[Class] = FORK_CLASSES;
 /// Package `zygote.boot`, which binds the natives of [`FORK`].
 pub const BOOT: &[Class] = BOOT_CLASSES;
 
+/// Package `java.zygote`, which the classes of a warm template call.
+pub const BARRIER: &[Class] = BARRIER_CLASSES;
+
 /// Package `zygote.loader`, which ties `--natives` libraries to the application's class loader.
 pub const LOADER: &[Class] = LOADER_CLASSES;
 

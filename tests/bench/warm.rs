@@ -8,7 +8,9 @@ mod timing;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use harness::tools::{ANTLR, BUNDLED, CLOSURE, CLOSURE_NATIVE, FOP, MAVEN_BUILD, SAXON, Tool};
+use harness::tools::{
+    ANTLR, BUNDLED, CLOJURE, CLOSURE, CLOSURE_NATIVE, FOP, GROOVY, MAVEN_BUILD, SAXON, SOURCE_FILE, Tool,
+};
 use harness::{Installation, Run};
 use report::Bound::{AtLeast, AtMost};
 use report::{Report, millis};
@@ -129,6 +131,26 @@ fn closure(report: &mut Report) {
     report.target("trained closure: native image / warm", native / warm, AtLeast(2.0));
 }
 
+/// Where start-up does not count, a warm run must not lose what it gains elsewhere.
+fn long_runs(tool: Tool, report: &mut Report) {
+    const PAIRS: usize = 3;
+    let Warmed { tool, installation, .. } = Warmed::new(Tool { inputs: "long-runs", ..tool });
+    from_scratch(&installation);
+    for work in ["computing", "throwing", "allocating"] {
+        let (before, settings) = (installation.warm_runs(), format!("WORK={work};"));
+        let time_both = |_| {
+            let [java, warm] =
+                [false, true].map(|is_warm| time_job(&tool, &installation, is_warm, &settings));
+            assert_eq!(warm.1, java.1, "a warm run differs from java");
+            (java.0, warm.0)
+        };
+        let (java, warm) = (0..PAIRS).map(time_both).unzip();
+        assert_eq!(installation.warm_runs() - before, PAIRS, "some runs were not warm");
+        let ratio = Times::new(java).median() / Times::new(warm).median();
+        report.target(&format!("{}, {work}: java / warm", tool.name), ratio, AtLeast(0.9));
+    }
+}
+
 fn main() -> ExitCode {
     let names: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let is_chosen = |tool: &Tool| names.is_empty() || names.iter().any(|name| name == tool.name);
@@ -138,7 +160,7 @@ fn main() -> ExitCode {
         bundled.map(|tool| Warmed::new(tool).judge(tool.name, &from_scratch, 4.0, &mut report)).collect();
     if ratios.len() == BUNDLED.len() {
         let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
-        report.target("bundled tools: geometric mean", mean, AtLeast(10.0));
+        report.target("bundled tools: geometric mean", mean, AtLeast(12.0));
     }
     if is_chosen(&MAVEN_BUILD) {
         maven_build(&mut report);
@@ -148,6 +170,9 @@ fn main() -> ExitCode {
     }
     if is_chosen(&CLOSURE) {
         closure(&mut report);
+    }
+    if names.is_empty() || names.iter().any(|name| name == "long-runs") {
+        [SOURCE_FILE, CLOJURE, GROOVY].into_iter().for_each(|tool| long_runs(tool, &mut report));
     }
     report.print();
     if report.all_met() { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -11,6 +11,7 @@ mod sandbox;
 mod skips;
 mod terminal;
 pub mod tools;
+pub mod trained_tools;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};

@@ -24,7 +24,7 @@ pub struct Tool {
     pub jdk: u32,
 }
 
-const fn installed(name: &'static str, inputs: &'static str, command: &'static str) -> Tool {
+pub(crate) const fn installed(name: &'static str, inputs: &'static str, command: &'static str) -> Tool {
     Tool { name, inputs, command, artifact: None, training: None, jdk: 17 }
 }
 
@@ -33,7 +33,7 @@ impl Tool {
         Self { artifact: Some(artifact), command, ..self }
     }
 
-    const fn trained(self, script: &'static str) -> Self {
+    pub(crate) const fn trained(self, script: &'static str) -> Self {
         Self { training: Some(script), ..self }
     }
 

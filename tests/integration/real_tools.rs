@@ -4,7 +4,10 @@
 use std::fs;
 
 use harness::tools::*;
+use harness::trained_tools::*;
 use harness::{Installation, LESS_COMPILING, Run, available, eventually, thorough};
+
+const JOBS_AT_ONCE: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -54,9 +57,12 @@ fn compare(tool: &Tool, mode: Mode) {
     let served = || if mode == Mode::Exact { installation.forked_runs() } else { installation.warm_runs() };
     let directories: Vec<_> = (0..cases.len()).map(|index| format!("case-{index}")).collect();
     let (jobs, before) = (directories.iter().zip(&cases), served());
-    let all_at_once: Vec<_> =
-        jobs.clone().map(|(directory, (_, script))| start(true, directory, script)).collect();
-    let results: Vec<_> = all_at_once.into_iter().map(|mut running| running.finish()).collect();
+    let mut results = Vec::new();
+    for batch in jobs.clone().collect::<Vec<_>>().chunks(JOBS_AT_ONCE) {
+        let running: Vec<_> =
+            batch.iter().map(|(directory, (_, script))| start(true, directory, script)).collect();
+        results.extend(running.into_iter().map(|mut running| running.finish()));
+    }
     let (served, runs) = (served() - before, installation.sandbox.read("home/runs").len());
 
     for ((directory, (status, script)), ran) in jobs.zip(results) {
@@ -88,6 +94,20 @@ macro_rules! comparisons {
         }
     };
 }
+
+const CURRENT_CLOJURE: Tool =
+    CLOJURE.fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*" clojure.main"#);
+const CURRENT_ANT: Tool = ANT.fetched(
+    "org.apache.ant:ant:1.10.18",
+    r#"java -cp "$FETCHED/ant-launcher.jar" -Dant.home="$FETCHED" -Dant.library.dir="$FETCHED" \
+            org.apache.tools.ant.launch.Launcher -cp """#,
+);
+const CURRENT_GROOVY: Tool = GROOVY.fetched(
+        "org.apache.groovy:groovy:5.1.3",
+        r#"echo "load $FETCHED/*.jar" >"$HOME/starter.conf.$BASHPID"; mv -n "$HOME/starter.conf.$BASHPID" "$HOME/starter.conf"
+            java -cp "$FETCHED/groovy.jar" org.codehaus.groovy.tools.GroovyStarter \
+            --main groovy.ui.GroovyMain --conf "$HOME/starter.conf" --classpath ."#,
+    );
 
 comparisons! {
     exact, Mode::Exact, is_slow: false,
@@ -134,15 +154,15 @@ comparisons! {
     ecj: ECJ,
     ecj_current: ECJ.fetched("org.eclipse.jdt:ecj:3.46.100", r#"java -jar "$FETCHED/ecj.jar""#),
     clojure: CLOJURE,
-    clojure_current: CLOJURE.fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*" clojure.main"#),
+    clojure_current: CURRENT_CLOJURE,
+    clojure_scripts: Tool { inputs: "clojure-scripts", ..CLOJURE },
+    clojure_scripts_current: Tool { inputs: "clojure-scripts", ..CURRENT_CLOJURE },
     maven: MAVEN,
     maven_current: MAVEN.fetched("org.apache.maven:apache-maven:3.9.16:tar.gz:bin", r#""$FETCHED/bin/mvn""#),
     ant: ANT,
-    ant_current: ANT.fetched(
-        "org.apache.ant:ant:1.10.18",
-        r#"java -cp "$FETCHED/ant-launcher.jar" -Dant.home="$FETCHED" -Dant.library.dir="$FETCHED" \
-            org.apache.tools.ant.launch.Launcher -cp """#,
-    ),
+    ant_current: CURRENT_ANT,
+    ant_scripts: Tool { inputs: "ant-scripts", ..ANT },
+    ant_scripts_current: Tool { inputs: "ant-scripts", ..CURRENT_ANT },
     google_java_format: GOOGLE_JAVA_FORMAT,
     checkstyle: CHECKSTYLE,
     checkstyle_current: CHECKSTYLE.on(21).fetched(
@@ -150,12 +170,9 @@ comparisons! {
         r#"java -cp "$FETCHED/*" com.puppycrawl.tools.checkstyle.Main"#,
     ),
     groovy: GROOVY,
-    groovy_current: GROOVY.fetched(
-        "org.apache.groovy:groovy:5.1.3",
-        r#"echo "load $FETCHED/*.jar" >"$HOME/starter.conf.$BASHPID"; mv -n "$HOME/starter.conf.$BASHPID" "$HOME/starter.conf"
-            java -cp "$FETCHED/groovy.jar" org.codehaus.groovy.tools.GroovyStarter \
-            --main groovy.ui.GroovyMain --conf "$HOME/starter.conf" --classpath ."#,
-    ),
+    groovy_current: CURRENT_GROOVY,
+    groovy_scripts: Tool { inputs: "groovy-scripts", ..GROOVY },
+    groovy_scripts_current: Tool { inputs: "groovy-scripts", ..CURRENT_GROOVY },
     plantuml: PLANTUML,
     plantuml_current: PLANTUML.fetched(
         "net.sourceforge.plantuml:plantuml-mit:1.2026.10",
@@ -182,6 +199,19 @@ comparisons! {
     trained_antlr: ANTLR,
     trained_saxon: SAXON,
     trained_closure: CLOSURE,
+    trained_h2: H2,
+    trained_lombok: LOMBOK,
+    trained_fmpp: FMPP,
+    trained_ktfmt: KTFMT,
+    trained_rhino: RHINO,
+    trained_liquibase: LIQUIBASE,
+    trained_jython_standalone: JYTHON_STANDALONE,
+    trained_vineflower: VINEFLOWER,
+    trained_proguard: PROGUARD,
+    trained_javacc: JAVACC,
+    trained_jing: JING,
+    trained_pdfbox: PDFBOX,
+    trained_openapi_generator: OPENAPI_GENERATOR,
 }
 
 #[test]

@@ -3,27 +3,37 @@
 //! A guard thread judges each system call that reaches beyond the process, and so can say what was denied.
 //! Landlock enforces the same rules for files a second time, inside the kernel.
 
+use std::fs::Metadata;
 use std::io::PipeWriter;
 use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread::JoinHandle;
 
 use anyhow::{Context, Result, ensure};
+use jvm::Invocation;
 use landlock::{
     ABI, Access as _, AccessFs, Ruleset, RulesetAttr, RulesetCreatedAttr, RulesetStatus, path_beneath_rules,
 };
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use os::Pid;
 use os::watch::{Access, Call, Effect, Listener, Scope};
+use os::words::{self, Word};
+use os::{Pid, procfs};
+
+use crate::spec::vm_inputs::VmInputs;
 
 /// The VM writes to the second as it boots.
 const WRITABLE: [&str; 2] = ["/dev/null", "/proc/self/coredump_filter"];
 
+/// This denial is held against a sample only if that then fails. Programs look up their host's name or ask for
+/// updates, and do without an answer.
+pub const NETWORK: &str = "tried to use the network";
+
 /// Is told of each access before it happens.
 pub trait Observer: Send + 'static {
-    fn on_allowed(&mut self, _access: &Access) {}
+    fn on_allowed(&mut self, _thread: Pid, _access: &Access) {}
 
     /// `attempt` completes the sentence "The program ...".
     fn on_denied(&mut self, _attempt: String) {}
@@ -91,7 +101,7 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
     for access in &call.accesses {
         let attempt = match access {
             Access::Change { path, effect, follows_link }
-                if !may_change(path, *effect, *follows_link, scratch) =>
+                if !may_change(call.thread, path, *effect, *follows_link, scratch) =>
             {
                 // The VM keeps its counters and its attach socket in /tmp, and can do without them.
                 let text = path.to_string_lossy();
@@ -100,7 +110,10 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
                     || text.contains("/.java_pid");
                 (!is_the_vms).then(|| format!("tried to change {path:?}"))
             }
-            Access::Network => Some("tried to use the network".into()),
+            Access::Read(path) if takes_data_away(call.thread, path, scratch) => {
+                Some(format!("tried to read from the pipe or device {path:?}"))
+            }
+            Access::Network => Some(NETWORK.into()),
             // glibc tries a few of these before it reads files such as /etc/passwd by itself.
             Access::UnixSocket => return Err(Errno::ECONNREFUSED),
             Access::Signal { target } if !is_own_process(*target) => {
@@ -110,7 +123,7 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
                 Some(format!("made system call {number}, which reaches beyond its process"))
             }
             _ => {
-                observer.on_allowed(access);
+                observer.on_allowed(call.thread, access);
                 continue;
             }
         };
@@ -120,26 +133,84 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
     Ok(())
 }
 
-fn may_change(path: &Path, effect: Effect, follows_link: bool, scratch: &Path) -> bool {
-    let exists = || path.symlink_metadata().is_ok();
-    let fails_anyway = match effect {
-        Effect::Writes => path.parent().is_some_and(|parent| !parent.exists()),
-        Effect::Alters => !exists(),
-        Effect::MakesDirectory => exists(),
-    };
+fn may_change(thread: Pid, path: &Path, effect: Effect, follows_link: bool, scratch: &Path) -> bool {
+    let Some(real) = resolve(thread, path, follows_link) else { return false };
+    let exists = |path: &Path| path.symlink_metadata().is_ok();
+    // A descriptor's link in /proc leads to its file even if that has lost its name.
+    let fails_anyway = !path.starts_with("/proc")
+        && match effect {
+            Effect::Writes => real.parent().is_some_and(|parent| !exists(parent)),
+            Effect::Alters => !exists(&real) && !real.starts_with("/proc"),
+            Effect::MakesDirectory => exists(&real),
+        };
     WRITABLE.iter().any(|writable| path == Path::new(writable))
-        || resolve(path, follows_link).is_some_and(|real| real.starts_with(scratch) && real != scratch)
+        || (real.starts_with(scratch) && real != scratch)
         || fails_anyway
 }
 
-/// The file that a change to `path` reaches. `None` for a link that leads nowhere yet.
-fn resolve(path: &Path, follows_link: bool) -> Option<PathBuf> {
-    match (path.parent(), path.file_name()) {
-        (Some(parent), Some(name)) if !(follows_link && path.is_symlink()) => {
-            Some(parent.canonicalize().ok().or_else(|| resolve(parent, true))?.join(name))
+/// Whoever reads a named pipe or a serial line takes the data from its rightful reader.
+fn takes_data_away(thread: Pid, path: &Path, scratch: &Path) -> bool {
+    /// The major numbers of `/dev/null` and its kin, and of `/dev/tty` and `/dev/ptmx`.
+    const HARMLESS_DEVICES: [u64; 2] = [1, 5];
+    let is_stream = |found: Metadata| {
+        let kind = found.file_type();
+        kind.is_fifo()
+            || (kind.is_char_device() && !HARMLESS_DEVICES.contains(&nix::sys::stat::major(found.rdev())))
+    };
+    // Most paths are ruled out without the slower look at each of their parts.
+    path.metadata().is_ok_and(is_stream)
+        && !["/proc/self/fd", "/dev/fd", "/dev/stdin"].iter().any(|own| path.starts_with(own))
+        && resolve(thread, path, true).is_none_or(|real| !real.starts_with(scratch))
+}
+
+/// The file that `thread` reaches by an absolute path, whether it exists or not. For the guard, `/proc/self`
+/// would be another process. `None` if there are too many links.
+fn resolve(thread: Pid, path: &Path, follows_link: bool) -> Option<PathBuf> {
+    const MOST_LINKS: usize = 40;
+    let reversed =
+        |path: &Path| path.components().rev().map(|part| part.as_os_str().to_owned()).collect::<Vec<_>>();
+    let (mut real, mut rest, mut links) = (PathBuf::new(), reversed(path), 0);
+    while let Some(part) = rest.pop() {
+        if part == ".." {
+            real.pop();
+        } else if real == Path::new("/proc") && (part == "self" || part == "thread-self") {
+            real.push(thread.to_string());
+        } else if let Some(target) =
+            real.join(&part).read_link().ok().filter(|_| follows_link || !rest.is_empty())
+        {
+            links += 1;
+            rest.extend(reversed(&target));
+        } else if part != "." {
+            real.push(part);
         }
-        _ => path.canonicalize().ok(),
+        if links > MOST_LINKS {
+            return None;
+        }
     }
+    Some(real)
+}
+
+/// Kills what the samples have left running. This process must lead their group.
+pub fn end_leftover_processes() {
+    procfs::group_members(Pid::own())
+        .into_iter()
+        .filter(|&pid| pid != Pid::own())
+        .for_each(|pid| pid.signal(libc::SIGKILL));
+}
+
+/// Options that tell a confined VM who its user is. It cannot ask a name service itself.
+pub fn user_options(invocation: &Invocation) -> Vec<Word> {
+    let Ok(Some(user)) = nix::unistd::User::from_uid(nix::unistd::getuid()) else { return Vec::new() };
+    let (given, home) = (VmInputs::of(invocation), words::of(&user.dir));
+    // For a shorter path, newer JDKs take the variable HOME.
+    let known = [
+        (&b"-Duser.name="[..], user.name.as_bytes()),
+        (b"-Duser.home=", if home.len() > 1 { home } else { b"" }),
+    ];
+    let missing = known
+        .into_iter()
+        .filter(|(option, value)| !value.is_empty() && given.values(option).next().is_none());
+    missing.map(|(option, value)| [option, value].concat()).collect()
 }
 
 /// A confined process leads a group of its own, which its children share.

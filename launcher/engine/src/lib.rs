@@ -7,8 +7,8 @@
 //! |---|---|
 //! | `wire` | the messages between processes, and the channel that carries them |
 //! | `recipe` | sample runs that warm a program up, and their scratch copies |
-//! | `confine` | the rules for code that runs a sample |
 //! | `spec` | what a template is built from, and the key that selects one |
+//! | `confine` | the rules for code that runs a sample |
 //! | `store` | the runtime directory |
 //! | `guest` | code inside the VM that both the template and its workers run |
 //! | `worker` | a fork of the template, which serves one run |
@@ -42,4 +42,4 @@ pub use store::history::Miss;
 pub use store::pool_record::pools;
 pub use supervisor::{run_pool, serve_in_foreground};
 pub use wire::pool_status::{PoolStatus, WorkerStatus};
-pub use wire::status::{Details, State, Status, WarmState};
+pub use wire::status::{ADVICE_ON_REFUSAL, Details, State, Status, WarmState};

@@ -1,4 +1,4 @@
-//! Services of the VM's tool interface: finding instances and classes, and redefining classes.
+//! Services of the VM's tool interface: finding instances and classes, changing classes, and stopping threads.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_char, c_void};
@@ -6,11 +6,14 @@ use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 
 use anyhow::{Result, ensure};
-use jni::Env;
 use jni::objects::{JClass, JObject, JObjectArray};
 use jni::sys::{jint, jlong, jobject};
+use jni::{Env, EnvUnowned};
 
 type Tool = *mut *const usize;
+
+/// A bit of a class's status.
+const INITIALIZED: jint = 4;
 
 /// Calls the function that the JVMTI specification gives this number, with these parameter types.
 macro_rules! call {
@@ -25,18 +28,24 @@ fn tool(env: &Env) -> Result<Tool> {
     const VERSION_1_2: jint = 0x3001_0200;
     const CAN_TAG_OBJECTS: u32 = 1;
     const CAN_REDEFINE_CLASSES: u32 = 1 << 9;
+    const CAN_SIGNAL_THREAD: u32 = 1 << 10;
     static TOOL: OnceLock<usize> = OnceLock::new();
     if let Some(&tool) = TOOL.get() {
         return Ok(tool as Tool);
     }
     let (vm, mut tool) = (env.get_java_vm()?.get_raw(), null_mut());
-    let capabilities = [CAN_TAG_OBJECTS | CAN_REDEFINE_CLASSES, 0, 0, 0];
+    let capabilities = [CAN_TAG_OBJECTS | CAN_REDEFINE_CLASSES | CAN_SIGNAL_THREAD, 0, 0, 0];
     // SAFETY: the environment is checked before use, and capabilities are 128 bits.
     unsafe {
         ensure!(((**vm).v1_2.GetEnv)(vm, &mut tool, VERSION_1_2) == 0, "this VM has no JVMTI");
         call!(tool as Tool, 142, "AddCapabilities", &capabilities => &[u32; 4]);
     }
     Ok(*TOOL.get_or_init(|| tool as usize) as Tool)
+}
+
+/// HotSpot grows the frame regardless. This only tells `-Xcheck:jni`, up to its limit.
+fn announce_references(env: &Env, count: usize) -> Result<()> {
+    Ok(env.ensure_local_capacity((count + 8).min(u16::MAX.into()))?)
 }
 
 /// Every instance of a class and its subclasses, reachable or not.
@@ -57,8 +66,7 @@ pub fn instances_of<'local>(env: &mut Env<'local>, class: &JClass) -> Result<JOb
     unsafe {
         call!(tool, 112, "IterateOverInstancesOfClass",
             class.as_raw() => jobject, TAGGED_OR_NOT => jint, mark => Visitor, &mut marked => &mut usize);
-        // HotSpot grows the frame regardless; this only tells `-Xcheck:jni`, up to its limit.
-        env.ensure_local_capacity((marked + 8).min(u16::MAX.into()))?;
+        announce_references(env, marked)?;
         call!(tool, 114, "GetObjectsWithTags",
             1 => jint, &TAG => &jlong, &mut count => &mut jint, &mut found => &mut *mut jobject,
             null() => *const c_void);
@@ -76,7 +84,6 @@ pub fn instances_of<'local>(env: &mut Env<'local>, class: &JClass) -> Result<JOb
 
 /// The binary names of the initialized classes, but for hidden ones. It allocates no Java object.
 pub fn initialized_classes(env: &mut Env) -> Result<Vec<String>> {
-    const INITIALIZED: jint = 4;
     let (tool, mut names) = (tool(env)?, Vec::new());
     let (mut count, mut classes): (jint, *mut jobject) = (0, null_mut());
     // SAFETY: the parameter types follow the specification. The VM returns `count` local references,
@@ -115,4 +122,88 @@ pub fn redefine(env: &Env, classes: &[(JObject, Vec<u8>)]) -> Result<()> {
         call!(tool, 87, "RedefineClasses", definitions.len() as jint => jint, definitions.as_ptr() => *const Definition)
     };
     Ok(())
+}
+
+/// Every class that is loaded, arrays and hidden ones included.
+pub fn loaded_classes<'local>(env: &mut Env<'local>) -> Result<JObjectArray<'local>> {
+    let tool = tool(env)?;
+    announce_references(env, u16::MAX.into())?;
+    let (mut count, mut classes): (jint, *mut jobject) = (0, null_mut());
+    // SAFETY: the parameter types follow the specification. The VM returns `count` local references
+    // in memory of its own, which is read before it is given back.
+    unsafe {
+        call!(tool, 78, "GetLoadedClasses", &mut count => &mut jint, &mut classes => &mut *mut jobject);
+        let array = JObjectArray::<JObject>::new(env, count as usize, JObject::null())?;
+        for index in 0..count as usize {
+            array.set_element(env, index, JObject::from_raw(env, *classes.add(index)))?;
+        }
+        call!(tool, 47, "Deallocate", classes => *mut jobject);
+        Ok(array)
+    }
+}
+
+/// Whether the VM has finished initializing a class.
+pub fn is_initialized(env: &Env, class: &JClass) -> Result<bool> {
+    let mut status = 0;
+    // SAFETY: the parameter types follow the specification.
+    unsafe { call!(tool(env)?, 49, "GetClassStatus", class.as_raw() => jobject, &mut status => &mut jint) };
+    Ok(status & INITIALIZED != 0)
+}
+
+/// Has a thread throw `error`, wherever it is. A thread that waits is woken first.
+pub fn stop_thread(env: &Env, thread: &JObject, error: &JObject) -> Result<()> {
+    // SAFETY: the parameter types follow the specification.
+    unsafe { call!(tool(env)?, 7, "StopThread", thread.as_raw() => jobject, error.as_raw() => jobject) };
+    Ok(())
+}
+
+/// Gets a loader and a class file, and returns another file if the VM is to use that. It must not call Java code.
+pub type LoadWatcher = fn(&mut Env, &JObject, &[u8]) -> Option<Vec<u8>>;
+
+static WATCHER: OnceLock<LoadWatcher> = OnceLock::new();
+
+/// From now on the watcher sees every class that is loaded, but for hidden ones.
+pub fn watch_loading(env: &Env, watcher: LoadWatcher) -> Result<()> {
+    const ENABLE: jint = 1;
+    const CLASS_FILE_LOAD_HOOK: jint = 54;
+    WATCHER.get_or_init(|| watcher);
+    // The table starts with event 50.
+    let callbacks = [null(), null(), null(), null(), before_parsing as *const ()];
+    let tool = tool(env)?;
+    // SAFETY: the VM copies as much of the table as its size says. The callback takes its event's parameters.
+    unsafe {
+        call!(tool, 122, "SetEventCallbacks", callbacks.as_ptr() => *const *const (), size_of_val(&callbacks) as jint => jint);
+        call!(tool, 2, "SetEventNotificationMode", ENABLE => jint, CLASS_FILE_LOAD_HOOK => jint, null_mut() => jobject);
+    }
+    Ok(())
+}
+
+extern "system" fn before_parsing(
+    tool: Tool,
+    mut env: EnvUnowned,
+    redefined: JClass,
+    loader: JObject,
+    _name: *const c_char,
+    _domain: jobject,
+    length: jint,
+    bytes: *const u8,
+    new_length: &mut jint,
+    new_bytes: &mut *mut u8,
+) {
+    let Some(watcher) = WATCHER.get().filter(|_| redefined.is_null() && length > 0) else { return };
+    let replace = |env: &mut Env| -> Result<()> {
+        // SAFETY: the VM lends `length` bytes for this call. It takes over a replacement that it has allocated.
+        unsafe {
+            if let Some(new) = watcher(env, &loader, std::slice::from_raw_parts(bytes, length as usize)) {
+                call!(tool, 46, "Allocate", new.len() as jlong => jlong, new_bytes => &mut *mut u8);
+                new_bytes.copy_from_nonoverlapping(new.as_ptr(), new.len());
+                *new_length = new.len() as jint;
+            }
+        }
+        Ok(())
+    };
+    // The class would run without the watcher's changes, and might then do anything.
+    if !matches!(env.with_env(replace).into_outcome(), jni::Outcome::Ok(())) {
+        std::process::abort();
+    }
 }

@@ -9,6 +9,7 @@ pub mod lists;
 pub mod options;
 pub mod original_natives;
 pub mod static_method;
+pub mod statics;
 pub mod vm;
 
 pub use invocation::{Hooks, Invocation};

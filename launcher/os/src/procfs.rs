@@ -47,6 +47,14 @@ pub fn threads(process: impl Display) -> Result<Vec<Pid>> {
     Ok(entries.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect())
 }
 
+/// The processes of a group.
+pub fn group_members(leader: Pid) -> Vec<Pid> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    let processes = entries.filter_map(|entry| entry.file_name().to_str()?.parse::<Pid>().ok());
+    let group_of = |pid: Pid| nix::unistd::getpgid(Some(nix::unistd::Pid::from_raw(pid.raw())));
+    processes.filter(|&pid| group_of(pid).is_ok_and(|group| group.as_raw() == leader.raw())).collect()
+}
+
 /// This process's open descriptors.
 pub fn descriptors() -> Result<Vec<RawFd>> {
     let flags = OFlag::O_DIRECTORY | OFlag::O_CLOEXEC;

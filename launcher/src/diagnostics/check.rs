@@ -97,8 +97,8 @@ fn scan(entry: &Path, declared: &mut Declared) -> Result<()> {
 
 fn note_class(bytes: &[u8], declared: &mut Declared) -> Result<()> {
     let class = jvm::class_file::ClassFile::parse(bytes)?;
-    let natives = class.methods.iter().filter(|method| method.is_native());
-    let natives = natives.map(|method| (method.name.clone(), method.signature.clone()));
+    let natives = class.methods.iter().filter(|method| method.is(jvm::class_file::NATIVE));
+    let natives = natives.map(|method| (method.name.to_string(), method.signature.to_string()));
     declared.entry(class.name.replace('/', ".")).or_insert_with(|| natives.collect());
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The output of `--status`.
 
 use anyhow::Result;
-use engine::{Details, Miss, PoolStatus, Status, WarmState};
+use engine::{ADVICE_ON_REFUSAL, Details, Miss, PoolStatus, Status, WarmState};
 use os::failure;
 use serde::Serialize;
 
@@ -34,6 +34,12 @@ pub fn print_status(as_json: bool) -> Result<i32> {
         [] => "No zygote is running.\n".into(),
         _ => table(heading, zygotes.iter().map(|zygote| row(zygote, heading.len()))),
     };
+    for details in zygotes.iter().flat_map(|zygote| &zygote.details) {
+        if let Some(reason) = details.warm.as_ref().and_then(|warm| warm.reason.as_ref()) {
+            let (program, reason) = (printable(&details.program), printable(reason));
+            text += &format!("\nWarming {program} is refused: {reason}.\n{ADVICE_ON_REFUSAL}\n");
+        }
+    }
     for pool in &pools {
         text += "\n";
         text += &pool_status::describe(pool);

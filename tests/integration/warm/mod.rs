@@ -1,6 +1,7 @@
 //! `--warm` and `--train`, with a small tool whose habits are known.
 
 mod rehearsal;
+mod reset;
 mod training;
 
 use std::process::Command;

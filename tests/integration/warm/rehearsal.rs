@@ -1,13 +1,14 @@
 //! What a rehearsal may do, and what it concludes.
 
+use std::io::{Read, Write};
 use std::os::unix::fs::MetadataExt;
 
-use harness::{Run, Sandbox, Terminal, Way, each_jdk, thorough};
+use harness::{Run, Sandbox, Terminal, Way, each_jdk, eventually, thorough};
 
 use super::{launcher, listed, runs_as_java, script, settled, warm_runs, warm_up};
 
 /// Gives the user a recipe for the tool with this habit. Returns the command that runs it.
-fn with_recipe(sandbox: &Sandbox, habit: &str, settings: &str) -> String {
+pub fn with_recipe(sandbox: &Sandbox, habit: &str, settings: &str) -> String {
     let sample = format!("[[sample]]\narguments = ['{habit}', 'in']");
     let recipe = format!("format = 1\nmain_classes = ['fixture.Tool']\n{settings}\n{sample}\n");
     sandbox.write("config/launcher/recipes/tool/recipe.toml", recipe);
@@ -39,19 +40,17 @@ fn a_warm_run_has_its_own_surroundings_and_is_not_confined() {
 }
 
 #[test]
-fn a_run_that_differs_in_what_was_read_once_is_exact() {
-    for (habit, change) in [
-        ("variable", "export A=other"),
-        ("property", "set -- \"$@\" -Da=other"),
-        ("settings", "cd other; touch settings"),
-        ("outside", "echo new > user/file"),
+fn a_run_that_differs_in_what_the_jdk_read_once_is_exact() {
+    let sandbox = Sandbox::default();
+    let run = with_recipe(&sandbox, "agent", "exact_arguments = ['--debug']\nfixed_options = ['-q']");
+    warm_up(&sandbox, &run);
+    for differing in [
+        format!("set -- \"$@\" -Dhttp.agent=other; {run}"),
+        format!("{run} --debug=all"),
+        format!("{run} -q"),
     ] {
-        let sandbox = Sandbox::default();
-        sandbox.write("user/file", "old");
-        let run = with_recipe(&sandbox, habit, "");
-        warm_up(&sandbox, &run);
-        assert!(runs_as_java(&sandbox, &format!("cd other; B=unread {run}")), "{habit}");
-        assert!(!runs_as_java(&sandbox, &format!("{change}; {run}")), "{habit}");
+        assert!(runs_as_java(&sandbox, &format!("cd other; set -- \"$@\" -Dunread=1; {run}")));
+        assert!(!runs_as_java(&sandbox, &differing), "{differing}");
     }
 }
 
@@ -61,37 +60,43 @@ fn a_template_is_rebuilt_when_runs_keep_differing() {
         return;
     }
     let sandbox = Sandbox::default();
-    let run = with_recipe(&sandbox, "variable", "");
+    let run = with_recipe(&sandbox, "agent", "");
     warm_up(&sandbox, &run);
-    assert!(!runs_as_java(&sandbox, &format!("A=new {run}")));
-    warm_up(&sandbox, &format!("A=new {run}"));
-    assert!(runs_as_java(&sandbox, &format!("A=new {run}")));
+    let differing = format!("set -- \"$@\" -Dhttp.agent=other; {run}");
+    assert!(!runs_as_java(&sandbox, &differing));
+    warm_up(&sandbox, &differing);
+    assert!(runs_as_java(&sandbox, &differing));
 }
 
 #[test]
-fn a_program_that_keeps_what_no_run_can_share_is_refused() {
+fn what_cannot_be_reset_is_refused_with_a_reason_and_advice() {
     if !thorough("a rehearsal for each habit") {
         return;
     }
     let sandbox = Sandbox::default();
+    sandbox.compile("generated", &[], &[("Made.java", "package fixture; class Made {}")]);
+    sandbox.write("user/file", std::fs::read(sandbox.path("generated/fixture/Made.class")).unwrap());
     for (habit, reason) in [
-        ("environment", "the whole environment"),
-        ("directory", "keeps a path of an earlier run"),
-        ("path", "keeps a path of an earlier run"),
-        ("content", "read \"extra\" only once"),
-        ("argument", "keeps its argument \"in\""),
-        ("root", "(through fixture.Tool.root)"),
-        ("registry", "(through fixture.Tool.registry)"),
-        ("counter", "\"run 4\" in place of \"run 1\""),
+        ("jdk-field", "hands the JDK an object of its own (fixture.Tool$"),
+        ("generated", "generates the class fixture.Made"),
+        ("warmth", "\"checked\" in place of \"fresh\""),
         ("network", "tried to use the network"),
     ] {
         let run = with_recipe(&sandbox, habit, "");
         assert!(!runs_as_java(&sandbox, &run));
         assert_eq!(settled(&sandbox), "refused", "{habit}");
+        let status = launcher(&sandbox, &["--status"]).ok();
+        assert!(status.contains(reason) && status.contains("use --train"), "{status}");
         assert!(listed(&sandbox)["reason"].as_str().unwrap().contains(reason), "{}", listed(&sandbox));
     }
-    warm_up(&sandbox, &with_recipe(&sandbox, "argument", "harmless = ['fixture.Tool.kept']"));
-    let run = with_recipe(&sandbox, "counter", "clear = ['fixture.Tool.runs']");
+}
+
+#[test]
+fn a_sample_that_fails_costs_only_itself() {
+    let sandbox = Sandbox::default();
+    let others =
+        "[[sample]]\narguments = ['network', 'in']\n[[sample]]\narguments = ['user', 'in']\nstatus = 7";
+    let run = with_recipe(&sandbox, "user", others);
     warm_up(&sandbox, &run);
     assert!(runs_as_java(&sandbox, &run));
 }
@@ -114,26 +119,25 @@ fn a_refusal_is_remembered_until_all_zygotes_are_stopped() {
 }
 
 #[test]
-fn caches_are_emptied_and_files_follow_the_directory() {
-    if !thorough("a rehearsal for each kind of cache") {
-        return;
-    }
-    for (habit, settings) in [
-        ("cache", ""),
-        ("base", "relocate = ['fixture.Tool.base']"),
-        ("root", "relocate = ['fixture.Tool.root']"),
-    ] {
-        let sandbox = Sandbox::default();
-        let run = with_recipe(
-            &sandbox,
-            habit,
-            &format!("exact_arguments = ['--debug']\nfixed_options = ['-q']\n{settings}"),
-        );
-        warm_up(&sandbox, &run);
-        assert!(runs_as_java(&sandbox, &format!("cd other; {run}")), "{habit}");
-        assert!(!runs_as_java(&sandbox, &format!("{run} --debug=all")), "{habit}");
-        assert!(!runs_as_java(&sandbox, &format!("{run} -q")), "{habit}");
-    }
+fn no_child_process_of_a_sample_takes_a_pipes_data_changes_a_mode_or_stays() {
+    let sandbox = Sandbox::default();
+    let (victim, queue) = (sandbox.write("user/file", ""), sandbox.path("user/file.queue"));
+    sandbox.script("mkfifo user/file.queue; cp \"$(command -v sleep)\" user/file.daemon", &[]).run().ok();
+    let mut queue = std::fs::File::options().read(true).write(true).open(queue).unwrap();
+    queue.write_all(b"data").unwrap();
+    with_recipe(&sandbox, "shell", "tolerate = ['writes']");
+    let steps = r#"exec 2>/dev/null 9<"$VICTIM"; chmod 600 /proc/self/fd/9; head -c 1 "$VICTIM.queue"
+        setsid "$VICTIM.daemon" 100 >/dev/null & sleep .2"#;
+    sandbox.write("config/launcher/recipes/tool/files/in", steps);
+    let mode = victim.metadata().unwrap().mode();
+    warm_up(&sandbox, "\"$@\" fixture.Tool counter in");
+    let daemons = || {
+        sandbox.script("find /proc/[0-9]*/exe -lname \"$PWD/user/file.daemon\" 2>/dev/null", &[]).run().out()
+    };
+    eventually("no daemon is left", || daemons().is_empty());
+    let mut left = [0; 8];
+    let length = queue.read(&mut left).unwrap();
+    assert_eq!((&left[..length], victim.metadata().unwrap().mode()), (&b"data"[..], mode));
 }
 
 #[test]
@@ -170,17 +174,20 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
     each_jdk(|sandbox| {
         let plugin = |version: u8| {
             let source = format!(
-                r#"public class Plugin {{ static final long LOADED_IN = Boolean.getBoolean("tell") ? ProcessHandle.current().pid() : 0;
+                r#"public class Plugin {{ static int uses;
                   public static String describe(String name) throws Exception {{
-                    if (Boolean.getBoolean("tell")) return "" + (LOADED_IN == 0);
+                    if (Boolean.getBoolean("tell")) return "" + (Plugin.class.getClassLoader() != Thread.currentThread().getContextClassLoader());
+                    if (uses++ > 0) return "used before";
                     return "v{version} " + (name.startsWith("use") ? Later.get() + Class.forName("Own").getField("V").get(null) : ""); }} }}
                 class Later {{ static String get() {{ return "later "; }} }}"#
             );
             sandbox.compile("plugin", &[], &[("Plugin.java", &source)]);
             sandbox.jar("plugin.jar", "", &["-C", "plugin", "."]);
         };
+        plugin(3);
+        std::fs::rename(sandbox.path("plugin.jar"), sandbox.path("replacement.jar")).unwrap();
         plugin(1);
-        with_recipe(sandbox, "plugin", "harmless = ['Plugin.<clinit>']");
+        with_recipe(sandbox, "plugin", "");
         let run = |options: &str| {
             format!("PLUGIN={} \"$@\" {options} fixture.Tool plugin in", sandbox.path("plugin.jar").display())
         };
@@ -188,7 +195,7 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
         assert_eq!(
             script(sandbox, Way::Require, &["--warm"], &run("-Dtell=true")).run().ok(),
             "true\n",
-            "it was initialized earlier"
+            "its class is that of a twin"
         );
         for project in ["a", "b"] {
             sandbox.compile(
@@ -198,6 +205,15 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
             );
             assert!(runs_as_java(sandbox, &format!("cd {project}; echo use > in; {}", run(""))));
         }
+        sandbox.write("next.jar", "");
+        let replacing =
+            script(sandbox, Way::Require, &["--warm"], &run("").replace("plugin in", "plugin next.jar"));
+        let before = warm_runs(sandbox);
+        assert_eq!(
+            ({ replacing }.run().ok(), warm_runs(sandbox)),
+            ("v3 \n".into(), before + 1),
+            "the run replaced the jar"
+        );
         plugin(2);
         assert!(!runs_as_java(sandbox, &run("")));
     });
@@ -242,7 +258,7 @@ fn a_damaged_or_newer_recipe_is_reported_and_left_alone() {
 }
 
 /// Its one sample has the argument 0.
-fn write_plain_recipe(sandbox: &Sandbox, main_class: &str) {
+pub fn write_plain_recipe(sandbox: &Sandbox, main_class: &str) {
     let recipe = format!("format = 1\nmain_classes = ['{main_class}']\n[[sample]]\narguments = ['0']\n");
     sandbox.write("config/launcher/recipes/plain/recipe.toml", recipe);
     sandbox.write("config/launcher/recipes/plain/files/unused", "");

@@ -1,10 +1,8 @@
 //! `--train`, and the options that must not reach a child JVM.
 
-use std::path::Path;
+use harness::{Run, Sandbox, Way, classes};
 
-use harness::{Run, Sandbox, Way, all_jdks, available, classes, thorough};
-
-use super::{launcher, listed, runs_as_java, script, settled, warm_up};
+use super::{launcher, runs_as_java, script, settled, warm_up};
 
 #[test]
 fn a_trained_program_is_warm_anywhere_and_after_a_new_version() {
@@ -16,12 +14,12 @@ fn a_trained_program_is_warm_anywhere_and_after_a_new_version() {
         .for_each(|file| drop(sandbox.write(file, file)));
     let train = "cd project; A=hunter2 \"$@\" -Da=hunter2 -jar ../tool.jar fresh $PWD/in";
     let trained = script(&sandbox, Way::Direct, &["--train"], train).run();
-    trained.fails(0, &["kept this run, with 1 file", "recipes/fixture.Tool"]);
+    trained.fails(0, &["kept this run, with 1 file", "recipes/fixture.Tool", "the program will be warm"]);
     assert!(trained.out().starts_with("hunter2 hunter2") && sandbox.read("project/out") == "PROJECT/IN");
     let stored = sandbox.script("cd config; grep -rl hunter2 .; find . -type f | sort", &[]).run().out();
     assert_eq!(
         stored,
-        "./launcher/recipes/fixture.Tool/recipe.toml\n./launcher/recipes/fixture.Tool/sample-1/in\n"
+        "./launcher/recipes/fixture.Tool/program.txt\n./launcher/recipes/fixture.Tool/recipe.toml\n./launcher/recipes/fixture.Tool/sample-1/in\n"
     );
 
     std::fs::remove_dir_all(sandbox.path("project")).unwrap();
@@ -53,22 +51,42 @@ fn a_run_that_cannot_be_rehearsed_gets_the_reason() {
 }
 
 #[test]
-fn jython_is_right_or_refused() {
-    let jar = "/usr/share/java/jython.jar";
-    if !thorough("training Jython") || !available("Debian's Jython", Path::new(jar).exists()) {
-        return;
+fn training_says_why_a_program_will_not_be_warm() {
+    let sandbox = Sandbox::default();
+    sandbox.write("in", "");
+    let ran = script(&sandbox, Way::Direct, &["--train"], "\"$@\" fixture.Tool jdk-field in").run();
+    ran.fails(0, &["kept this run", "will not make the program warm", "an object of its own", "use --train"]);
+}
+
+#[test]
+fn a_recipe_is_for_later_versions_of_its_program_and_not_for_its_namesakes() {
+    let sandbox = Sandbox::default();
+    sandbox.write("in", "");
+    for jar in ["count-1.0.jar", "count-1.1.jar", "copy-1.0.jar"] {
+        sandbox.jar(jar, "Main-Class: fixture.Tool", &["-C", classes(), "fixture"]);
     }
-    let sandbox = Sandbox::with(all_jdks().iter().find(|jdk| jdk.can_compile()).unwrap());
-    ["a/s.py", "b/s.py"]
-        .into_iter()
-        .for_each(|file| drop(sandbox.write(file, "import os; print os.environ['A'], os.getcwd()")));
-    let run = |place: &str| {
-        format!("cd {place}; A={place} \"$@\" -Dpython.cachedir.skip=true -jar {jar} s.py 2>/dev/null")
-    };
-    assert!(script(&sandbox, Way::Direct, &["--train"], &run("a")).run().out().starts_with("a /"));
-    runs_as_java(&sandbox, &run("a"));
-    let state = settled(&sandbox);
-    assert_eq!(runs_as_java(&sandbox, &run("b")), state == "ready", "{}", listed(&sandbox));
+    let run = |jar| format!("\"$@\" -jar {jar} counter in");
+    script(&sandbox, Way::Direct, &["--train"], &run("count-1.0.jar")).run().fails(0, &["will be warm"]);
+    assert!(!runs_as_java(&sandbox, &run("copy-1.0.jar")));
+    assert_eq!(settled(&sandbox), "");
+    warm_up(&sandbox, &run("count-1.1.jar"));
+    let ran = script(&sandbox, Way::Direct, &["--train"], &run("copy-1.0.jar")).run();
+    ran.fails(0, &["sample 1 of the recipe", "recipes/fixture.Tool-2"]);
+}
+
+#[test]
+fn a_child_process_of_a_trained_run_is_not_disturbed_and_its_files_are_kept() {
+    let sandbox = Sandbox::default();
+    // dash does not have a call restarted when a child ends during it.
+    let steps = "for i in $(seq 300); do true & [ -f steps ] || echo missing; done; wait; cat data/*; echo made >made";
+    sandbox.write("project/steps", steps);
+    ["project/data/a", "project/unread"].into_iter().for_each(|file| drop(sandbox.write(file, "text\n")));
+    let ran =
+        script(&sandbox, Way::Direct, &["--train"], "cd project; \"$@\" fixture.Tool shell steps").run();
+    assert_eq!(ran.out(), "text\n0\n", "{ran:?}");
+    let stored =
+        sandbox.script("cd config/launcher/recipes/*/sample-1; find . -type f | sort", &[]).run().out();
+    assert_eq!(stored, "./data/a\n./steps\n");
 }
 
 #[test]

@@ -6,11 +6,10 @@ import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.function.Predicate;
+import jdk.internal.misc.Unsafe;
 
 /**
  * Reflection into the JDK, past all access checks. This package is in a module that exports nothing,
@@ -25,40 +24,12 @@ public final class Internals {
   /** Starts the message for whatever is missing, and the launcher shows it from here on. */
   public static final String LACKS = "this JDK lacks ";
 
-  private static final List<String> WRITER_NAMES =
-      List.of(
-          "putObject", "putReference", "putBoolean", "putByte", "putChar", "putShort", "putInt", "putLong",
-          "putFloat", "putDouble");
+  /** It is called directly, since reflection would read its annotations, and so number a proxy class. */
+  private static final Unsafe UNSAFE = Unsafe.getUnsafe();
 
-  private static final Object UNSAFE;
-  private static final Method SHOULD_BE_INITIALIZED;
-  private static final Method LIST_CONSTRUCTORS;
-  private static final Method OFFSET;
-  private static final Method STATIC_OFFSET;
-  private static final Method STATIC_BASE;
+  private static final boolean IS_JDK_11 = Runtime.version().feature() == 11;
 
-  /** The methods of Unsafe that write a field, by the field's type. All references share one. */
-  private static final Map<Class<?>, Method> WRITERS = new HashMap<>();
-
-  static {
-    try {
-      Class<?> unsafe = type("jdk.internal.misc.Unsafe");
-      UNSAFE = method(unsafe, "getUnsafe").invoke(null);
-      SHOULD_BE_INITIALIZED = method(unsafe, "shouldBeInitialized", Class.class);
-      LIST_CONSTRUCTORS = method(Class.class, "getDeclaredConstructors0", boolean.class);
-      OFFSET = method(unsafe, "objectFieldOffset", Field.class);
-      STATIC_OFFSET = method(unsafe, "staticFieldOffset", Field.class);
-      STATIC_BASE = method(unsafe, "staticFieldBase", Field.class);
-      for (Method method : unsafe.getDeclaredMethods()) {
-        // JDK 12 renamed putObject to putReference.
-        if (WRITER_NAMES.contains(method.getName()) && method.getParameterCount() == 3) {
-          WRITERS.put(method.getParameterTypes()[2], unlocked(method));
-        }
-      }
-    } catch (ReflectiveOperationException failure) {
-      throw new ExceptionInInitializerError(failure);
-    }
-  }
+  private static Method listConstructors;
 
   private Internals() {}
 
@@ -92,10 +63,33 @@ public final class Internals {
   }
 
   public static Field field(Class<?> type, String name) throws NoSuchFieldException {
+    Field field = optionalField(type, name);
+    if (field == null) {
+      throw new NoSuchFieldException(LACKS + "the field " + type.getName() + "." + name);
+    }
+    return field;
+  }
+
+  /** Also finds the fields that the JDK hides from reflection. */
+  public static Field optionalField(Class<?> type, String name) {
     try {
       return unlocked(type.getDeclaredField(name));
-    } catch (NoSuchFieldException absent) {
-      throw new NoSuchFieldException(LACKS + "the field " + type.getName() + "." + name);
+    } catch (NoSuchFieldException absentOrHidden) {
+      return hiddenField(type, name);
+    }
+  }
+
+  private static Field hiddenField(Class<?> type, String name) {
+    try {
+      for (Field field : (Field[]) method(Class.class, "getDeclaredFields0", boolean.class).invoke(type, false)) {
+        if (field.getName().equals(name)) {
+          // The JDK expects a field that is used to be a copy.
+          return unlocked((Field) method(Field.class, "copy").invoke(field));
+        }
+      }
+      return null;
+    } catch (ReflectiveOperationException failure) {
+      throw new IllegalStateException(failure);
     }
   }
 
@@ -133,10 +127,36 @@ public final class Internals {
     // Unsafe checks no type, and a wrong one would corrupt the heap.
     Class<?> type = field.getType();
     boolean isStatic = Modifier.isStatic(field.getModifiers());
-    Object holder = isStatic ? STATIC_BASE.invoke(UNSAFE, field) : field.getDeclaringClass().cast(target);
-    Object offset = (isStatic ? STATIC_OFFSET : OFFSET).invoke(UNSAFE, field);
-    Method writer = WRITERS.get(type.isPrimitive() ? type : Object.class);
-    writer.invoke(UNSAFE, Objects.requireNonNull(holder), offset, type.isPrimitive() ? value : type.cast(value));
+    Object holder = isStatic ? UNSAFE.staticFieldBase(field) : field.getDeclaringClass().cast(target);
+    long offset = isStatic ? UNSAFE.staticFieldOffset(field) : UNSAFE.objectFieldOffset(field);
+    Objects.requireNonNull(holder);
+    if (type.isPrimitive()) {
+      setPrimitive(type, holder, offset, value);
+    } else if (IS_JDK_11) {
+      UNSAFE.putObject(holder, offset, type.cast(value));
+    } else {
+      UNSAFE.putReference(holder, offset, type.cast(value));
+    }
+  }
+
+  private static void setPrimitive(Class<?> type, Object holder, long offset, Object value) {
+    if (type == boolean.class) {
+      UNSAFE.putBoolean(holder, offset, (Boolean) value);
+    } else if (type == byte.class) {
+      UNSAFE.putByte(holder, offset, (Byte) value);
+    } else if (type == char.class) {
+      UNSAFE.putChar(holder, offset, (Character) value);
+    } else if (type == short.class) {
+      UNSAFE.putShort(holder, offset, (Short) value);
+    } else if (type == int.class) {
+      UNSAFE.putInt(holder, offset, (Integer) value);
+    } else if (type == long.class) {
+      UNSAFE.putLong(holder, offset, (Long) value);
+    } else if (type == float.class) {
+      UNSAFE.putFloat(holder, offset, (Float) value);
+    } else {
+      UNSAFE.putDouble(holder, offset, (Double) value);
+    }
   }
 
   public static void copy(List<Field> fields, Object from, Object to) throws ReflectiveOperationException {
@@ -146,7 +166,7 @@ public final class Internals {
   }
 
   public static boolean isInitialized(Class<?> type) throws ReflectiveOperationException {
-    return type != null && !(Boolean) SHOULD_BE_INITIALIZED.invoke(UNSAFE, type);
+    return type != null && !UNSAFE.shouldBeInitialized(type);
   }
 
   /** Searches the heap, unless the class was never used. */
@@ -159,9 +179,12 @@ public final class Internals {
     return StackWalker.getInstance().walk(frames -> frames.limit(depth).anyMatch(test));
   }
 
-  /** Whether a class initializer is running on this thread, which no later run will repeat. */
-  public static boolean isInitializing() {
-    return calledFrom(Integer.MAX_VALUE, frame -> frame.getMethodName().equals("<clinit>"));
+  /** The class whose initializer is nearest on this thread's stack, or null. */
+  public static Class<?> classBeingInitialized() {
+    return StackWalker.getInstance(StackWalker.Option.RETAIN_CLASS_REFERENCE)
+        .walk(frames -> frames.filter(frame -> frame.getMethodName().equals("<clinit>")).findFirst())
+        .map(StackWalker.StackFrame::getDeclaringClass)
+        .orElse(null);
   }
 
   /** Lets a JDK class that the launcher instruments call one of the launcher's. */
@@ -173,8 +196,11 @@ public final class Internals {
   /** Links a class, which verifies it. No initializer runs. */
   public static void link(Class<?> type) throws ReflectiveOperationException {
     if (!isInitialized(type)) {
+      if (listConstructors == null) {
+        listConstructors = method(Class.class, "getDeclaredConstructors0", boolean.class);
+      }
       // The VM links a class before it lists its members.
-      LIST_CONSTRUCTORS.invoke(type, true);
+      listConstructors.invoke(type, true);
     }
   }
 

@@ -7,25 +7,41 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use jvm::Invocation;
 use jvm::options::{CLASS_PATH, Mode, path_entries};
+use os::descriptors::{self, Victim};
 use os::poll::{Readable, after};
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
+use os::watch::Access;
 use os::words::{self, Word};
-use os::{descriptors, failure, libc_state};
+use os::{Pid, failure, libc_state};
 
 use super::Trial;
 use super::outcome::Outcome;
 use super::streams::Streams;
-use crate::confine::{Guard, Observer};
+use crate::confine::{self, Guard, NETWORK, Observer};
+use crate::recipe::sampler::Sampler;
 use crate::spec::{Rehearsal, settings};
 
-/// Writes the first attempt that was denied to a file, since the process may end at any moment.
-struct Denials(PathBuf);
+struct Watch {
+    /// It gets the first attempt that was denied, since the process may end at any moment.
+    denials: PathBuf,
+    directory: PathBuf,
+    sampler: Option<Sampler>,
+}
 
-impl Observer for Denials {
+impl Observer for Watch {
+    fn on_allowed(&mut self, thread: Pid, access: &Access) {
+        let Some(sampler) = &mut self.sampler else { return };
+        if !Path::new(&format!("/proc/self/task/{thread}")).exists()
+            && let Err(error) = sampler.supply(access, &self.directory)
+        {
+            self.on_denied(format!("needs files that cannot be copied: {error:#}"));
+        }
+    }
+
     fn on_denied(&mut self, attempt: String) {
-        if !self.0.exists() {
-            let _ = fs::write(&self.0, attempt);
+        if fs::read(&self.denials).map_or(true, |earlier| earlier == NETWORK.as_bytes()) {
+            let _ = fs::write(&self.denials, attempt);
         }
     }
 }
@@ -42,12 +58,17 @@ pub fn run(trial: &Trial) -> Result<Outcome> {
     let (streams, own) = Streams::prepare(trial)?;
     let child =
         process::spawn(|| process::finish_with(trial.clone(), own.into(), StandardStreams::Keep, start))?;
+    // If this process is killed, whichever end the kernel closes first sets off the other.
+    let (reader, writer) = std::io::pipe()?;
+    let ends = [reader.as_fd(), writer.as_fd()];
+    ends.into_iter().try_for_each(|end| descriptors::kill_on_hangup(end, Victim::GroupOf(child)))?;
     let deadline = after(settings::step_time());
     let output = streams.read(deadline);
     if output.is_ok() {
         Readable::wait([child.watch()?.as_fd()], deadline)?;
     }
     child.signal_group(libc::SIGKILL);
+    ends.into_iter().for_each(descriptors::cancel_kill_on_hangup);
     let status = process::wait_for(child).context("the JVM was lost")?;
     Ok(Outcome::collect(status, output?, &trial.directory))
 }
@@ -64,9 +85,14 @@ fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
         trial.plan.blocked_signals.set_blocked();
         std::env::set_current_dir(&trial.directory)?;
         OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &trial.environment()))?;
-        let (rehearsal, denials) = (&trial.rehearsal, Denials(denials_file(&trial.rehearsal)));
-        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), denials)?;
-        std::process::exit(jvm::vm::run_directly(&invocation_for(&trial))?)
+        let (rehearsal, invocation) = (&trial.rehearsal, invocation_for(&trial));
+        let watch = Watch {
+            denials: denials_file(rehearsal),
+            directory: trial.directory.clone(),
+            sampler: trial.sampler.clone(),
+        };
+        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), watch)?;
+        std::process::exit(jvm::vm::run_directly(&invocation)?)
     };
     run().unwrap_or_else(|error| failure::report(&error))
 }
@@ -85,6 +111,7 @@ fn invocation_for(trial: &Trial) -> Invocation {
     };
     java.vm.extend(class_path.map(|class_path| [CLASS_PATH, &class_path].concat()));
     java.vm.extend(trial.properties());
+    java.vm.extend(confine::user_options(&trial.plan.spec.invocation));
     if let Some(jar) = java.target.as_mut().filter(|target| target.mode == Mode::Jar) {
         jar.name = absolute(words::path(&jar.name));
     }

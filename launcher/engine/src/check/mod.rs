@@ -3,20 +3,23 @@
 mod fresh;
 mod outcome;
 mod streams;
+mod variation;
 mod warm;
 
 use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail};
 use os::process::{self, StandardStreams, WaitStatus};
 use os::words::Word;
 use os::{Pid, logging};
 use outcome::Outcome;
 
+use crate::confine;
 use crate::guest::set_title;
 use crate::recipe::format::Sample;
+use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::wire::channel::Channel;
@@ -24,6 +27,8 @@ use crate::wire::warm::CheckEvent;
 
 /// Archives record times in steps of two seconds, so runs this far apart disagree wherever a time is written.
 const CLOCK_STEP: Duration = Duration::from_millis(2100);
+/// Each variant of a sample without one of its options costs a run of a new JVM.
+const MOST_VARIANTS: usize = 3;
 
 /// One sample, set in a directory and an environment that no rehearsal has seen.
 #[derive(Clone)]
@@ -32,12 +37,20 @@ struct Trial {
     rehearsal: Rehearsal,
     sample: Sample,
     directory: PathBuf,
+    /// While a sample is being recorded, it adds the files that child processes turn out to need.
+    sampler: Option<Sampler>,
 }
 
 impl Trial {
     fn new(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample) -> Self {
         let directory = rehearsal.scratch.join("check/project");
-        Self { plan: plan.clone(), rehearsal: rehearsal.clone(), sample: sample.clone(), directory }
+        Self {
+            plan: plan.clone(),
+            rehearsal: rehearsal.clone(),
+            sample: sample.clone(),
+            directory,
+            sampler: None,
+        }
     }
 
     fn arguments(&self) -> Vec<Word> {
@@ -72,10 +85,11 @@ impl Trial {
 }
 
 /// Runs a sample once, confined, and fails if it cannot be rehearsed.
-pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample) -> Result<()> {
-    let ran = Trial::new(plan, rehearsal, sample).run_fresh();
+pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<()> {
+    let ran = Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) }.run_fresh();
     // What was denied is the likely cause of any other failure.
-    fresh::first_denial(rehearsal).map_or(ran.map(drop), |attempt| bail!("it {attempt}"))
+    let denial = fresh::first_denial(rehearsal).filter(|attempt| attempt != confine::NETWORK || ran.is_err());
+    denial.map_or(ran.map(drop), |attempt| bail!("it {attempt}"))
 }
 
 /// Starts a checker as a child of this process. `supervisor` is its end of the channel between the two.
@@ -89,29 +103,73 @@ fn run((plan, rehearsal): (Plan, Rehearsal), mut kept: Vec<OwnedFd>) -> i32 {
     let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
     logging::set_filter(None);
     set_title("checker", &plan.spec);
-    let checked = (1..).zip(&rehearsal.recipe.description.samples).try_for_each(|(number, sample)| {
-        check(&Trial::new(&plan, &rehearsal, sample), &supervisor).with_context(|| format!("sample {number}"))
-    });
+    let event = check_all(&plan, &rehearsal, &supervisor);
     scratch::remove(&rehearsal.scratch.join("check"));
-    let event =
-        checked.map_or_else(|error| CheckEvent::Failed(format!("{error:#}")), |()| CheckEvent::Passed);
     supervisor.send(&event, &[], None).is_err().into()
 }
 
-fn check(trial: &Trial, supervisor: &Channel<CheckEvent, ()>) -> Result<()> {
-    let first = trial.run_fresh()?;
+fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent, ()>) -> CheckEvent {
+    for (index, sample) in rehearsal.samples() {
+        let (trial, describe) =
+            (Trial::new(plan, rehearsal, sample), |error| format!("sample {}: {error:#}", index + 1));
+        match trial.run_fresh().map(|fresh| compare(&trial, &fresh, supervisor)) {
+            Err(error) => return CheckEvent::Unusable(index, describe(error)),
+            Ok(Err(error)) => return CheckEvent::Failed(describe(error)),
+            Ok(Ok(())) => {}
+        }
+    }
+    let fails_without = |(_, sample): &(&String, Sample)| {
+        let trial = Trial::new(plan, rehearsal, sample);
+        // A variant that does not even end in a new JVM shows nothing.
+        fresh::run(&trial).is_ok_and(|fresh| compare(&trial, &fresh, supervisor).is_err())
+    };
+    CheckEvent::Passed(
+        variants(rehearsal)
+            .into_iter()
+            .filter(fails_without)
+            .map(|(option, _)| option.as_str().into())
+            .collect(),
+    )
+}
+
+/// An option that every rehearsed sample has could have left its mark, and no sample would show it.
+/// Returns each such option with a sample that lacks it. The tests do this for the bundled recipes.
+fn variants(rehearsal: &Rehearsal) -> Vec<(&String, Sample)> {
+    let rehearsed: Vec<_> =
+        rehearsal.samples().map(|(_, sample)| sample).filter(|sample| !sample.held_out).collect();
+    let Some(&first) = rehearsed.first().filter(|_| !rehearsal.recipe.is_bundled()) else {
+        return Vec::new();
+    };
+    let is_in_all =
+        |option: &&String| rehearsal.samples().all(|(_, sample)| sample.arguments.contains(option));
+    let options = first.arguments.iter().filter(|argument| argument.len() > 1 && argument.starts_with('-'));
+    let without = |option: &String| {
+        let arguments = first.arguments.iter().filter(|argument| *argument != option).cloned().collect();
+        Sample { arguments, ..first.clone() }
+    };
+    options.filter(is_in_all).take(MOST_VARIANTS).map(|option| (option, without(option))).collect()
+}
+
+/// `first` is what a new JVM has just done.
+fn compare(trial: &Trial, first: &Outcome, supervisor: &Channel<CheckEvent, ()>) -> Result<()> {
     let finished = Instant::now();
     let warm = warm::run(trial, supervisor)?;
-    let variable_lines = &trial.rehearsal.recipe.description.variable_lines;
-    if warm.difference(&first, &first, variable_lines).is_none() {
+    let skipped = &trial.rehearsal.recipe.description.variable_lines;
+    if warm.difference([first, first], skipped).is_none() {
         return Ok(());
     }
     std::thread::sleep(CLOCK_STEP.saturating_sub(finished.elapsed()));
-    let difference = warm.difference(&first, &trial.run_fresh()?, variable_lines);
-    ensure!(
-        difference.is_none(),
-        "a warm run differs from a new JVM's in {}",
-        difference.unwrap_or_default()
-    );
-    Ok(())
+    let fresh = [first, &fresh::run(trial)?];
+    if let Some(difference) = warm.difference(fresh, skipped) {
+        bail!("a warm run differs from a new JVM's in {difference}");
+    }
+    // Two runs may agree by chance, so a third has to agree as well.
+    let mut repeated = None;
+    for _ in 0..2 {
+        repeated = warm.repetition(&warm::run(trial, supervisor)?, fresh, skipped);
+        if repeated.is_none() {
+            break;
+        }
+    }
+    repeated.map_or(Ok(()), |place| bail!("warm runs repeat {place}, where each new JVM has something else"))
 }

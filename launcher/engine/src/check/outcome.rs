@@ -3,29 +3,42 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use bstr::ByteSlice;
 use os::process::WaitStatus;
 use walkdir::WalkDir;
 
+use super::variation::{self, Mismatch};
 use crate::spec::key::hash;
+
+/// Of a larger file, only a hash is kept.
+const LARGEST_FILE: usize = 16 << 20;
+
+#[derive(PartialEq)]
+struct Entry {
+    /// Its kind and its permissions.
+    mode: Option<u32>,
+    /// For a link, its target.
+    content: Vec<u8>,
+}
 
 pub struct Outcome {
     pub status: WaitStatus,
     /// Standard output and standard error.
     output: [Vec<u8>; 2],
-    /// A hash of each file's kind, permissions and content.
-    files: BTreeMap<PathBuf, u64>,
+    files: BTreeMap<PathBuf, Entry>,
 }
 
 impl Outcome {
     pub fn collect(status: WaitStatus, output: [Vec<u8>; 2], directory: &Path) -> Self {
         let describe = |entry: walkdir::DirEntry| {
-            let content = entry.file_type().is_file().then(|| std::fs::read(entry.path()).ok());
+            let content = match entry.path().read_link() {
+                Ok(target) => os::words::of(&target).to_vec(),
+                Err(_) if entry.file_type().is_file() => std::fs::read(entry.path()).unwrap_or_default(),
+                Err(_) => Vec::new(),
+            };
+            let content =
+                if content.len() > LARGEST_FILE { hash(&content).to_string().into() } else { content };
             let mode = entry.metadata().ok().map(|found| std::os::unix::fs::MetadataExt::mode(&found));
-            Some((
-                entry.path().strip_prefix(directory).ok()?.to_owned(),
-                hash(&(content, mode, entry.path().read_link().ok())),
-            ))
+            Some((entry.path().strip_prefix(directory).ok()?.to_owned(), Entry { mode, content }))
         };
         Self {
             status,
@@ -41,48 +54,69 @@ impl Outcome {
         line.map(|line| format!(", saying {}", quoted(line.as_bytes()))).unwrap_or_default()
     }
 
-    /// The first thing in which this differs from two reference runs that agree on it.
-    pub fn difference(&self, first: &Self, second: &Self, variable_lines: &[String]) -> Option<String> {
+    /// The outputs, and the files that all these runs have. Each comes with its name, for a message.
+    fn contents<const N: usize>(runs: [&Self; N]) -> impl Iterator<Item = (String, [&[u8]; N])> {
+        let streams = ["its standard output", "its standard error"].into_iter().enumerate();
+        let streams =
+            streams.map(move |(index, name)| (name.to_owned(), runs.map(|run| &run.output[index][..])));
+        let shared =
+            runs[0].files.keys().filter(move |file| runs.iter().all(|run| run.files.contains_key(*file)));
+        streams.chain(
+            shared.map(move |file| {
+                (format!("the file {file:?}"), runs.map(|run| &run.files[file].content[..]))
+            }),
+        )
+    }
+
+    /// The first thing in which this differs from two runs of new JVMs that agree on it.
+    pub fn difference(&self, [first, second]: [&Self; 2], skipped: &[String]) -> Option<String> {
         if self.status != first.status {
             return Some(format!("its status: it {}{}", self.status, self.last_words()));
         }
-        for (index, stream) in ["standard output", "standard error"].into_iter().enumerate() {
-            let [own, first, second] =
-                [self, first, second].map(|run| lines(&run.output[index], variable_lines));
-            if let Some((own, expected)) = differing_line(&own, &first, &second) {
-                return Some(format!("its {stream}: {} in place of {}", quoted(own), quoted(expected)));
+        for (name, [own, first, second]) in Self::contents([self, first, second]) {
+            match variation::compare(own, [first, second], skipped) {
+                Err(Mismatch { own: b"", expected: b"" }) => return Some(name),
+                Err(Mismatch { own, expected }) => {
+                    return Some(format!("{name}: {} in place of {}", quoted(own), quoted(expected)));
+                }
+                Ok(_) => {}
             }
         }
         let differs = |file: &&PathBuf| {
-            let [own, first, second] = [self, first, second].map(|run| run.files.get(*file));
-            if first == second { own != first } else { own.is_none() && first.is_some() && second.is_some() }
+            let [own, first, second] =
+                [self, first, second].map(|run| run.files.get(*file).map(|entry| entry.mode));
+            first == second && own != first
         };
-        // Where the reference runs disagree on the names of files, such as temporary ones, only their number counts.
+        // Where the new JVMs disagree on the names of files, such as temporary ones, only their number counts.
         let names_vary = !first.files.keys().eq(second.files.keys()) && self.files.len() == first.files.len();
         let extra = self.files.keys().filter(|_| !names_vary);
         first.files.keys().chain(extra).find(differs).map(|file| format!("the file {file:?}"))
     }
-}
 
-fn lines<'a>(text: &'a [u8], variable: &[String]) -> Vec<&'a [u8]> {
-    let is_variable = |line: &[u8]| variable.iter().any(|part| line.contains_str(part));
-    text.split(|&byte| byte == b'\n').map(|line| if is_variable(line) { &[][..] } else { line }).collect()
-}
-
-fn differing_line<'a>(
-    own: &[&'a [u8]],
-    first: &[&'a [u8]],
-    second: &[&'a [u8]],
-) -> Option<(&'a [u8], &'a [u8])> {
-    if own == second {
-        return None;
+    /// The first place at which new JVMs disagree, and this run agrees with `other`. A frozen clock or a copied
+    /// generator shows there.
+    pub fn repetition(
+        &self,
+        other: &Self,
+        [first, second]: [&Self; 2],
+        skipped: &[String],
+    ) -> Option<String> {
+        let in_content =
+            Self::contents([self, other, first, second]).find_map(|(name, [own, other, first, second])| {
+                let [own, other] =
+                    [own, other].map(|run| variation::compare(run, [first, second], skipped).ok());
+                let (repeated, _) = own?.into_iter().zip(other?).find(|(own, other)| own == other)?;
+                Some(format!("{} in {name}", quoted(repeated)))
+            });
+        let is_repeated = |file: &&PathBuf| {
+            !first.files.contains_key(*file)
+                && !second.files.contains_key(*file)
+                && other.files.contains_key(*file)
+        };
+        in_content.or_else(|| {
+            self.files.keys().find(is_repeated).map(|file| format!("the name of the file {file:?}"))
+        })
     }
-    let is_comparable = own.len() == first.len() && first.len() == second.len();
-    let differs = |&index: &usize| {
-        own.get(index) != first.get(index) && !(is_comparable && first[index] != second[index])
-    };
-    let index = (0..own.len().max(first.len())).find(differs)?;
-    Some((own.get(index).copied().unwrap_or_default(), first.get(index).copied().unwrap_or_default()))
 }
 
 fn quoted(line: &[u8]) -> String {
@@ -93,22 +127,34 @@ fn quoted(line: &[u8]) -> String {
 mod tests {
     use super::*;
 
-    fn outcome(output: &str, files: &[(&str, u64)]) -> Outcome {
-        let files = files.iter().map(|&(name, content)| (name.into(), content)).collect();
+    fn outcome(output: &str, files: &[(&str, &str)]) -> Outcome {
+        let files = files
+            .iter()
+            .map(|&(name, content)| (name.into(), Entry { mode: None, content: content.into() }))
+            .collect();
         Outcome { status: WaitStatus::Exited(0), output: [output.into(), Vec::new()], files }
     }
 
     #[test]
-    fn only_what_the_references_agree_on_is_compared() {
-        let (first, second) =
-            (outcome("a\n1", &[("same", 1), ("dated", 2)]), outcome("a\n2", &[("same", 1), ("dated", 3)]));
+    fn only_what_new_jvms_agree_on_is_compared() {
+        let (first, second) = (outcome("a\n1", &[("dated", "1 x")]), outcome("a\n2", &[("dated", "2 x")]));
         let difference =
-            |output, files| outcome(output, files).difference(&first, &second, &[]).unwrap_or_default();
-        assert_eq!(difference("a\n3", &[("same", 1), ("dated", 4)]), "");
-        assert!(difference("b\n3", &[("same", 1), ("dated", 4)]).contains("\"b\" in place of \"a\""));
-        assert!(difference("a\n3\nmore", &[("same", 1), ("dated", 4)]).contains("standard output"));
-        assert!(difference("a\n3", &[("same", 9), ("dated", 4)]).contains("\"same\""));
-        assert!(difference("a\n3", &[("same", 1)]).contains("\"dated\""));
-        assert!(difference("a\n3", &[("same", 1), ("dated", 4), ("extra", 0)]).contains("\"extra\""));
+            |output, files| outcome(output, files).difference([&first, &second], &[]).unwrap_or_default();
+        assert_eq!(difference("a\n3", &[("dated", "3 x")]), "");
+        assert!(difference("b\n3", &[("dated", "3 x")]).contains("\"b\" in place of \"a\""));
+        assert!(difference("a\n3", &[("dated", "3 y")]).contains("\"dated\""));
+        assert!(difference("a\n3", &[]).contains("\"dated\""));
+        assert!(difference("a\n3", &[("dated", "3 x"), ("extra", "")]).contains("\"extra\""));
+    }
+
+    #[test]
+    fn warm_runs_must_disagree_where_new_jvms_do() {
+        let (first, second) = (outcome("id 1", &[("t1", "")]), outcome("id 2", &[("t2", "")]));
+        let warm = outcome("id 3", &[("t3", "")]);
+        let repetition =
+            |output, file| warm.repetition(&outcome(output, &[(file, "")]), [&first, &second], &[]);
+        assert_eq!(repetition("id 4", "t4"), None);
+        assert_eq!(repetition("id 3", "t4").unwrap(), "\"3\" in its standard output");
+        assert_eq!(repetition("id 4", "t3").unwrap(), "the name of the file \"t3\"");
     }
 }

@@ -1,78 +1,17 @@
-//! Runs a command for real, and copies the files below the working directory that it reads.
+//! Runs a command for real, and shows a sampler the files that it uses.
 
-use std::collections::HashSet;
-use std::fs;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
-use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use jvm::Invocation;
 use os::poll::{Readable, has_hung_up};
 use os::process::{self, StandardStreams, WaitStatus};
 use os::signals::{self, SignalSet};
-use os::watch::{Access, Listener, Scope};
+use os::watch::{Listener, Scope};
 use os::{Pid, failure};
 
-use crate::recipe::scratch::{self, MOST_BYTES, MOST_FILES};
+use crate::recipe::sampler::Sampler;
 use crate::wire::channel::Channel;
-
-/// Copies each file as it is when the run first uses it.
-pub struct Sampler {
-    directory: PathBuf,
-    copy: PathBuf,
-    /// The program's own jars and classes, and the launcher's own folders.
-    excluded: Vec<PathBuf>,
-    seen: HashSet<PathBuf>,
-    pub files: usize,
-    pub bytes: u64,
-    entries: usize,
-    /// Why the copy is incomplete.
-    pub fault: Option<String>,
-}
-
-impl Sampler {
-    pub fn new(directory: &Path, copy: &Path, excluded: Vec<PathBuf>) -> Self {
-        let (directory, copy) = (directory.into(), copy.into());
-        Self { directory, copy, excluded, seen: HashSet::new(), files: 0, bytes: 0, entries: 0, fault: None }
-    }
-
-    fn note(&mut self, access: &Access) {
-        let (Access::Read(path) | Access::Look(path) | Access::Change { path, .. }) = access else { return };
-        let path = without_dots(path);
-        let Ok(inside) = path.strip_prefix(&self.directory) else { return };
-        let is_excluded = self.excluded.iter().any(|excluded| path.starts_with(excluded));
-        if self.fault.is_none() && !is_excluded && self.seen.insert(path.clone()) {
-            self.fault = self.keep(&path, &self.copy.join(inside)).err().map(|error| format!("{error:#}"));
-        }
-    }
-
-    /// A file that does not exist yet is the run's own output, and is not looked at again.
-    fn keep(&mut self, path: &Path, copy: &Path) -> Result<()> {
-        let Some(found) = path.metadata().ok().filter(|found| found.is_dir() || found.is_file()) else {
-            return Ok(());
-        };
-        (self.entries, self.bytes) =
-            (self.entries + 1, self.bytes + if found.is_file() { found.len() } else { 0 });
-        anyhow::ensure!(self.entries <= MOST_FILES && self.bytes <= MOST_BYTES, scratch::too_large());
-        fs::create_dir_all(if found.is_dir() { copy } else { copy.parent().unwrap_or(copy) })?;
-        if found.is_file() {
-            self.files += 1;
-            scratch::copy_file(path, copy).with_context(|| format!("cannot copy {}", path.display()))?;
-        }
-        Ok(())
-    }
-}
-
-fn without_dots(path: &Path) -> PathBuf {
-    let mut plain = PathBuf::new();
-    for part in path.components() {
-        match part {
-            Component::ParentDir => drop(plain.pop()),
-            part => plain.push(part),
-        }
-    }
-    plain
-}
 
 /// The program runs in a child of this process, which sees each file before the program does.
 pub fn run(invocation: &Invocation, sampler: &mut Sampler) -> Result<WaitStatus> {
@@ -83,7 +22,7 @@ pub fn run(invocation: &Invocation, sampler: &mut Sampler) -> Result<WaitStatus>
         let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
         let parent = Channel::<(), ()>::new(far);
         // Without a watch the program still runs, and the parent keeps nothing.
-        let listener = Listener::watch_this_thread(Scope::Files).map(OwnedFd::from);
+        let listener = Listener::watch_this_thread(Scope::OwnFiles).map(OwnedFd::from);
         let _ = parent.send(&(), &listener.iter().map(AsRawFd::as_raw_fd).collect::<Vec<_>>(), None);
         drop((parent, listener));
         blocked_before.set_blocked();
@@ -133,7 +72,7 @@ fn follow(child: Pid, listener: Option<&Listener>, sampler: &mut Sampler) -> Res
     }
 }
 
-/// Processes that the program left running, such as a build daemon, are still watched and need answers.
+/// Processes that the program left running, such as a build daemon, may still be watched and need answers.
 fn allow_everything((): (), mut kept: Vec<OwnedFd>) -> i32 {
     let Some(listener) = kept.pop().map(Listener::from) else { return 1 };
     let _ = (nix::unistd::setsid(), std::env::set_current_dir("/"));

@@ -9,16 +9,20 @@ use os::file_stamps::FileStamps;
 use os::process::WaitStatus;
 use os::words::{self, Word};
 use os::{Pid, failure, signals};
+use walkdir::WalkDir;
 
-use super::sampling::{self, Sampler};
-use crate::check;
+use super::sampling;
 use crate::recipe::format::{self, Description, Sample};
+use crate::recipe::program::{self, Program};
+use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch::{self, Scratch};
 use crate::recipe::{DIRECTORY_MARK, Recipe, Source, library};
 use crate::spec::caller::StandIns;
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{Rehearsal, Requirements, Spec};
 use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
+use crate::wire::status::ADVICE_ON_REFUSAL;
+use crate::{check, supervisor};
 
 /// Each sample makes every rehearsal longer. The oldest makes way.
 const MOST_TRAINED_SAMPLES: usize = 8;
@@ -26,7 +30,7 @@ const DRAFT_FOLDER: &str = "files";
 
 struct Training {
     requirements: Requirements,
-    main_class: String,
+    program: Program,
     /// The user's recipes.
     folder: PathBuf,
     /// A recipe folder that holds only this run's files.
@@ -48,7 +52,7 @@ pub fn train(spec: &Spec) -> Result<Option<i32>> {
     let mut sampler = training.sampler(spec);
     match sampling::run(&spec.invocation, &mut sampler)? {
         WaitStatus::Exited(status) => {
-            training.keep(status, &sampler).unwrap_or_else(|reason| say_not_kept(&reason));
+            training.keep(status, sampler).unwrap_or_else(|reason| say_not_kept(&reason));
             Ok(Some(status))
         }
         WaitStatus::Killed(signal) | WaitStatus::Stopped(signal) => {
@@ -60,22 +64,23 @@ pub fn train(spec: &Spec) -> Result<Option<i32>> {
 }
 
 fn say_not_kept(reason: &anyhow::Error) {
-    failure::note("launcher: this run is not kept as a sample: %s", &[format!("{reason:#}").as_bytes()]);
+    let text = "launcher: this run is not kept as a sample: %s\n\
+                launcher: so it will not make the program warm; use --train on a command that avoids this";
+    failure::note(text, &[format!("{reason:#}").as_bytes()]);
 }
 
 impl Training {
     fn prepare(spec: &Spec) -> Result<Self> {
         let requirements = Requirements::of(spec, &StandIns::open()?)?;
         ensure!(requirements.allow_recipes(), "recipes are not used with --preload, --warmup or --natives");
-        let main_class =
-            spec.invocation.main_class(&requirements.plan.directory).context("its main class is unknown")?;
+        let program = requirements.plan.program().context("its main class is unknown")?;
         let folder = library::user_folder().context("neither XDG_CONFIG_HOME nor HOME is set")?;
         // Samples are copies of the user's files, and so are as private as those may be.
         let created = DirBuilder::new().recursive(true).mode(0o700).create(&folder);
         created.with_context(|| format!("cannot create {}", folder.display()))?;
         let draft = Scratch::create(&folder.join(format!(".draft-{}", Pid::own())))?;
         fs::create_dir(draft.root.join(DRAFT_FOLDER))?;
-        Ok(Self { requirements, main_class, folder, draft })
+        Ok(Self { requirements, program, folder, draft })
     }
 
     fn sampler(&self, spec: &Spec) -> Sampler {
@@ -89,51 +94,90 @@ impl Training {
         Sampler::new(directory, &self.draft.root.join(DRAFT_FOLDER), excluded)
     }
 
-    fn keep(&self, status: i32, sampler: &Sampler) -> Result<()> {
+    fn keep(&self, status: i32, sampler: Sampler) -> Result<()> {
         sampler.fault.iter().try_for_each(|fault| bail!(fault.clone()))?;
         // Status 130 and its kin come from a signal that the JVM has handled.
         ensure!(status <= 128, "it was interrupted");
-        let (name, description) = self.existing_recipe()?;
-        let sample = self.sample(status, &description)?;
-        self.try_out(&name, description, &sample)?;
+        let (plan, recipe) = (&self.requirements.plan, self.existing_recipe()?);
+        let sample = self.sample(status, &recipe.description)?;
+        let folder = self.folder.join(&recipe.name);
+
+        // The sample is tried alone, in the draft's folder.
+        let description = Description { samples: vec![sample.clone()], ..recipe.description.clone() };
+        let draft = Recipe { source: Source::User(self.draft.root.clone()), description, ..recipe };
+        let directory = RuntimeDir::open()?;
+        let scratch = Scratch::create(&directory.file(&format!("training-{}", Pid::own()), SCRATCH))?;
+        let rehearsal = Rehearsal::new(draft, self.requirements.surroundings(), &scratch.root);
+        check::try_sample(plan, &rehearsal, &sample, sampler).context("it cannot be rehearsed safely")?;
+        let warming = supervisor::try_warming(plan, &rehearsal);
+
+        let files = WalkDir::new(self.draft.root.join(DRAFT_FOLDER)).into_iter().flatten();
+        let sizes: Vec<_> = files
+            .filter_map(|file| file.metadata().ok().filter(|it| it.is_file()))
+            .map(|it| it.len())
+            .collect();
         let count = self.store(sample)?;
         let news = format!(
             "launcher: kept this run, with {} file{} ({} KiB), as sample {count} of the recipe in {}",
-            sampler.files,
-            if sampler.files == 1 { "" } else { "s" },
-            sampler.bytes.div_ceil(1024),
-            self.folder.join(name).display()
+            sizes.len(),
+            if sizes.len() == 1 { "" } else { "s" },
+            sizes.iter().sum::<u64>().div_ceil(1024),
+            folder.display()
         );
-        failure::note("%s", &[news.as_bytes()]);
+        let outlook = match warming {
+            Ok(()) => {
+                "launcher: the program will be warm: its next run with --warm starts the rehearsal".into()
+            }
+            Err(reason) => format!(
+                "launcher: this sample will not make the program warm, and is refused: {reason:#}. {ADVICE_ON_REFUSAL}"
+            ),
+        };
+        failure::note("%s\n%s", &[news.as_bytes(), outlook.as_bytes()]);
         Ok(())
     }
 
-    /// The name and the description of the recipe that gets the sample. A new one starts with the bundled one's settings.
-    fn existing_recipe(&self) -> Result<(String, Description)> {
+    /// The recipe that gets the sample. A new one starts with the bundled one's settings.
+    fn existing_recipe(&self) -> Result<Recipe> {
         let arguments = &self.requirements.plan.spec.invocation.java.arguments;
         let users = library::users(&self.folder, &mut FileStamps::default());
-        if let Some(recipe) = library::first_suiting(users, &self.main_class, arguments) {
-            return Ok((recipe.name, recipe.description));
+        if let Some(recipe) = library::first_suiting(users, &self.program, arguments) {
+            return Ok(recipe);
         }
-        let (name, description) =
-            match library::first_suiting(library::bundled(), &self.main_class, arguments) {
-                Some(bundled) => {
-                    (bundled.name, Description { samples: Vec::new(), rounds: None, ..bundled.description })
-                }
+        let Program { main_class, name: program } = &self.program;
+        let (first_choice, description, program) =
+            match library::first_suiting(library::bundled(), &self.program, arguments) {
+                Some(bundled) => (
+                    bundled.name,
+                    Description { samples: Vec::new(), rounds: None, ..bundled.description },
+                    None,
+                ),
                 None => {
-                    let main_classes = vec![self.main_class.clone()];
-                    let name = self.main_class.trim_start_matches('.').into();
-                    (name, Description { format: format::VERSION, main_classes, ..Description::default() })
+                    let description = Description {
+                        format: format::VERSION,
+                        main_classes: vec![main_class.clone()],
+                        ..Description::default()
+                    };
+                    (main_class.trim_start_matches('.').to_owned(), description, program.clone())
                 }
             };
-        let folder = self.folder.join(&name);
-        if folder.join(format::FILE_NAME).exists() {
-            let fault = library::read_user_recipe(&folder)
-                .recipe
-                .map_or_else(|error| format!("{error:#}"), |_| "it is for another program".into());
-            bail!("the recipe in {} is left as it is: {fault}", folder.display());
+        let mut name = first_choice.clone();
+        for number in 2.. {
+            let folder = self.folder.join(&name);
+            if !folder.join(format::FILE_NAME).exists() {
+                break;
+            }
+            // A recipe that can be read is for another program.
+            let readable = library::read_user_recipe(&folder).recipe;
+            readable.with_context(|| format!("the recipe in {} is left as it is", folder.display()))?;
+            name = format!("{first_choice}-{number}");
         }
-        Ok((name, description))
+        Ok(Recipe {
+            source: Source::User(self.folder.join(&name)),
+            name,
+            text: String::new(),
+            description,
+            program,
+        })
     }
 
     /// Only properties that name the working directory are stored. The others may come from the environment.
@@ -163,29 +207,17 @@ impl Training {
         })
     }
 
-    /// Runs the sample once in confinement, which shows at once whether it writes elsewhere or needs the network.
-    fn try_out(&self, name: &str, description: Description, sample: &Sample) -> Result<()> {
-        let recipe = Recipe {
-            name: name.into(),
-            source: Source::User(self.draft.root.clone()),
-            text: String::new(),
-            description,
-        };
-        let directory = RuntimeDir::open()?;
-        let scratch = Scratch::create(&directory.file(&format!("training-{}", Pid::own()), SCRATCH))?;
-        let rehearsal = Rehearsal::new(recipe, self.requirements.surroundings(), &scratch.root);
-        check::try_sample(&self.requirements.plan, &rehearsal, sample)
-            .context("it cannot be rehearsed safely")
-    }
-
     /// Returns the number of samples. The description is replaced in one step, after the files are in place.
     fn store(&self, mut sample: Sample) -> Result<usize> {
         // Another training may have finished meanwhile, so the recipe is read again under a lock.
         let lock = nix::fcntl::Flock::lock(File::open(&self.folder)?, nix::fcntl::FlockArg::LockExclusive);
         let _lock = lock.map_err(|(_, errno)| errno).context("cannot lock the folder of recipes")?;
-        let (name, mut description) = self.existing_recipe()?;
+        let Recipe { name, mut description, program, .. } = self.existing_recipe()?;
         let folder = self.folder.join(name);
         fs::create_dir_all(&folder)?;
+        if let Some(program) = program.filter(|_| description.samples.is_empty()) {
+            fs::write(folder.join(program::FILE_NAME), program + "\n")?;
+        }
         let used = |sample: &Sample| sample.folder().strip_prefix("sample-")?.parse::<u32>().ok();
         let first_free =
             description.samples.iter().filter_map(used).max().map_or(1, |last| last.saturating_add(1));

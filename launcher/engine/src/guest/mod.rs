@@ -10,6 +10,7 @@ pub mod overrides;
 pub mod pool;
 pub mod process_handles;
 pub mod randomness;
+pub mod reset;
 pub mod twins;
 
 use jni::JValue;

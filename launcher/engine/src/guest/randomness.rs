@@ -4,7 +4,7 @@ use anyhow::Result;
 use jni::Env;
 use jni::objects::{JByteArray, JClass, JObjectArray};
 use jni::sys::jlong;
-use jvm::class_file::{ClassFile, Method};
+use jvm::class_file::{ClassFile, Member};
 use jvm::jvmti;
 use registry::{Proc, native};
 
@@ -38,7 +38,7 @@ fn instrument(env: &mut Env, _: JClass, classes: JObjectArray, originals: JObjec
 }
 
 /// The method of `Seeding` that is to be called at the end of this one.
-fn seeding_event(class: &str, method: &Method) -> Option<&'static str> {
+fn seeding_event(class: &str, method: &Member) -> Option<&'static str> {
     match (class, &method.name[..], &method.signature[..]) {
         ("sun/security/provider/SecureRandom", "engineSetSeed", _) => Some("supplemented"),
         ("sun/security/provider/SecureRandom", "engineNextBytes", _) => Some("drawn"),

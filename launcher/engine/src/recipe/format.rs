@@ -22,13 +22,11 @@ pub struct Description {
     pub inner: Option<Inner>,
     /// The most rounds. Each runs every sample that is not held out.
     pub rounds: Option<u32>,
-    /// Static fields to clear after each run.
+    /// This and the next two name static fields to put back after each run. They have no effect, since all are.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub clear: Vec<String>,
-    /// Static fields to put back, after each run, to what they held once the main class was initialized.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restore: Vec<String>,
-    /// Static fields that hold a `File` or a `Path` in the working directory, themselves or in a field of their value.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub relocate: Vec<String>,
     /// Options without a value that only a program's first run applies. Samples get a real run's in place of
@@ -38,8 +36,7 @@ pub struct Description {
     /// Beginnings of arguments that a warm template could get wrong. A run that has one is exact.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exact_arguments: Vec<String>,
-    /// Beginnings of the names of methods that may read a variable or a property only once, and of static
-    /// fields that may hold an earlier run's arguments and paths.
+    /// Beginnings of the names of methods that may read a variable or a property only once.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub harmless: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -63,9 +60,8 @@ pub struct Inner {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Tolerance {
-    /// A string that names the directory of an earlier run is still reachable.
+    /// This and the next have no effect, since no run leaves its paths or its arguments behind.
     Paths,
-    /// An argument of an earlier run is still reachable.
     Arguments,
     /// The program tried to change something outside its scratch directory, which failed.
     Writes,

@@ -9,6 +9,7 @@ use os::file_stamps::FileStamps;
 use os::words::Word;
 
 use super::format::{self, Description};
+use super::program::{self, Program};
 use super::{Recipe, Source};
 
 static BUNDLED: Dir = include_dir!("$CARGO_MANIFEST_DIR/../../recipes");
@@ -27,13 +28,14 @@ pub fn user_folder() -> Option<PathBuf> {
     Some(config.join("launcher/recipes"))
 }
 
-fn entry(name: String, source: Source, text: Result<String>) -> Entry {
+fn entry(name: String, source: Source, text: Result<String>, program: Option<String>) -> Entry {
     let recipe = text.and_then(|text| {
         Ok(Recipe {
             name: name.clone(),
             source: source.clone(),
             description: Description::parse(&text)?,
             text,
+            program,
         })
     });
     Entry { name, source, recipe }
@@ -44,7 +46,7 @@ pub fn bundled() -> impl Iterator<Item = Entry> {
         let file = folder.get_file(folder.path().join(format::FILE_NAME));
         let text =
             file.and_then(|file| file.contents_utf8()).map(String::from).context("it has no description");
-        entry(folder.path().to_string_lossy().into_owned(), Source::Bundled(folder), text)
+        entry(folder.path().to_string_lossy().into_owned(), Source::Bundled(folder), text, None)
     })
 }
 
@@ -53,11 +55,13 @@ pub fn read_user_recipe(folder: &Path) -> Entry {
         let bytes = jvm::lists::read_text(&folder.join(format::FILE_NAME), format::LARGEST_FILE)?;
         String::from_utf8(bytes).context("it is not UTF-8")
     };
+    let program = jvm::lists::read_text(&folder.join(program::FILE_NAME), format::LARGEST_FILE).ok();
     let name = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
     entry(
         name,
         Source::User(folder.into()),
         read().with_context(|| format!("cannot read {}", format::FILE_NAME)),
+        program.map(|name| String::from_utf8_lossy(&name).trim().to_owned()),
     )
 }
 
@@ -72,7 +76,7 @@ pub fn users(folder: &Path, stamps: &mut FileStamps) -> Vec<Entry> {
     });
     folders.sort();
     let read = |folder: &PathBuf| {
-        stamps.add(&folder.join(format::FILE_NAME));
+        [format::FILE_NAME, program::FILE_NAME].iter().for_each(|file| stamps.add(&folder.join(file)));
         read_user_recipe(folder)
     };
     folders.iter().map(read).collect()
@@ -81,13 +85,10 @@ pub fn users(folder: &Path, stamps: &mut FileStamps) -> Vec<Entry> {
 /// The first recipe that is readable and suits the run.
 pub fn first_suiting(
     entries: impl IntoIterator<Item = Entry>,
-    main_class: &str,
+    program: &Program,
     arguments: &[Word],
 ) -> Option<Recipe> {
-    entries
-        .into_iter()
-        .filter_map(|entry| entry.recipe.ok())
-        .find(|recipe| recipe.suits(main_class, arguments))
+    entries.into_iter().filter_map(|entry| entry.recipe.ok()).find(|recipe| recipe.suits(program, arguments))
 }
 
 /// Deletes one of the user's recipes.

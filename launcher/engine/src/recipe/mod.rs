@@ -2,12 +2,15 @@
 
 pub mod format;
 pub mod library;
+pub mod program;
+pub mod sampler;
 pub mod scratch;
 
 use std::path::{Path, PathBuf};
 
 use format::{Description, Sample};
 use os::words::{self, Word};
+use program::Program;
 
 /// Stands for the scratch directory in a sample's arguments and properties.
 pub const DIRECTORY_MARK: &str = "{dir}";
@@ -26,6 +29,8 @@ pub struct Recipe {
     /// The text of `recipe.toml`.
     pub text: String,
     pub description: Description,
+    /// If it was trained, which of the programs with its main class it is for.
+    pub program: Option<String>,
 }
 
 impl Recipe {
@@ -33,10 +38,11 @@ impl Recipe {
         matches!(self.source, Source::Bundled(_))
     }
 
-    pub fn suits(&self, main_class: &str, arguments: &[Word]) -> bool {
+    pub fn suits(&self, program: &Program, arguments: &[Word]) -> bool {
         let pattern = &self.description.wrapper_arguments;
         let matches = |(wanted, given): (&String, &Word)| wanted == "*" || wanted.as_bytes() == given;
-        self.description.main_classes.iter().any(|known| known == main_class)
+        self.description.main_classes.contains(&program.main_class)
+            && self.program.as_ref().is_none_or(|own| Some(own) == program.name.as_ref())
             && arguments.len() >= pattern.len()
             && pattern.iter().zip(arguments).all(matches)
     }

@@ -11,6 +11,8 @@ use os::words::Word;
 use super::caller::Caller;
 use super::pool::PoolPlan;
 use super::rehearsal::Rehearsal;
+use super::vm_inputs::VmInputs;
+use crate::recipe::program::Program;
 
 /// What the user asks of the engine: a program, and how its zygote is to prepare it.
 #[derive(Clone)]
@@ -69,6 +71,13 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// What recipes are matched against.
+    pub fn program(&self) -> Option<Program> {
+        let class_path = VmInputs::of(&self.spec.invocation).class_path();
+        let class_path: Vec<_> = class_path.iter().map(|entry| self.directory.join(entry)).collect();
+        Some(Program::new(self.spec.invocation.main_class(&self.directory)?, &class_path))
+    }
+
     /// A template that is not tied to the first caller's directory does not need it to exist.
     pub fn boot_directory(&self) -> &Path {
         if self.is_tied_to_directory { &self.directory } else { Path::new("/") }

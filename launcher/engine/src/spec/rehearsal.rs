@@ -17,12 +17,29 @@ pub struct Rehearsal {
     pub most_rounds: u32,
     /// From an earlier attempt without terminals, since a rehearsal cannot read back what it prints on one.
     pub jdk_warnings: Vec<u8>,
+    /// The indexes of the samples on which earlier attempts failed.
+    pub left_out: Vec<u32>,
 }
 
 impl Rehearsal {
     pub fn new(recipe: Recipe, surroundings: Surroundings, scratch: &Path) -> Self {
         let most_rounds = super::settings::number("LAUNCHER_MAX_ROUNDS", 1000);
-        Self { recipe, surroundings, scratch: scratch.into(), most_rounds, jdk_warnings: Vec::new() }
+        Self {
+            recipe,
+            surroundings,
+            scratch: scratch.into(),
+            most_rounds,
+            jdk_warnings: Vec::new(),
+            left_out: Vec::new(),
+        }
+    }
+
+    /// Each with its index in the recipe.
+    pub fn samples(&self) -> impl DoubleEndedIterator<Item = (u32, &Sample)> {
+        let samples = self.recipe.description.samples.iter().enumerate();
+        samples
+            .map(|(index, sample)| (index as u32, sample))
+            .filter(|(index, _)| !self.left_out.contains(index))
     }
 
     pub fn arguments(&self, sample: &Sample, directory: &Path) -> Vec<Word> {

@@ -11,4 +11,5 @@ mod spares;
 mod template_handle;
 
 pub use daemon::start::{Urgency, serve_in_foreground, start_in_background};
+pub use daemon::warm::trial::try_warming;
 pub use pool::run_pool;

@@ -64,6 +64,8 @@ pub struct TemplateHandle {
     pub spares: Spares,
     pub assumptions: Assumptions,
     pub jdk_warnings: Vec<u8>,
+    /// The index of the sample that is being rehearsed.
+    pub sample: Option<u32>,
     pub listeners: Vec<(String, OwnedFd)>,
     pub delete_on_exit: Vec<Word>,
     pub socket_requests: Option<OwnedFd>,
@@ -88,6 +90,7 @@ impl TemplateHandle {
             spares: Spares::default(),
             assumptions: Assumptions::default(),
             jdk_warnings: Vec::new(),
+            sample: None,
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
             socket_requests: None,
@@ -141,6 +144,10 @@ impl TemplateHandle {
             // What it said before it ended explains more than its status.
             self.read_events();
             self.status = Some(status);
+            if status.has_ended() && !self.is_frozen() {
+                // The processes that its application code left keep the group's id from being used again.
+                self.pid.signal_group(libc::SIGKILL);
+            }
         }
         self.spares.on_child(child, status);
     }
@@ -193,6 +200,7 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
                 Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
+                Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
                 Ok(Some(TemplateEvent::SocketRequests)) => {

@@ -20,14 +20,14 @@ use os::libc_state::heap_in_use;
 use os::poll::{after, has_passed};
 use os::procfs;
 use os::socket_calls::internet_address;
-use registry::{BootClass, Loader, Proc, native, with_frame};
+use registry::{BootClass, Proc, native, with_frame};
 
 use super::control::begin_step;
 use super::{audit, freezing};
 use crate::guest::java::{self, call_static};
 use crate::guest::pool::checkpoint::{CHECKPOINT, keep_event_descriptors};
 
-const TABLE: &[Proc] = &[
+pub const TABLE: &[Proc] = &[
     Proc::new(
         c"register_zygote_fork_checkpoint_Checkpoint",
         c"zygote.fork.checkpoint.Checkpoint",
@@ -59,7 +59,6 @@ pub fn install(env: &mut Env) -> Result<()> {
         for class in classes {
             natives::define_classes(env, &JClassLoader::null(), std::slice::from_ref(class))?;
         }
-        registry::register(env, Loader::Boot, TABLE)?;
         call_static!(env, BootClass("zygote.fork.checkpoint.Origins"), "watch", "()V")?;
         Ok(())
     })

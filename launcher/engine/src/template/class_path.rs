@@ -31,7 +31,7 @@ const PATCHING_OPTIONS: [&str; 3] = ["--patch-module=", "--upgrade-module-path="
 const METASPACE_LIMITS: [&str; 2] = ["-XX:MaxMetaspaceSize=", "-XX:CompressedClassSpaceSize="];
 /// A loaded class takes about a kilobyte of heap, so learned classes stay below a tenth of it.
 const HEAP_PER_CLASS: u64 = 10 << 10;
-const MOST_FILES_TO_SCAN: usize = 20_000;
+pub const MOST_FILES_TO_SCAN: usize = 20_000;
 
 pub struct ClassPath {
     /// Absolute, with the entries that manifests add.
@@ -54,7 +54,7 @@ impl ClassPath {
         }
     }
 
-    fn files_below(root: &Path) -> impl Iterator<Item = PathBuf> {
+    pub fn files_below(root: &Path) -> impl Iterator<Item = PathBuf> {
         let files = WalkDir::new(root).follow_links(true).into_iter().flatten();
         files.filter(|entry| entry.file_type().is_file()).map(walkdir::DirEntry::into_path)
     }

@@ -6,10 +6,10 @@ use jvm::options::Mode;
 use jvm::vm::helper;
 use registry::{BootClass, with_frame};
 
-use super::class_path;
 use super::control::{self, begin_step};
 use super::stages::Materials;
-use crate::guest::java::call_static;
+use super::{class_path, split_packages};
+use crate::guest::java::{self, call_static};
 
 const EARLY_LOADING: BootClass = BootClass("zygote.fork.template.EarlyLoading");
 
@@ -68,16 +68,34 @@ pub fn load_learned(env: &mut Env, materials: &Materials) -> Result<usize> {
     }
     with_frame(env, |env| {
         let names = natives::strings::to_array(env, learned)?;
+        let split = objection.is_none().then(|| split_packages::all(class_path));
+        let split = natives::strings::to_array(env, &split.unwrap_or_default())?;
         let (loads_all, reopens) = (objection.is_none(), class_path.has_missing_entry);
         call_static!(
             env,
             EARLY_LOADING,
             "loadLearned",
-            "([Ljava/lang/String;ZZ)V",
+            "([Ljava/lang/String;[Ljava/lang/String;ZZ)V",
             &names,
+            &split,
             loads_all,
             reopens
         )?;
         Ok(learned.len())
+    })
+}
+
+/// Those that the application's loader has defined, of the packages whose jars are in conflict.
+pub fn defined_conflicts(env: &mut Env, conflicting: &[String]) -> Result<Vec<String>> {
+    with_frame(env, |env| {
+        let names = natives::strings::to_array(env, conflicting)?;
+        let defined = call_static!(
+            env,
+            EARLY_LOADING,
+            "definedOf",
+            "([Ljava/lang/String;)[Ljava/lang/String;",
+            &names
+        )?;
+        java::strings(env, defined)
     })
 }

@@ -10,9 +10,9 @@ use jni::Env;
 use jni::objects::{JClass, JClassLoader, JObject};
 use registry::{BootClass, Loader, Proc, native, with_frame};
 
-use super::{dependencies, rehearsal};
+use super::{checkpoint, dependencies, rehearsal};
 use crate::guest::java::{call, call_static};
-use crate::guest::{internals, overrides, randomness};
+use crate::guest::{internals, overrides, randomness, reset};
 use crate::worker;
 
 const NAME: &str = "zygote.fork";
@@ -26,6 +26,7 @@ const NATIVES: &[Proc] = &[
     overrides::START_TIME_PROC,
     worker::EXIT_PROC,
     rehearsal::PROC,
+    reset::PROC,
 ];
 
 const BINDER: &[Proc] = &[Proc::new(
@@ -37,8 +38,9 @@ const BINDER: &[Proc] = &[Proc::new(
 pub fn define(env: &mut Env) -> Result<()> {
     with_frame(env, define_module)?;
     with_frame(env, |env| {
-        natives::define_classes(env, &JClassLoader::null(), java::FORK)?;
-        natives::define_classes(env, &JClassLoader::null(), java::BOOT)?;
+        for classes in [java::BARRIER, java::FORK, java::BOOT] {
+            natives::define_classes(env, &JClassLoader::null(), classes)?;
+        }
         registry::register(env, Loader::Boot, BINDER)?;
         call_static!(env, BootClass("zygote.boot.Binder"), "bind", "()V")?;
         Ok(())
@@ -46,7 +48,8 @@ pub fn define(env: &mut Env) -> Result<()> {
 }
 
 fn bind_natives(env: &mut Env, _: JClass) -> Result<()> {
-    registry::register(env, Loader::Boot, NATIVES)
+    registry::register(env, Loader::Boot, NATIVES)?;
+    registry::register(env, Loader::Boot, checkpoint::TABLE)
 }
 
 fn define_module(env: &mut Env) -> Result<()> {
@@ -64,6 +67,16 @@ fn define_module(env: &mut Env) -> Result<()> {
     let in_base = MODULES.load(env)?;
     let base = call!(env, &in_base, "getModule", "()Ljava/lang/Module;")?.l()?;
     call_static!(env, MODULES, "addReads", "(Ljava/lang/Module;Ljava/lang/Module;)V", &module, &base)?;
+    let package = env.new_string("jdk.internal.misc")?;
+    call_static!(
+        env,
+        MODULES,
+        "addExports",
+        "(Ljava/lang/Module;Ljava/lang/String;Ljava/lang/Module;)V",
+        &base,
+        &package,
+        &module
+    )?;
     // Packages `zygote` and `javax.crac` are in an unnamed module.
     call_static!(env, MODULES, "addReadsAllUnnamed", "(Ljava/lang/Module;)V", &module)?;
     Ok(())

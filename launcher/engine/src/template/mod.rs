@@ -14,6 +14,7 @@ mod pipelines;
 mod pool;
 mod property_reads;
 mod rehearsal;
+mod split_packages;
 mod stages;
 mod stdio;
 mod warmup;
@@ -139,7 +140,11 @@ fn own_options(plan: &Plan) -> Vec<Word> {
         options
             .extend(["-XX:CompileCommand=quiet", "-XX:CompileCommand=exclude,java/lang/ProcessHandleImpl.*"]);
     }
-    options.into_iter().map(Word::from).chain(plan.rehearsal.iter().flat_map(rehearsal::vm_options)).collect()
+    options
+        .into_iter()
+        .map(Word::from)
+        .chain(plan.rehearsal.iter().flat_map(|it| rehearsal::vm_options(plan, it)))
+        .collect()
 }
 
 /// Drops the state that the supervisor had, and takes on that of a new `java` process.

@@ -6,10 +6,10 @@ use anyhow::Result;
 use jni::Env;
 use os::dev_tty;
 use snapshot::loaded_classes::ClassMarks;
-use snapshot::traps;
+use snapshot::{fast_throw, traps};
 
 use super::early_loading::LoadMain;
-use super::rehearsal::ConfinedThread;
+use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
 use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
 use crate::spec::{Plan, Purpose};
@@ -89,15 +89,19 @@ fn preloaded<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Res
     frozen.audit(&[], None)
 }
 
-/// `--warm`: a confined thread rehearses a recipe's samples, and this one then takes its place. The before-freeze
-/// callbacks are the program's code, so the confined thread runs them too.
+/// `--warm`: a confined thread rehearses a recipe's samples, and this one then takes its place. The program's
+/// classes are reset after each sample.
 fn warm<'a, 'local>(
     env: &mut Env<'local>,
     materials: Materials<'a>,
     mut confined: ConfinedThread,
 ) -> Result<Ready<'a, 'local>> {
     heap::request_huge_pages();
-    let mut started = Booted::new(env, materials)?.start_up(env, LoadMain::OrRefuse)?;
+    let booted = Booted::new(env, materials)?;
+    rehearsal::prepare_classes(env)?;
+    // Hot code would otherwise throw exceptions without the message and the stack trace that a new JVM gives.
+    let had_fast_throw = fast_throw::allow(false)?;
+    let mut started = booted.start_up(env, LoadMain::OrRefuse)?;
     started.rehearse(env, &mut confined)?;
     jdk_warmup::for_any_program(env)?;
 
@@ -108,6 +112,7 @@ fn warm<'a, 'local>(
     confined.stop_guard();
 
     let frozen = sealed.freeze(env)?;
+    fast_throw::allow(had_fast_throw)?;
     control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
     heap::gather_huge_pages(&frozen.threads);
     frozen.audit(&[], None)

@@ -5,7 +5,7 @@
 use std::os::fd::RawFd;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use jni::Env;
 use jni::objects::JObjectArray;
 use jvm::vm::{MainClass, helper, queries, startup};
@@ -22,10 +22,10 @@ use snapshot::revive::Forker;
 use super::audit::{self, LookupSocket};
 use super::class_path::ClassPath;
 use super::control::{self, begin_step};
-use super::early_loading::LoadMain;
+use super::early_loading::{self, LoadMain};
 use super::rehearsal::{self, ConfinedThread};
 use super::stdio::Stdio;
-use super::{checkpoint, dependencies, freezing, warmup};
+use super::{checkpoint, dependencies, freezing, split_packages, warmup};
 use crate::guest::java::{self, call_static};
 use crate::guest::numbering::Reservation;
 use crate::guest::pool::sockets;
@@ -169,8 +169,18 @@ impl<'a, 'local> Started<'a, 'local> {
 
     pub fn rehearse(&mut self, env: &mut Env<'local>, confined: &mut ConfinedThread) -> Result<()> {
         self.materials().stdio.discard()?;
-        self.program.transcript.stderr.extend(confined.rehearse()?);
         self.program.main = Some(rehearsal::main_class(env, self.materials().plan)?);
+        // What the main class has defined is the same in every run.
+        let conflicting = split_packages::conflicting(&self.materials().class_path);
+        let settled = early_loading::defined_conflicts(env, &conflicting)?;
+        self.program.transcript.stderr.extend(confined.rehearse()?);
+        if let Some(package) =
+            early_loading::defined_conflicts(env, &conflicting)?.iter().find(|it| !settled.contains(it))
+        {
+            bail!(
+                "two entries of its class path have different versions of the package {package}, or one seals it"
+            );
+        }
         rehearsal::take_over(env)
     }
 

@@ -124,6 +124,8 @@ pub enum TemplateEvent {
     DependsOn(FileStamps),
     /// Something for the log.
     Note(String),
+    /// The index of the sample that is to blame if the template fails now.
+    Rehearses(Option<u32>),
     /// The JDK's one-time warnings from the first rehearsed run.
     Warnings(Vec<u8>),
     /// What a rehearsal has shown the program to keep.

@@ -62,6 +62,9 @@ pub struct WarmStatus {
     pub state: WarmState,
     /// How many runs were warm.
     pub runs: u64,
+    /// Why the recipe is refused.
+    #[serde(default)]
+    pub reason: Option<String>,
     /// The warm template and its spares.
     pub pids: Vec<Pid>,
 }
@@ -74,6 +77,9 @@ pub enum WarmState {
     Building,
     Checking,
     Ready,
-    /// `--recipes` gives the reason.
     Refused,
 }
+
+/// What a user can do about a recipe that is refused.
+pub const ADVICE_ON_REFUSAL: &str = "Its runs are still forked, and give the same results. To warm it, use --train on a \
+    command that avoids this; --forget deletes a recipe that you have trained.";

@@ -104,6 +104,9 @@ impl Assumptions {
 pub enum CheckEvent {
     /// Comes with a connection, on which a confined worker is to expect its run.
     NeedsWorker,
-    Passed,
+    /// With the options that a run must have to be warm, because a sample went wrong without them.
+    Passed(Vec<Word>),
+    /// The sample with this index does not work even in a new JVM.
+    Unusable(u32, String),
     Failed(String),
 }

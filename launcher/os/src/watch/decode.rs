@@ -42,7 +42,7 @@ pub fn accesses(thread: Pid, number: i64, values: [u64; 6]) -> Option<Vec<Access
         Kind::Signal(_) => Access::Signal { target: values[0] as i32 },
         Kind::Ioctl if values[0] > 2 => return Some(Vec::new()),
         Kind::Ioctl => Access::TerminalQuery,
-        Kind::Hidden | Kind::Forbidden => Access::Other(number),
+        Kind::Hidden | Kind::Ignored | Kind::Forbidden => Access::Other(number),
     };
     Some(vec![access])
 }

@@ -7,6 +7,7 @@ mod decode;
 #[path = "x86_64.rs"]
 mod table;
 
+use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::path::PathBuf;
 
@@ -55,8 +56,9 @@ pub enum Access {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scope {
-    /// Only the calls that name files.
-    Files,
+    /// Only the calls that name files, and only until a process runs another program. A signal can interrupt
+    /// a watched call, which programs do not expect of `stat`. The JVM's handlers have such a call restarted.
+    OwnFiles,
     Everything,
 }
 
@@ -69,10 +71,19 @@ pub struct Call {
     pub accesses: Vec<Access>,
 }
 
+/// The upper half that the addresses of the C library's code share, if they do, and the range of their lower halves.
+fn c_library_code() -> Option<(u32, Range<u32>)> {
+    let code = crate::libc_state::symbol(c"gnu_get_libc_version")?.as_ptr() as u64;
+    let Range { start, end } =
+        crate::procfs::mappings().ok()?.into_iter().find(|it| it.range.contains(&code))?.range;
+    (start >> 32 == end >> 32).then_some(((start >> 32) as u32, start as u32..end as u32))
+}
+
 fn filter(scope: Scope) -> Vec<sock_filter> {
     // Offsets in `seccomp_data`.
     const NUMBER: u32 = 0;
     const ARCHITECTURE: u32 = 4;
+    const CALLER: u32 = 8;
     const SECOND_ARGUMENT: u32 = 24;
     let instruction = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
     let load = |offset| instruction(BPF_LD | BPF_W | BPF_ABS, offset, 0, 0);
@@ -80,10 +91,16 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
     let give = |action| instruction(BPF_RET | BPF_K, action, 0, 0);
     let (allow, notify) = (give(libc::SECCOMP_RET_ALLOW), give(libc::SECCOMP_RET_USER_NOTIF));
     let hide =
-        if scope == Scope::Files { allow } else { give(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32) };
+        if scope == Scope::OwnFiles { allow } else { give(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32) };
 
     let mut program =
         vec![load(ARCHITECTURE), instruction(BPF_JMP | BPF_JEQ | BPF_K, table::AUDIT_ARCH, 1, 0), hide];
+    // Each program that is started gets the C library at another, random address.
+    if let Some((high, low)) = c_library_code().filter(|_| scope == Scope::OwnFiles) {
+        let at_least = |value, jt, jf| instruction(BPF_JMP | BPF_JGE | BPF_K, value, jt, jf);
+        program.extend([load(CALLER + 4), unless_equal(high, 3), load(CALLER)]);
+        program.extend([at_least(low.start, 0, 1), at_least(low.end, 0, 1), allow]);
+    }
     program.extend([
         load(NUMBER),
         instruction(BPF_JMP | BPF_JGE | BPF_K, table::FIRST_FOREIGN_CALL, 0, 1),
@@ -92,8 +109,9 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
     for (numbers, kind) in table::CALLS {
         let actions = match kind {
             Kind::Open(..) | Kind::Look(_) | Kind::Execute(_) | Kind::Change(..) => vec![notify],
-            _ if scope == Scope::Files => continue,
+            _ if scope == Scope::OwnFiles => continue,
             Kind::Hidden => vec![hide],
+            Kind::Ignored => vec![give(libc::SECCOMP_RET_ERRNO)],
             Kind::Ioctl => vec![load(SECOND_ARGUMENT), unless_equal(libc::TCGETS as u32, 1), notify, allow],
             _ => vec![notify],
         };

@@ -38,6 +38,8 @@ pub enum Kind {
     Ioctl,
     /// Fails as if the kernel lacked it, so that libraries fall back to an older call.
     Hidden,
+    /// Succeeds without effect.
+    Ignored,
     Forbidden,
 }
 
@@ -81,6 +83,8 @@ pub const CALLS: &[(&[c_long], Kind)] = &[
     (&[SYS_kill, SYS_tkill, SYS_rt_sigqueueinfo], Signal(1)),
     (&[SYS_tgkill, SYS_rt_tgsigqueueinfo], Signal(2)),
     (&[SYS_ioctl], Ioctl),
+    // No process can leave its group, so killing the group ends every daemon too.
+    (&[SYS_setsid, SYS_setpgid], Ignored),
     (
         &[
             SYS_openat2,

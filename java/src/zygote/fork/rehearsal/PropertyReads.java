@@ -10,6 +10,7 @@ import java.util.TreeSet;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BiConsumer;
 import zygote.fork.Internals;
+import zygote.fork.reset.Classes;
 
 /** Records how the system properties are used, by standing in for the map that holds them. */
 @SuppressWarnings("serial")
@@ -70,7 +71,7 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
   @Override
   public Object put(Object name, Object value) {
     if (Reads.isRecording()
-        && (Internals.isInitializing() || Internals.calledFrom(SETTER_DEPTH, PropertyReads::isLazySetter))) {
+        && (Classes.isInitializingForGood() || Internals.calledFrom(SETTER_DEPTH, PropertyReads::isLazySetter))) {
       setForGood.add(name);
       // A run that is given this property would not have it replaced.
       Reads.note("properties", name);
@@ -80,7 +81,7 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
 
   /** The JDK sets a few properties when it first needs them. */
   private static boolean isLazySetter(StackWalker.StackFrame frame) {
-    return frame.getClassName().equals("java.util.TimeZone") || frame.getClassName().startsWith("sun.");
+    return frame.getClassName().startsWith("sun.");
   }
 
   @Override

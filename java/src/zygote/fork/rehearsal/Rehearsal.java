@@ -1,11 +1,12 @@
 package zygote.fork.rehearsal;
 
 import java.io.IOException;
+import java.lang.ref.Reference;
 import java.lang.reflect.Field;
 import java.util.HashMap;
-import java.util.Locale;
 import java.util.Map;
 import java.util.Properties;
+import java.util.function.Predicate;
 import zygote.fork.Internals;
 import zygote.fork.Threads;
 import zygote.fork.repair.ClassPath;
@@ -14,51 +15,48 @@ import zygote.fork.repair.Leftovers;
 import zygote.fork.repair.Streams;
 import zygote.fork.repair.TemporaryDirectory;
 import zygote.fork.repair.Worker;
+import zygote.fork.reset.Classes;
+import zygote.fork.reset.JdkState;
+import zygote.fork.reset.LeftoverThreads;
+import zygote.fork.reset.StaleObjects;
 import zygote.fork.template.Warmup;
 
 /** Sets the stage for each run of a recipe's samples, and clears it afterwards. */
 final class Rehearsal {
-  /** Every worker revives each of them. */
-  private static final int MOST_THREADS = 64;
+  /** Time for a cleaner's thread to wake. */
+  private static final int CLEANER_MILLIS = 20;
 
   private static long mainThreadId;
 
   private final Properties properties = PropertyReads.SYSTEM;
   private final String directory = System.getProperty("user.dir");
-  private final Locale locale = Locale.getDefault();
-  private final Locale formatLocale = Locale.getDefault(Locale.Category.FORMAT);
-  private final Locale displayLocale = Locale.getDefault(Locale.Category.DISPLAY);
-  private final LeftoverSearch search;
-  private final Warmup warmup;
-  private final StaticFields staticFields;
+  private final JdkState jdkState = new JdkState();
+  private final LeftoverThreads leftoverThreads = new LeftoverThreads();
+  private final Warmup warmup = new Warmup();
   private final Internals.Step removeProbeEntry;
-  private final int wrapperArguments;
   private final String scratch;
 
   private Map<Object, Object> propertiesBefore;
   private int round;
 
-  /**
-   * @param probeEntry a directory that stands in for the class-path entries of real runs, or null
-   * @param wrapperArguments how many arguments of each run are the same, and so may be kept
-   */
-  Rehearsal(
-      String[] toClear, String[] toRestore, String[] toRelocate, String[] harmless,
-      String scratch, String probeEntry, int wrapperArguments)
-      throws ReflectiveOperationException {
+  /** @param probeEntry a directory that stands in for the class-path entries of real runs, or null */
+  Rehearsal(String scratch, String probeEntry) throws ReflectiveOperationException {
     mainThreadId = threadId().getLong(Thread.currentThread());
-    this.wrapperArguments = wrapperArguments;
     this.scratch = scratch;
-    warmup = new Warmup();
-    staticFields = new StaticFields(toClear, toRestore, toRelocate);
-    search = new LeftoverSearch(scratch, harmless);
     removeProbeEntry = probeEntry == null ? () -> {} : ClassPath.appendForNow(probeEntry);
     Twins.start(scratch);
     Reads.watchEnvironment();
     PropertyReads.record(true);
   }
 
-  void beginRun(int number, String workingDirectory, String command, String[] ownProperties, String[] arguments)
+  /** Must come before any of the program's classes is loaded. */
+  static void prepareClasses() throws ReflectiveOperationException, IOException {
+    Internals.allowCalls(Object.class, Twins.class);
+    Class.forName(Twins.class.getName());
+    Classes.start();
+  }
+
+  void beginRun(int number, String workingDirectory, String command, String[] ownProperties)
       throws ReflectiveOperationException {
     round = number;
     propertiesBefore = new HashMap<>(properties);
@@ -66,32 +64,26 @@ final class Rehearsal {
     for (String property : ownProperties) {
       Worker.setProperty(property);
     }
-    for (int i = wrapperArguments; round == 0 && i < arguments.length; i++) {
-      search.watch(arguments[i]);
-    }
     warmup.beginRun(command);
     Reads.recordFor(round);
   }
 
-  void initialize(Class<?> main) throws ReflectiveOperationException {
-    Class.forName(main.getName(), true, main.getClassLoader());
-    staticFields.save();
+  void endRun(Throwable thrown) throws Throwable {
+    warmup.awaitEnd(thrown);
+    leftoverThreads.end();
+    Reads.pause();
+    Twins.endRun(round);
+    Twins.checkApplicationLoader();
+    reset(Twins::outlivesRun);
   }
 
-  void endRun(Throwable thrown) throws Throwable {
-    warmup.endRun(thrown);
-    Reads.pause();
-    staticFields.reset();
-    Twins.endRun(round);
+  private void reset(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException, IOException {
+    jdkState.restore();
+    warmup.restore();
     restoreProperties();
-    Locale.setDefault(locale);
-    Locale.setDefault(Locale.Category.FORMAT, formatLocale);
-    Locale.setDefault(Locale.Category.DISPLAY, displayLocale);
     Directory.assume(directory);
     Directory.forgetCanonicalPaths();
-    if (Threads.ofApplication().size() > MOST_THREADS) {
-      throw new IllegalStateException("the runs have left more than " + MOST_THREADS + " threads behind");
-    }
+    Classes.reset(outlivesRun);
   }
 
   private void restoreProperties() {
@@ -104,32 +96,48 @@ final class Rehearsal {
     PropertyReads.setForGood.clear();
     properties.keySet().retainAll(propertiesBefore.keySet());
     properties.putAll(propertiesBefore);
-    propertiesBefore = null;
   }
 
-  String keptArgument() throws ReflectiveOperationException {
-    return search.keptArgument();
+  String findStaleObject() throws ReflectiveOperationException {
+    return StaleObjects.find(Twins::outlivesRun);
   }
 
-  String stringNaming(String path) throws ReflectiveOperationException {
-    return search.stringNaming(path);
+  /** Lets go of the loaders that the last round did not use, and of all that the runs' finalizers have made. */
+  void cleanUp(int lastRound) throws ReflectiveOperationException, IOException, InterruptedException {
+    awaitFinalizers();
+    Twins.finish(lastRound);
+    reset(Twins::outlivesRun);
   }
 
-  /** If the last leftover is in a cache, empties that now and after each run, and returns its name. */
-  String emptyCache() throws ReflectiveOperationException {
-    Field cache = search.cacheWithLastLeftover();
-    return cache != null && staticFields.keepEmpty(cache) ? Holders.nameOf(cache) : null;
+  /** Finalizers and cleaners are the program's code, so they must have run before the last reset. */
+  private void awaitFinalizers() throws ReflectiveOperationException, InterruptedException {
+    while ((Boolean) Internals.method(Reference.class, "waitForReferenceProcessing").invoke(null)) {
+      Thread.onSpinWait();
+    }
+    System.runFinalization();
+    do {
+      Thread.sleep(CLEANER_MILLIS);
+    } while (Threads.all().stream().anyMatch(Rehearsal::isBusyCleaner));
+    leftoverThreads.end();
   }
 
-  /** Returns the reads that the last round did not repeat. */
-  String[] finish(int lastRound, String temporaryDirectory) throws ReflectiveOperationException, IOException {
+  private static boolean isBusyCleaner(Thread thread) {
+    return thread.getName().contains("Cleaner") && thread.getState() == Thread.State.RUNNABLE;
+  }
+
+  /** Must follow a full collection. Returns the reads that the last round did not repeat. */
+  String[] finish(int lastRound, String temporaryDirectory)
+      throws ReflectiveOperationException, IOException, InterruptedException {
+    awaitFinalizers();
     Streams.flushAll();
     for (String file : Leftovers.takeFilesToDelete()) {
       if (!file.startsWith(scratch)) {
         throw new IllegalStateException("the program wants " + file + " deleted when it exits");
       }
     }
-    Twins.finish(lastRound);
+    // Any loader that is still there might be reached by a run.
+    reset(loader -> true);
+    Classes.complete();
     removeProbeEntry.run();
     PropertyReads.record(false);
     TemporaryDirectory.moveTo(temporaryDirectory);

@@ -4,9 +4,11 @@ import java.io.File;
 import java.io.IOException;
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
 import java.net.URISyntaxException;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.file.Files;
 import java.security.CodeSource;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -19,18 +21,22 @@ import java.util.Set;
 import java.util.WeakHashMap;
 import java.util.jar.JarFile;
 import zygote.fork.Internals;
+import zygote.fork.repair.ClassPath;
+import zygote.fork.repair.Directory;
 
 /**
  * Keeps the class loaders that rehearsed runs create, so that their warm classes are not thrown away.
  *
  * <p>A new {@link URLClassLoader} of the same class, with the same parent and jars as a kept one,
- * answers with the classes of that twin. The twin in turn searches the new loader's class path, so
- * it sees directories, later additions and closing just as the new loader would.
+ * answers with the classes of that twin. The twin in turn takes on the new loader's class path and
+ * fields, so it sees directories, settings, later additions and closing just as the new loader would.
  */
-final class Twins {
+public final class Twins {
   private static final int MOST_KEPT = 256;
 
   private static final Field ENTRIES;
+  private static final Field LOCKS;
+  private static final Field CLASSES;
   private static final Method GET_URLS;
   private static final Method FIND_LOADED;
   private static final Method FIND_RESOURCE;
@@ -40,12 +46,19 @@ final class Twins {
   /** For each loader that has been asked for a class, its twin if it has one. */
   private static final Map<ClassLoader, Optional<URLClassLoader>> twins = new WeakHashMap<>();
 
+  /** The class that this thread is asking a twin for. The twin's code may ask the new loader in turn. */
+  private static final ThreadLocal<String> delegated = new ThreadLocal<>();
+
   /** Null once the rehearsal is over. No loader is kept from then on. */
   private static String scratch;
+
+  private static int checkedApplicationClasses;
 
   static {
     try {
       ENTRIES = Internals.field(URLClassLoader.class, "ucp");
+      LOCKS = Internals.field(ClassLoader.class, "parallelLockMap");
+      CLASSES = Internals.field(ClassLoader.class, "classes");
       GET_URLS = Internals.method(ENTRIES.getType(), "getURLs");
       FIND_LOADED = Internals.method(ClassLoader.class, "findLoadedClass", String.class);
       FIND_RESOURCE = findResourceMethod();
@@ -59,6 +72,7 @@ final class Twins {
   private static final class Kept {
     final URLClassLoader loader;
     final List<File> jars;
+    final List<Object> stamps;
 
     /** While a jar is open, the JDK shares its index with everyone who opens it again. */
     final List<JarFile> opened = new ArrayList<>();
@@ -75,6 +89,7 @@ final class Twins {
     Kept(URLClassLoader loader, List<File> jars) {
       this.loader = loader;
       this.jars = jars;
+      stamps = stampsOf(jars);
     }
   }
 
@@ -90,17 +105,31 @@ final class Twins {
       return null;
     }
     Class<?> loaded = (Class<?>) FIND_LOADED.invoke(twin, name);
-    if (loaded != null) {
-      return loaded.getClassLoader() == twin ? loaded : null;
+    String outer = delegated.get();
+    if (loaded != null || name.equals(outer)) {
+      return loaded != null && loaded.getClassLoader() == twin ? loaded : null;
     }
     // The twin must define the class, or the two loaders would split a package between them.
-    String file = name.replace('.', '/').concat(".class");
-    Object[] arguments = FIND_RESOURCE.getParameterCount() == 1 ? new Object[] {file} : new Object[] {file, false};
+    delegated.set(name);
     try {
-      return FIND_RESOURCE.invoke(ENTRIES.get(loader), arguments) == null ? null : twin.loadClass(name);
+      return hasClassFile(ENTRIES.get(loader), name) ? twin.loadClass(name) : null;
     } catch (ClassNotFoundException unreadable) {
       return null;
+    } finally {
+      delegated.set(outer);
     }
+  }
+
+  /** {@link URLClassLoader#findClass} is redefined to define its class in the loader that this returns. */
+  public static synchronized URLClassLoader definer(URLClassLoader loader) {
+    return twins.getOrDefault(loader, Optional.empty()).orElse(loader);
+  }
+
+  /** Whether later runs can reach the classes of this loader. */
+  static synchronized boolean outlivesRun(ClassLoader loader) {
+    ClassLoader application = ClassLoader.getSystemClassLoader();
+    return loader == null || loader == application || loader == application.getParent()
+        || kept.stream().anyMatch(each -> each.loader == loader);
   }
 
   private static synchronized URLClassLoader twinOf(URLClassLoader loader) throws ReflectiveOperationException {
@@ -132,9 +161,9 @@ final class Twins {
     }
     for (Kept candidate : new ArrayList<>(kept)) {
       if (!candidate.isInUse && candidate.jars.equals(jars) && hasSameRelatives(loader, candidate.loader)
-          && !hidesAnyClass(directories, candidate)) {
+          && !hidesAnyClass(directories, candidate) && candidate.stamps.equals(stampsOf(jars))) {
         candidate.isInUse = true;
-        Internals.set(ENTRIES, candidate.loader, ENTRIES.get(loader));
+        takeOn(loader, candidate.loader);
         return candidate.loader;
       }
     }
@@ -144,18 +173,46 @@ final class Twins {
     return null;
   }
 
+  /** A run may replace a jar before it loads it. */
+  private static List<Object> stampsOf(List<File> jars) {
+    List<Object> stamps = new ArrayList<>();
+    for (File jar : jars) {
+      try {
+        stamps.add(Files.readAttributes(Directory.NIO.getPath(jar.getPath()), "unix:dev,ino,size,ctime"));
+      } catch (IOException gone) {
+        stamps.add(gone);
+      }
+    }
+    return stamps;
+  }
+
+  /** The twin's own fields are an earlier run's. Those that name other loaders lead to equal ones, and stay. */
+  private static void takeOn(URLClassLoader loader, URLClassLoader twin) throws ReflectiveOperationException {
+    List<Field> fields = ownFields(loader);
+    fields.removeIf(field -> ClassLoader.class.isAssignableFrom(field.getType()));
+    fields.addAll(List.of(ENTRIES, LOCKS));
+    Internals.copy(fields, loader, twin);
+  }
+
+  /** Those that subclasses of {@link URLClassLoader} declare. */
+  private static List<Field> ownFields(URLClassLoader loader) {
+    List<Field> fields = new ArrayList<>();
+    for (Class<?> type = loader.getClass(); type != URLClassLoader.class; type = type.getSuperclass()) {
+      fields.addAll(Internals.fields(type, false));
+    }
+    return fields;
+  }
+
   /** Compares the parents, and every other loader that the two have in a field. */
   private static boolean hasSameRelatives(URLClassLoader loader, URLClassLoader other)
       throws ReflectiveOperationException {
     if (loader.getClass() != other.getClass() || !isSame(loader.getParent(), other.getParent())) {
       return false;
     }
-    for (Class<?> type = loader.getClass(); type != URLClassLoader.class; type = type.getSuperclass()) {
-      for (Field field : Internals.fields(type, false)) {
-        if (ClassLoader.class.isAssignableFrom(field.getType())
-            && !isSame((ClassLoader) field.get(loader), (ClassLoader) field.get(other))) {
-          return false;
-        }
+    for (Field field : ownFields(loader)) {
+      if (ClassLoader.class.isAssignableFrom(field.getType())
+          && !isSame((ClassLoader) field.get(loader), (ClassLoader) field.get(other))) {
+        return false;
       }
     }
     return true;
@@ -174,7 +231,7 @@ final class Twins {
     return twin != null && twin == Optional.ofNullable(twinOf(second)).orElse(second);
   }
 
-  private static boolean hidesAnyClass(List<File> directories, Kept candidate) {
+  private static boolean hidesAnyClass(List<File> directories, Kept candidate) throws IllegalAccessException {
     for (File directory : directories) {
       if (candidate.roots.stream().anyMatch(root -> new File(directory, root).exists())) {
         for (Class<?> type : classesOf(candidate.loader)) {
@@ -195,10 +252,9 @@ final class Twins {
       }
       each.isInUse = false;
       each.lastRound = round;
-      if (!hasOnlyClassesOfItsJars(each)) {
-        drop(each);
-        continue;
-      }
+      Set<File> added = new HashSet<>();
+      urlsOf(each.loader).forEach(url -> added.add(fileOf(url)));
+      added.removeAll(each.jars);
       URL[] urls = new URL[each.jars.size()];
       for (int i = 0; i < urls.length; i++) {
         urls[i] = each.jars.get(i).toURI().toURL();
@@ -208,6 +264,9 @@ final class Twins {
       }
       // The run may have closed its class path, or added to it.
       Internals.set(ENTRIES, each.loader, ENTRIES.get(new URLClassLoader(urls, null)));
+      if (!hasOnlyClassesOfItsJars(each, added)) {
+        drop(each);
+      }
     }
   }
 
@@ -219,10 +278,7 @@ final class Twins {
     }
   }
 
-  private static boolean hasOnlyClassesOfItsJars(Kept each) throws ReflectiveOperationException {
-    Set<File> added = new HashSet<>();
-    urlsOf(each.loader).forEach(url -> added.add(fileOf(url)));
-    added.removeAll(each.jars);
+  private static boolean hasOnlyClassesOfItsJars(Kept each, Set<File> added) throws ReflectiveOperationException {
     List<Class<?>> classes = classesOf(each.loader);
     for (Class<?> type : classes.subList(each.checkedClasses, classes.size())) {
       String name = type.getName();
@@ -232,9 +288,34 @@ final class Twins {
       if (origin != null && (added.contains(origin) || isInScratch(origin) || origin.isDirectory())) {
         return false;
       }
+      if (isGenerated(type, ENTRIES.get(each.loader))) {
+        return false;
+      }
     }
     each.checkedClasses = classes.size();
     return true;
+  }
+
+  /** The next run would find such a class under its name, where a new JVM lets it define its own. */
+  private static boolean isGenerated(Class<?> type, Object entries) throws ReflectiveOperationException {
+    return !type.getModule().isNamed() && type.getSuperclass() != Proxy.class && !hasClassFile(entries, type.getName());
+  }
+
+  private static boolean hasClassFile(Object entries, String name) throws ReflectiveOperationException {
+    String file = name.replace('.', '/').concat(".class");
+    Object[] arguments = FIND_RESOURCE.getParameterCount() == 1 ? new Object[] {file} : new Object[] {file, false};
+    return FIND_RESOURCE.invoke(entries, arguments) != null;
+  }
+
+  /** The application's loader cannot be dropped, so a run that generates a class in it fails. */
+  static void checkApplicationLoader() throws ReflectiveOperationException {
+    List<Class<?>> classes = classesOf(ClassLoader.getSystemClassLoader());
+    for (Class<?> type : classes.subList(checkedApplicationClasses, classes.size())) {
+      if (isGenerated(type, ClassPath.ENTRIES)) {
+        throw new IllegalStateException("the program generates the class " + type.getName() + " beside its own");
+      }
+    }
+    checkedApplicationClasses = classes.size();
   }
 
   static synchronized void finish(int lastRound) throws IOException {
@@ -253,19 +334,6 @@ final class Twins {
         jar.close();
       }
     }
-  }
-
-  /** The classes of this name that the application's loader and the kept ones have loaded. */
-  static synchronized Set<Class<?>> loadedClasses(String name) throws ReflectiveOperationException {
-    Set<Class<?>> found = new HashSet<>();
-    found.add((Class<?>) FIND_LOADED.invoke(ClassLoader.getSystemClassLoader(), name));
-    found.add((Class<?>) FIND_LOADED.invoke(ClassLoader.getPlatformClassLoader(), name));
-    found.add(Internals.optionalBootType(name));
-    for (Kept each : kept) {
-      found.add((Class<?>) FIND_LOADED.invoke(each.loader, name));
-    }
-    found.remove(null);
-    return found;
   }
 
   private static boolean isInScratch(File file) {
@@ -291,13 +359,8 @@ final class Twins {
 
   /** The classes that a loader has defined, oldest first. */
   @SuppressWarnings("unchecked")
-  private static List<Class<?>> classesOf(ClassLoader loader) {
-    Object classes;
-    try {
-      classes = hiddenField(loader, "classes", "Ljava/util/ArrayList;");
-    } catch (RuntimeException | NoSuchFieldError olderJdk) {
-      classes = hiddenField(loader, "classes", "Ljava/util/Vector;");
-    }
+  private static List<Class<?>> classesOf(ClassLoader loader) throws IllegalAccessException {
+    Object classes = CLASSES.get(loader);
     synchronized (classes) {
       return new ArrayList<>((Collection<Class<?>>) classes);
     }
@@ -315,7 +378,4 @@ final class Twins {
 
   /** Has every loader call {@link #find}. */
   private static native void rebind();
-
-  /** Reflection does not show the fields of {@link ClassLoader}. */
-  private static native Object hiddenField(Object loader, String name, String signature);
 }

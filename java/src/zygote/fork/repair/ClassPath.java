@@ -14,7 +14,8 @@ public final class ClassPath {
   /** What the launcher gives a template whose runs bring every entry. */
   private static final String NO_ENTRIES = "/dev/null/none";
 
-  private static final Object ENTRIES;
+  public static final Object ENTRIES;
+
   private static final Method ADD_FILE;
   private static final Method URL_OF_OPENED;
 

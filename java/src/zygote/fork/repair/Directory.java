@@ -6,10 +6,7 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.nio.file.FileSystem;
 import java.nio.file.FileSystems;
-import java.nio.file.Path;
-import java.util.IdentityHashMap;
 import java.util.List;
-import java.util.Map;
 import zygote.fork.Internals;
 
 /**
@@ -29,9 +26,6 @@ public final class Directory {
   private static final Method NEW_FILE_SYSTEM;
   private static final Field AT_STARTUP;
   private static final Field PERMISSION_BASE;
-
-  /** Files that a recipe has follow the working directory, each with the rest of its path. Null if none. */
-  private static Map<Object, String> followers;
 
   static {
     try {
@@ -78,34 +72,7 @@ public final class Directory {
     }
   }
 
-  /**
-   * If this is a File or a Path in the working directory, it will be in each later one. Returns
-   * whether it is of either type.
-   */
-  public static boolean takeAlong(Object file) throws IllegalAccessException {
-    if (!(file instanceof File || (file instanceof Path && ((Path) file).getFileSystem() == NIO))) {
-      return false;
-    }
-    String directory = (String) IO_DIRECTORY.get(IO);
-    if (file.toString().concat("/").startsWith(directory.concat("/"))) {
-      followers = followers == null ? new IdentityHashMap<>() : followers;
-      followers.put(file, file.toString().substring(directory.length()));
-    }
-    return true;
-  }
-
-  private static void moveFollowers(String directory) throws ReflectiveOperationException {
-    for (Map.Entry<Object, String> follower : followers.entrySet()) {
-      File file = new File(directory, follower.getValue());
-      Object moved = follower.getKey() instanceof File ? file : NIO.getPath(file.getPath());
-      Internals.copy(Internals.fields(moved.getClass(), false), moved, follower.getKey());
-    }
-  }
-
   private static void repoint(String directory) throws ReflectiveOperationException {
-    if (followers != null) {
-      moveFollowers(directory);
-    }
     Internals.set(AT_STARTUP, null, directory);
     Internals.set(IO_DIRECTORY, IO, directory);
     Internals.copy(NIO_DIRECTORY, NEW_FILE_SYSTEM.invoke(NIO.provider(), directory), NIO);

@@ -11,10 +11,11 @@ import java.util.List;
 import java.util.Map;
 import zygote.Zygote;
 import zygote.fork.Internals;
+import zygote.fork.reset.Classes;
 
 /**
  * The shutdown hooks and delete-on-exit files of one warm-up run. Those that a class initializer
- * asked for stay, because no worker runs that initializer again. A worker's own main adds the rest.
+ * asked for stay, unless each worker runs that initializer again. A worker's own main adds the rest.
  */
 public final class Leftovers {
   private final List<Thread> runHooks = Collections.synchronizedList(new ArrayList<>());
@@ -86,7 +87,7 @@ public final class Leftovers {
   }
 
   private static <T> boolean noteUnlessInitializing(List<T> notes, T item) {
-    if (Zygote.isWorker() || Internals.isInitializing()) {
+    if (Zygote.isWorker() || Classes.isInitializingForGood()) {
       return true;
     }
     return notes.add(item);

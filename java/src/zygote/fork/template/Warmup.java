@@ -48,13 +48,21 @@ public final class Warmup {
     System.setProperty("sun.java.command", command);
   }
 
-  /** Ends a run as the VM would have, and throws what {@code main} threw unless it was exiting. */
-  public void endRun(Throwable thrown) throws Throwable {
+  void endRun(Throwable thrown) throws Throwable {
+    awaitEnd(thrown);
+    restore();
+  }
+
+  /** Waits as the VM would have, and throws what {@code main} threw unless it was exiting. */
+  public void awaitEnd(Throwable thrown) throws Throwable {
     if (thrown != null && !exited) {
       throw thrown;
     }
     Thread.interrupted();
     awaitNewThreads();
+  }
+
+  public void restore() throws ReflectiveOperationException {
     main.setName(name);
     main.setPriority(priority);
     main.setContextClassLoader(loader);

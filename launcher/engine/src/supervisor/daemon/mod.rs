@@ -12,7 +12,7 @@ mod requests;
 mod runs;
 pub mod start;
 mod templates;
-mod warm;
+pub mod warm;
 
 use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd};

@@ -19,6 +19,8 @@ struct Run {
     /// `None` once the worker has closed its end.
     worker: Option<Channel<SpareOrder, WorkerEvent>>,
     template: Pid,
+    /// Whether it is a run of a warm template's check.
+    is_check: bool,
 }
 
 /// Something that a worker found out, and the template that it was forked from.
@@ -62,12 +64,12 @@ impl Runs {
         request: RunRequest,
     ) {
         client.tell(&Reply::Worker { pid: spare.pid, is_warm: template.spares.is_warm });
-        self.total += u64::from(self.assign(spare, template.pid, client, request.limits, true));
+        self.total += u64::from(self.assign(spare, template.pid, client, request.limits, false));
     }
 
     /// For a run of a warm template's check, which is not counted.
     pub fn start_check(&mut self, spare: Spare, template: Pid, checker: Connection, limits: Limits) {
-        self.assign(spare, template, checker, limits, false);
+        self.assign(spare, template, checker, limits, true);
     }
 
     /// False if the spare is gone. The client then sees its connection close, and asks again.
@@ -77,16 +79,17 @@ impl Runs {
         template: Pid,
         client: Connection,
         limits: Limits,
-        reports_pages: bool,
+        is_check: bool,
     ) -> bool {
         let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
         let cgroup_entrances = client.cgroup_entrances.clone();
-        let assignment = Assignment { caller_pid, caller_uid, limits, reports_pages, cgroup_entrances };
+        let assignment =
+            Assignment { caller_pid, caller_uid, limits, reports_pages: !is_check, cgroup_entrances };
         if spare.assign(client.channel.as_fd(), assignment).is_err() {
             spare.pid.signal(libc::SIGKILL);
             return false;
         }
-        self.by_pid.insert(spare.pid, Run { client, worker: Some(spare.channel), template });
+        self.by_pid.insert(spare.pid, Run { client, worker: Some(spare.channel), template, is_check });
         true
     }
 
@@ -97,6 +100,10 @@ impl Runs {
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) -> Vec<Report> {
         let Some(run) = self.by_pid.get_mut(&child) else { return Vec::new() };
+        if run.is_check && status.has_ended() {
+            // A sample must leave no process behind.
+            child.signal_group(libc::SIGKILL);
+        }
         run.client.tell(&Reply::Changed(status));
         let reports = run.read_reports();
         if status.has_ended() {

@@ -1,4 +1,4 @@
-//! Works out what a rehearsed program may have kept.
+//! Works out what the JDK's classes that are not reset may have kept from a rehearsal.
 //!
 //! What the last round still read is read afresh by every run. What only an earlier round read may be in the
 //! heap, so it must be the same for a real run. If it cannot be the same, the template is refused.
@@ -9,20 +9,20 @@ use os::words::{self, Word};
 
 use super::file_trace::{Place, Record};
 use super::java_side::{Read, Source};
+use crate::confine::NETWORK;
 use crate::recipe::format::Tolerance;
 use crate::spec::Rehearsal;
+use crate::template::control;
 use crate::wire::warm::Assumptions;
 
 /// Stands for every name, where the program listed or copied them all.
 const ALL: &str = "*";
-/// These methods of the JDK keep the working directory in a field that is cleared, or that every worker overwrites.
-const REPAIRED_SITES: [&str; 2] = [
-    "java.io.FilePermission.<clinit>",
-    "com.sun.org.apache.xerces.internal.impl.XMLEntityManager.getUserDir",
-];
+/// This method of the JDK keeps the working directory in a field that every worker overwrites.
+const REPAIRED_SITE: &str = "java.io.FilePermission.<clinit>";
 
-pub fn check_denials(rehearsal: &Rehearsal, record: &Record) -> Result<()> {
+pub fn check_denials(rehearsal: &Rehearsal, record: &Record, has_failed: bool) -> Result<()> {
     match &record.first_denial {
+        Some(attempt) if attempt == NETWORK && !has_failed => Ok(()),
         Some(attempt) if !rehearsal.recipe.description.tolerates(Tolerance::Writes) => {
             bail!("the program {attempt}")
         }
@@ -43,7 +43,7 @@ pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptio
             Place::Input(_, path) if path.as_os_str().is_empty() => {}
             Place::Input(_, path) if !used.existed => assumptions.absent_files.push(words::of(&path).into()),
             Place::Input(_, path) if is_read => {
-                bail!("the program read {path:?} only once, and may have kept its content")
+                bail!("a part of the JDK that the program uses reads {path:?} only once")
             }
             Place::Resource(path) if !used.existed => {
                 assumptions.absent_resources.push(words::of(&path).into())
@@ -63,13 +63,14 @@ pub fn from_reads(rehearsal: &Rehearsal, reads: &[Read], assumptions: &mut Assum
     let harmless = &rehearsal.recipe.description.harmless;
     let is_harmless =
         |read: &Read| read.site.split(' ').any(|frame| harmless.iter().any(|start| frame.starts_with(start)));
-    let is_repaired = |read: &Read| {
-        read.name == "user.dir" && read.site.split(' ').any(|frame| REPAIRED_SITES.contains(&frame))
-    };
+    let is_repaired =
+        |read: &Read| read.name == "user.dir" && read.site.split(' ').any(|frame| frame == REPAIRED_SITE);
     let mut kept = Vec::new();
     for read in reads.iter().filter(|read| !is_harmless(read) && !is_repaired(read)) {
-        let mut refuse =
-            |what: &str| kept.push(format!("{what} (read once by {})", read.site.replace(' ', " from ")));
+        let mut refuse = |what: &str| {
+            control::note(format!("{what} is read once by {}", read.site.replace(' ', " from ")));
+            kept.push(what.to_owned());
+        };
         match (read.source, &read.name[..]) {
             (Source::Environment, ALL) => refuse("the whole environment"),
             (Source::Environment, "PWD") | (Source::Properties, "user.dir") => {
@@ -85,7 +86,9 @@ pub fn from_reads(rehearsal: &Rehearsal, reads: &[Read], assumptions: &mut Assum
         }
     }
     if !kept.is_empty() {
-        bail!("the program may have kept {}", kept.join(", and "));
+        kept.sort();
+        kept.dedup();
+        bail!("a part of the JDK that the program uses keeps {}", kept.join(", and "));
     }
     for names in [&mut assumptions.variables, &mut assumptions.properties] {
         names.sort();

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use os::file_stamps::FileStamps;
 use os::watch::Access;
 
-use crate::confine::Observer;
+use crate::confine::{NETWORK, Observer};
 
 /// The kernel's files change all the time, and nothing could be concluded from them.
 const UNWATCHED: [&str; 3] = ["/proc", "/sys", "/dev"];
@@ -67,7 +67,7 @@ impl FileTrace {
 }
 
 impl Observer for FileTrace {
-    fn on_allowed(&mut self, access: &Access) {
+    fn on_allowed(&mut self, _: os::Pid, access: &Access) {
         let mut record = self.record();
         match access {
             Access::Read(path) => record.note(path, true),
@@ -78,7 +78,9 @@ impl Observer for FileTrace {
     }
 
     fn on_denied(&mut self, attempt: String) {
-        self.record().first_denial.get_or_insert(attempt);
+        let mut record = self.record();
+        record.first_denial.take_if(|earlier| earlier == NETWORK);
+        record.first_denial.get_or_insert(attempt);
     }
 }
 

@@ -3,12 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use jni::objects::{JClass, JObject, JString};
-use jni::signature::RuntimeFieldSignature;
-use jni::strings::JNIString;
-use jni::{Env, JValue, jni_sig};
+use jni::objects::{JClass, JObject};
+use jni::{Env, jni_sig};
 use jvm::vm::{MainClass, helper};
-use natives::strings;
 use os::words::{self, Word};
 use registry::{BootClass, Proc, native, with_frame};
 
@@ -22,10 +19,7 @@ const REHEARSAL: BootClass = BootClass("zygote.fork.rehearsal.Rehearsal");
 pub const PROC: Proc = Proc::new(
     c"register_zygote_fork_rehearsal_Twins",
     c"zygote.fork.rehearsal.Twins",
-    &[
-        native! { static fn rebind() },
-        native! { static fn hidden_field(loader: JObject, name: JString, signature: JString) -> JObject },
-    ],
+    &[native! { static fn rebind() }],
 );
 
 #[derive(Clone, Copy)]
@@ -57,6 +51,12 @@ pub fn main_class<'local>(env: &mut Env<'local>, plan: &Plan) -> Result<MainClas
     Ok(MainClass::of(class))
 }
 
+/// Has every class that is loaded from now on rewritten, so that it can be reset.
+pub fn prepare_classes(env: &mut Env) -> Result<()> {
+    call_static!(env, REHEARSAL, "prepareClasses", "()V")?;
+    Ok(())
+}
+
 /// Makes the calling thread look like the one that created the VM, which has ended.
 pub fn take_over(env: &mut Env) -> Result<()> {
     call_static!(env, REHEARSAL, "takeOver", "()V")?;
@@ -68,33 +68,16 @@ pub struct Stage<'local>(JObject<'local>);
 
 impl<'local> Stage<'local> {
     pub fn new(env: &mut Env<'local>, rehearsal: &Rehearsal, probe_entry: Option<&Path>) -> Result<Self> {
-        let description = &rehearsal.recipe.description;
-        let clear = strings::to_array(env, &description.clear)?;
-        let restore = strings::to_array(env, &description.restore)?;
-        let relocate = strings::to_array(env, &description.relocate)?;
-        let harmless = strings::to_array(env, &description.harmless)?;
         let scratch = helper::platform_string(env, words::of(&rehearsal.scratch))?;
         let probe = probe_entry
             .map(|entry| helper::platform_string(env, words::of(entry)))
             .transpose()?
             .unwrap_or_default();
-        let signature = jni_sig!(
-            "([Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;I)V"
-        );
-        let wrappers = JValue::Int(description.wrapper_arguments.len() as i32);
-        let arguments = [
-            (&clear).into(),
-            (&restore).into(),
-            (&relocate).into(),
-            (&harmless).into(),
-            (&scratch).into(),
-            (&probe).into(),
-            wrappers,
-        ];
-        Ok(Self(env.new_object(REHEARSAL, signature, &arguments)?))
+        let signature = jni_sig!("(Ljava/lang/String;Ljava/lang/String;)V");
+        Ok(Self(env.new_object(REHEARSAL, signature, &[(&scratch).into(), (&probe).into()])?))
     }
 
-    /// `properties` are each `name=value`, and `arguments` is the `String[]` for `main`.
+    /// `properties` are each `name=value`.
     pub fn begin_run(
         &self,
         env: &mut Env,
@@ -102,7 +85,6 @@ impl<'local> Stage<'local> {
         directory: &Path,
         command: &[u8],
         properties: &[Word],
-        arguments: &JObject,
     ) -> Result<()> {
         let (directory, command) =
             (helper::platform_string(env, words::of(directory))?, helper::platform_string(env, command)?);
@@ -111,19 +93,12 @@ impl<'local> Stage<'local> {
             env,
             &self.0,
             "beginRun",
-            "(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;)V",
+            "(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;)V",
             round as i32,
             &directory,
             &command,
-            &properties,
-            arguments
+            &properties
         )?;
-        Ok(())
-    }
-
-    /// Initializes the main class, and notes the values of the fields that are to be restored.
-    pub fn initialize(&self, env: &mut Env, main: &MainClass) -> Result<()> {
-        call!(env, &self.0, "initialize", "(Ljava/lang/Class;)V", main.class())?;
         Ok(())
     }
 
@@ -136,26 +111,20 @@ impl<'local> Stage<'local> {
         Ok(())
     }
 
-    /// Describes an argument of the first round that is still reachable.
-    pub fn kept_argument(&self, env: &mut Env) -> Result<Option<String>> {
-        let found = call!(env, &self.0, "keptArgument", "()Ljava/lang/String;")?;
-        optional_string(env, found)
+    /// The class of an object that the JDK holds from an earlier run, and the fields through which it does.
+    pub fn find_stale_object(&self, env: &mut Env) -> Result<Option<(String, String)>> {
+        let found = call!(env, &self.0, "findStaleObject", "()Ljava/lang/String;")?;
+        let found = optional_string(env, found)?;
+        Ok(found
+            .and_then(|found| found.split_once('\n').map(|(class, fields)| (class.into(), fields.into()))))
     }
 
-    /// Describes a reachable string that contains this path.
-    pub fn string_naming(&self, env: &mut Env, path: &Path) -> Result<Option<String>> {
-        let path = helper::platform_string(env, words::of(path))?;
-        let found = call!(env, &self.0, "stringNaming", "(Ljava/lang/String;)Ljava/lang/String;", &path)?;
-        optional_string(env, found)
+    pub fn clean_up(&self, env: &mut Env, last_round: usize) -> Result<()> {
+        call!(env, &self.0, "cleanUp", "(I)V", last_round as i32)?;
+        Ok(())
     }
 
-    /// If the last leftover is in a cache, has that emptied from now on, and returns the name of its field.
-    pub fn empty_cache(&self, env: &mut Env) -> Result<Option<String>> {
-        let found = call!(env, &self.0, "emptyCache", "()Ljava/lang/String;")?;
-        optional_string(env, found)
-    }
-
-    /// Puts the JDK's state back to that of the template. Returns the reads that `last_round` did not repeat.
+    /// Must follow a full collection. Returns the reads that `last_round` did not repeat.
     pub fn finish(&self, env: &mut Env, plan: &Plan, last_round: usize) -> Result<Vec<Read>> {
         let inputs = VmInputs::of(&plan.spec.invocation);
         let temporary = inputs.values(b"-Djava.io.tmpdir=").last().unwrap_or(b"/tmp");
@@ -186,18 +155,4 @@ impl<'local> Stage<'local> {
 
 fn rebind(env: &mut Env, _: JClass) -> Result<()> {
     twins::install(env)
-}
-
-fn hidden_field<'local>(
-    env: &mut Env<'local>,
-    _: JClass<'local>,
-    loader: JObject<'local>,
-    name: JString<'local>,
-    signature: JString<'local>,
-) -> Result<JObject<'local>> {
-    let (name, signature) = (
-        JNIString::new(name.try_to_string(env)?),
-        RuntimeFieldSignature::from_str(signature.try_to_string(env)?)?,
-    );
-    Ok(env.get_field(&loader, name, signature.field_signature())?.l()?)
 }

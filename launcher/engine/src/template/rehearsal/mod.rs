@@ -26,7 +26,7 @@ use registry::exception::explain;
 pub use rounds::NEEDS_TERMINALS;
 
 use super::control::give_up;
-use crate::confine::Guard;
+use crate::confine::{self, Guard};
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
 
@@ -41,7 +41,7 @@ pub struct ConfinedThread {
 }
 
 /// Options for a VM that is rehearsed, which its workers do not list.
-pub fn vm_options(rehearsal: &Rehearsal) -> Vec<Word> {
+pub fn vm_options(plan: &Plan, rehearsal: &Rehearsal) -> Vec<Word> {
     // Compiled code would hold on to the scratch directories that these classes have in static fields.
     let classes = [
         "jdk/internal/util/StaticProperty",
@@ -51,10 +51,12 @@ pub fn vm_options(rehearsal: &Rehearsal) -> Vec<Word> {
     ];
     let mut options: Vec<Word> =
         classes.iter().map(|class| format!("-XX:CompileCommand=exclude,{class}.*").into()).collect();
-    // Hot code would otherwise throw exceptions without the message and the stack trace that a new JVM gives.
-    options.push("-XX:-OmitStackTraceInFastThrow".into());
+    // Newer JDKs let compiled code hold on to an enum's constants, which each run makes anew.
+    options.push("-XX:CompileCommand=dontinline,java/lang/Class.getEnumConstantsShared".into());
+    options.push("-XX:CompileCommand=dontinline,java/lang/Class.enumConstantDirectory".into());
     options
         .push([b"-Djava.io.tmpdir=", words::of(&scratch::temporary_directory(&rehearsal.scratch))].concat());
+    options.extend(confine::user_options(&plan.spec.invocation));
     options
 }
 
@@ -118,4 +120,4 @@ fn run(
     })
 }
 
-pub use java_side::{PROC, main_class, take_over};
+pub use java_side::{PROC, main_class, prepare_classes, take_over};

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use jni::Env;
 use jvm::vm::MainClass;
 use os::descriptors;
@@ -17,7 +17,8 @@ use super::file_trace::{self, FileTrace, Run};
 use super::java_side::{self, Stage};
 use super::jdk_warnings;
 use super::pace::{Pace, Stopwatch};
-use crate::recipe::format::{Sample, Tolerance};
+use crate::confine;
+use crate::recipe::format::Sample;
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::template::control::{self, begin_step};
@@ -65,8 +66,13 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
 impl Rounds<'_, '_> {
     fn run_round(&mut self, env: &mut Env) -> Result<()> {
         let (round, started) = (self.pace.rounds.len(), Instant::now());
-        let samples = self.rehearsal.recipe.description.samples.iter().enumerate();
-        for (index, sample) in samples.filter(|(_, sample)| !sample.held_out) {
+        let mut samples: Vec<_> = self.rehearsal.samples().filter(|(_, sample)| !sample.held_out).collect();
+        // A sample that works only after another one must not go unnoticed.
+        if round % 2 == 1 {
+            samples.reverse();
+        }
+        for (index, sample) in samples {
+            control::report(&TemplateEvent::Rehearses(Some(index)), &[]);
             let step = format!("round {} of sample {}", round + 1, index + 1);
             begin_step(step.clone());
             let directory = self.rehearsal.scratch.join(format!("round-{round}/sample-{index}"));
@@ -75,14 +81,17 @@ impl Rounds<'_, '_> {
             let is_first_run = self.pace.is_before_first_run();
             let errors = (is_first_run && !self.plan.terminals.stderr).then(Capture::new).transpose()?;
             self.redirect(sample, errors.as_ref())?;
-            self.trace.record().run = Some(Run { round, sample: index, directory: directory.clone() });
+            self.trace.record().run =
+                Some(Run { round, sample: index as usize, directory: directory.clone() });
             let stopwatch = Stopwatch::start();
             let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
             self.pace.note_run(stopwatch.undisturbed_time());
             self.trace.record().run = None;
             let ran = explain(env, ran);
-            conclusions::check_denials(self.rehearsal, &self.trace.record())?;
-            ran.with_context(|| format!("{step} failed"))?;
+            conclusions::check_denials(self.rehearsal, &self.trace.record(), ran.is_err())?;
+            ran.with_context(|| {
+                format!("the program fails when its sample {} is repeated (round {})", index + 1, round + 1)
+            })?;
             if let Some(errors) = errors {
                 let warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
                 control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
@@ -91,11 +100,17 @@ impl Rounds<'_, '_> {
             if self.trace.record().has_asked_for_terminal {
                 ensure!(self.plan.terminals == self.rehearsal.surroundings.terminals, NEEDS_TERMINALS);
             }
+            if round == 0 {
+                confine::end_leftover_processes();
+                self.check_leftovers(env)?;
+            }
         }
+        control::report(&TemplateEvent::Rehearses(None), &[]);
+        confine::end_leftover_processes();
         std::env::set_current_dir("/")?;
         scratch::remove(&self.rehearsal.scratch.join(format!("round-{round}")));
         self.pace.rounds.push(started.elapsed());
-        if round == 1 { self.check_leftovers(env) } else { Ok(()) }
+        Ok(())
     }
 
     fn redirect(&self, sample: &Sample, errors: Option<&Capture>) -> Result<()> {
@@ -113,45 +128,31 @@ impl Rounds<'_, '_> {
         let class_path = self.rehearsal.surroundings.per_run.class_path.iter();
         properties.extend(class_path.map(|whole| [b"java.class.path=", &whole[..]].concat()));
         let arguments = jvm::vm::helper::platform_strings(env, &arguments)?;
-        self.stage.begin_run(env, round, directory, &command, &properties, &arguments)?;
-        self.stage.initialize(env, &self.main)?;
+        self.stage.begin_run(env, round, directory, &command, &properties)?;
         self.main.call_with(env, &arguments);
         self.stage.end_run(env, sample.status != 0)
     }
 
-    /// What the first round left in the heap and the second did not replace may stay for good.
     fn check_leftovers(&self, env: &mut Env) -> Result<()> {
         begin_step("looking for what the samples left behind".into());
-        while let Some(leftover) = with_frame(env, |env| self.find_leftover(env))? {
-            let cache = self.stage.empty_cache(env)?.context(leftover)?;
-            control::note(format!("emptying the cache {cache} after each run"));
-        }
-        Ok(())
-    }
-
-    fn find_leftover(&self, env: &mut Env) -> Result<Option<String>> {
-        let description = &self.rehearsal.recipe.description;
-        heap::collect(env)?;
-        if !description.tolerates(Tolerance::Arguments)
-            && let Some(argument) = self.stage.kept_argument(env)?
-        {
-            return Ok(Some(format!("the program keeps its argument {argument}")));
-        }
-        if description.tolerates(Tolerance::Paths) {
-            return Ok(None);
-        }
-        let text = self.stage.string_naming(env, &self.rehearsal.scratch.join("round-0"))?;
-        Ok(text.map(|text| format!("the program keeps a path of an earlier run: {text}")))
+        let Some((class, fields)) = with_frame(env, |env| self.stage.find_stale_object(env))? else {
+            return Ok(());
+        };
+        control::note(format!("an object of the class {class} is still reachable through {fields}"));
+        bail!("the program hands the JDK an object of its own ({class}), which cannot be taken back")
     }
 
     fn conclude(&self, env: &mut Env) -> Result<()> {
-        begin_step("a before-freeze callback".into());
-        let called = natives::zygote::run_before_freeze(env);
-        explain(env, called).context("a before-freeze callback failed")?;
         let (times, last_round) = (&self.pace.rounds, self.pace.rounds.len() - 1);
+        self.check_leftovers(env)?;
+        // What one collection finalizes can leave more for the next.
+        for _ in 0..2 {
+            self.stage.clean_up(env, last_round)?;
+            heap::collect(env)?;
+        }
         let reads = self.stage.finish(env, self.plan, last_round)?;
         let record = std::mem::take(&mut *self.trace.record());
-        conclusions::check_denials(self.rehearsal, &record)?;
+        conclusions::check_denials(self.rehearsal, &record, false)?;
         let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
         let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
         conclusions::from_reads(self.rehearsal, &reads, &mut assumptions)?;

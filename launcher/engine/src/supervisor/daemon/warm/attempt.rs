@@ -8,6 +8,7 @@ use os::limits::Limits;
 use os::poll::{Readable, now};
 use os::process::WaitStatus;
 use os::terminal::Terminals;
+use os::words::Word;
 
 use crate::check;
 use crate::recipe::scratch::Scratch;
@@ -43,6 +44,8 @@ pub struct Attempt {
     pub template: TemplateHandle,
     /// Whether its passing has been logged and recorded.
     pub is_announced: bool,
+    /// A run that lacks one of these is not warm.
+    pub required_options: Vec<Word>,
     checker: Option<Checker>,
     verdict: Option<Result<(), Failure>>,
     /// It comes last, so that it is deleted after the processes that use it are killed.
@@ -60,10 +63,15 @@ impl Attempt {
             rehearsal,
             template,
             is_announced: false,
+            required_options: Vec::new(),
             checker: None,
             verdict: None,
             _scratch: scratch,
         })
+    }
+
+    pub fn template_terminals(&self) -> Terminals {
+        self.plan.terminals
     }
 
     pub fn state(&self) -> WarmState {
@@ -104,7 +112,14 @@ impl Attempt {
                     checker.waiting = checker.channel.take_descriptors().pop();
                     continue;
                 }
-                Ok(Some(CheckEvent::Passed)) => Ok(()),
+                Ok(Some(CheckEvent::Passed(required))) => {
+                    self.required_options = required;
+                    Ok(())
+                }
+                Ok(Some(CheckEvent::Unusable(sample, reason))) => {
+                    self.template.sample = Some(sample);
+                    Err(Failure::Refused(reason))
+                }
                 Ok(Some(CheckEvent::Failed(reason))) => Err(Failure::Refused(reason)),
                 Err(_) => Err(Failure::Lost("the checker has gone".into())),
             };

@@ -3,12 +3,15 @@
 use os::file_stamps::FileStamps;
 use os::words::{self, Word};
 
+use crate::recipe::program::Program;
 use crate::recipe::{Recipe, library};
 use crate::spec::Plan;
 use crate::wire::warm::Surroundings;
 
-pub struct Candidates {
-    main_class: Option<String>,
+pub struct Candidates<'a> {
+    plan: &'a Plan,
+    /// It takes reading jars, so it waits until a recipe has its main class.
+    program: Option<Program>,
     /// `None` until a run has asked.
     listing: Option<Listing>,
 }
@@ -20,20 +23,22 @@ struct Listing {
     recipes: Vec<Recipe>,
 }
 
-impl Candidates {
-    pub fn new(plan: &Plan) -> Self {
-        Self { main_class: plan.spec.invocation.main_class(&plan.directory), listing: None }
+impl<'a> Candidates<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, program: None, listing: None }
     }
 
     pub fn suits(&self, recipe: &Recipe, run: &Surroundings) -> bool {
-        self.main_class.as_ref().is_some_and(|main_class| recipe.suits(main_class, &run.arguments))
+        self.program.as_ref().is_some_and(|program| recipe.suits(program, &run.arguments))
     }
 
     pub fn recipe_for(&mut self, run: &Surroundings) -> Option<Recipe> {
         let is_current =
             |known: &Listing| known.folder == run.recipes && known.stamps.first_change().is_none();
         if !self.listing.as_ref().is_some_and(is_current) {
-            self.listing = Some(Listing::read(run.recipes.clone(), self.main_class.as_ref()?));
+            let main_class = self.plan.spec.invocation.main_class(&self.plan.directory)?;
+            let listing = self.listing.insert(Listing::read(run.recipes.clone(), &main_class));
+            self.program = listing.recipes.first().and_then(|_| self.plan.program());
         }
         self.listing.as_ref()?.recipes.iter().find(|recipe| self.suits(recipe, run)).cloned()
     }

@@ -8,8 +8,8 @@ use crate::wire::warm::Surroundings;
 pub enum Fit {
     Serves,
     NotReady,
-    /// The run has a file that the rehearsed program found missing and will not look for again.
-    WouldOverlook(String),
+    /// No rehearsal could serve the run, for this reason.
+    Unsuited(String),
     /// Another rehearsal could serve the run, since it differs from this one only in what is named.
     Differs(String),
     OtherRecipe,
@@ -26,8 +26,12 @@ impl Fit {
             Self::Differs("an option that only a first run applies".into())
         } else if let Some(difference) = assumptions.first_difference(rehearsed, run) {
             Self::Differs(difference)
+        } else if let Some(option) = attempt.required_options.iter().find(|it| !run.arguments.contains(it)) {
+            Self::Unsuited(format!("a sample failed its check without {:?}", String::from_utf8_lossy(option)))
+        } else if let Some(file) = assumptions.first_unexpected_file(run) {
+            Self::Unsuited(format!("the program would not notice {file}"))
         } else {
-            assumptions.first_unexpected_file(run).map_or(Self::Serves, Self::WouldOverlook)
+            Self::Serves
         }
     }
 }

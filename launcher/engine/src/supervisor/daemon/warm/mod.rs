@@ -3,8 +3,10 @@
 mod attempt;
 mod candidates;
 mod fit;
+pub mod trial;
 
 use std::os::fd::BorrowedFd;
+use std::path::Path;
 
 use anyhow::Result;
 use attempt::Attempt;
@@ -18,7 +20,6 @@ use os::terminal::Terminals;
 use super::callers::Connection;
 use super::queue::Queue;
 use super::runs::{Report, Runs};
-use crate::recipe::Recipe;
 use crate::recipe::scratch::Scratch;
 use crate::spec::{Rehearsal, Requirements};
 use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
@@ -38,7 +39,7 @@ pub struct Warm<'a> {
     requirements: &'a Requirements,
     directory: &'a RuntimeDir,
     name: String,
-    candidates: Candidates,
+    candidates: Candidates<'a>,
     attempt: Option<Attempt>,
     /// The last recipe that was tried, and its refusal if it had one.
     last_tried: Option<(String, Option<Verdict>)>,
@@ -125,8 +126,8 @@ impl<'a> Warm<'a> {
                     self.misses = 0;
                     return true;
                 }
-                Fit::WouldOverlook(file) => {
-                    tracing::info!("not warm: the program would not notice {file}");
+                Fit::Unsuited(reason) => {
+                    tracing::info!("not warm: {reason}");
                     self.misses = 0;
                     return false;
                 }
@@ -142,12 +143,14 @@ impl<'a> Warm<'a> {
             }
             self.patience = self.patience.saturating_mul(2);
         }
-        self.start(recipe, run.clone(), Terminals::NONE, Vec::new());
+        self.start(Rehearsal::new(recipe, run.clone(), Path::new("")), Terminals::NONE);
         false
     }
 
-    fn start(&mut self, recipe: Recipe, run: Surroundings, terminals: Terminals, jdk_warnings: Vec<u8>) {
-        let (subject, key) = (Subject::of(&recipe), &self.requirements.key);
+    /// The rehearsal gets its scratch directory here.
+    fn start(&mut self, rehearsal: Rehearsal, terminals: Terminals) {
+        let recipe = &rehearsal.recipe;
+        let (subject, key) = (Subject::of(recipe), &self.requirements.key);
         // The refusal is also kept here, in case the runtime directory could not take it.
         let kept =
             self.last_tried.take().and_then(|(_, refusal)| refusal).filter(|it| it.refuses(subject, key));
@@ -163,7 +166,7 @@ impl<'a> Warm<'a> {
             let scratch = Scratch::create(&self.directory.file(&self.name, SCRATCH))?;
             Attempt::start(
                 &self.requirements.plan,
-                Rehearsal { jdk_warnings, ..Rehearsal::new(recipe, run, &scratch.root) },
+                Rehearsal { scratch: scratch.root.clone(), ..rehearsal },
                 scratch,
                 terminals,
             )
@@ -185,14 +188,24 @@ impl<'a> Warm<'a> {
 
     fn on_failure(&mut self, failure: &Failure) {
         let Some(mut attempt) = self.attempt.take() else { return };
-        let (rehearsal, mut inputs) =
+        let (mut rehearsal, mut inputs) =
             (attempt.rehearsal.clone(), std::mem::take(&mut attempt.template.inputs));
-        let jdk_warnings = std::mem::take(&mut attempt.template.jdk_warnings);
+        rehearsal.jdk_warnings = std::mem::take(&mut attempt.template.jdk_warnings);
+        let is_dispensable =
+            |failed: &u32| rehearsal.samples().any(|(index, sample)| index != *failed && !sample.held_out);
+        let (dispensable, terminals) =
+            (attempt.template.sample.filter(is_dispensable), attempt.template_terminals());
         drop(attempt);
         match failure {
             Failure::Refused(reason) if reason == NEEDS_TERMINALS => {
                 let terminals = rehearsal.surroundings.terminals;
-                self.start(rehearsal.recipe, rehearsal.surroundings, terminals, jdk_warnings);
+                self.start(rehearsal, terminals);
+            }
+            Failure::Refused(_) if dispensable.is_some() => {
+                rehearsal.left_out.extend(dispensable);
+                let numbers: Vec<_> = rehearsal.left_out.iter().map(|index| index + 1).collect();
+                tracing::info!("the rehearsal leaves out the samples {numbers:?}, which failed");
+                self.start(rehearsal, terminals);
             }
             Failure::Lost(reason) => tracing::info!("the warm template was lost: {reason}"),
             // The reason may quote the environment, which stays out of the log.
@@ -240,6 +253,7 @@ impl<'a> Warm<'a> {
             recipe: recipe.clone(),
             state: self.attempt.as_ref().map_or(without_template, Attempt::state),
             runs: self.runs,
+            reason: refusal.as_ref().and_then(|refusal| refusal.reason.clone()),
             pids: self.template().map(TemplateHandle::pids).unwrap_or_default(),
         })
     }

@@ -1,0 +1,126 @@
+package zygote.fork.reset;
+
+import java.lang.invoke.CallSite;
+import java.lang.invoke.MethodHandle;
+import java.lang.invoke.MethodType;
+import java.util.Arrays;
+import java.util.Iterator;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import java.zygote.Barrier;
+import jdk.internal.vm.annotation.Hidden;
+import zygote.fork.Internals;
+
+/** The slow way through a {@link Barrier}, which each site takes once in a run. */
+final class Barriers implements Barrier.Handler {
+  private static final StackWalker WALKER = StackWalker.getInstance(StackWalker.Option.RETAIN_CLASS_REFERENCE);
+
+  private final boolean[] passed = (boolean[]) Internals.field(Barrier.class, "PASSED").get(null);
+  private final boolean[] open = (boolean[]) Internals.field(Barrier.class, "OPEN").get(null);
+
+  /** The class that each site initializes. A thread that misses another's entry only looks it up again. */
+  private volatile ClassState[] targets = new ClassState[1 << 12];
+
+  Barriers() throws ReflectiveOperationException {
+    // The first walk loads classes, which is better done here than inside a barrier.
+    WALKER.walk(new Caller(0));
+    Internals.field(Barrier.class, "handler").set(null, this);
+  }
+
+  @Hidden
+  @Override
+  public void pass(int site) {
+    ClassState target = targetOf(site);
+    if (target != null && target.initialize() && site < passed.length) {
+      passed[site] = true;
+      // A branch here would be one that no rehearsed run took, which compiled code handles slowly.
+      open[site] = target.isInert | ClassState.isComplete();
+    }
+  }
+
+  @Hidden
+  @Override
+  public boolean isInitializing(int site) {
+    ClassState own = targetOf(site);
+    if (own.isRunning()) {
+      return true;
+    }
+    // The VM has called the initializer. A barrier follows, unless native code is what uses the class.
+    if (own.has(Catalog.HAS_STATIC_NATIVE) || isNativeCode(WALKER.walk(new Caller(1)))) {
+      own.initialize();
+    }
+    return false;
+  }
+
+  private static boolean isNativeCode(StackWalker.StackFrame frame) {
+    // A library's JNI_OnLoad runs below the JDK's method that loads it.
+    return frame != null && frame.isNativeMethod()
+        && (frame.getDeclaringClass().getClassLoader() != null || frame.getMethodName().startsWith("load"));
+  }
+
+  @Override
+  public CallSite link(MethodHandle bootstrap, MethodType type, Object[] arguments) {
+    return new RelinkedSite(bootstrap, type, arguments);
+  }
+
+  /** Null if the class cannot be loaded. The instruction after the barrier then reports that. */
+  private ClassState targetOf(int site) {
+    ClassState[] known = targets;
+    ClassState target = site < known.length ? known[site] : null;
+    if (target == null) {
+      target = resolve(Catalog.site(site), WALKER.walk(new Caller(0)).getDeclaringClass());
+      if (site >= known.length) {
+        targets = known = Arrays.copyOf(known, site + site / 2);
+      }
+      known[site] = target;
+    }
+    return target;
+  }
+
+  private static ClassState resolve(String site, Class<?> caller) {
+    if (site.isEmpty()) {
+      return ClassState.nearest(caller);
+    }
+    int end = site.indexOf(';');
+    try {
+      String name = (end < 0 ? site : site.substring(0, end)).replace('/', '.');
+      Class<?> named = Class.forName(name, false, caller.getClassLoader());
+      ClassState found = end < 0 ? ClassState.nearest(named) : ClassState.declaring(named, site.substring(end + 1));
+      return found == null ? ClassState.KEPT : found;
+    } catch (ClassNotFoundException | LinkageError missing) {
+      return null;
+    }
+  }
+
+  /** Makes every site take the slow way again. */
+  void reset() {
+    Arrays.fill(passed, false);
+    ClassState[] known = targets;
+    for (int site = 0; site < known.length; site++) {
+      if (known[site] != null && known[site].isForgotten()) {
+        known[site] = null;
+      }
+    }
+  }
+
+  /** Finds the method that has the barrier, or one of its callers. */
+  private static final class Caller implements Function<Stream<StackWalker.StackFrame>, StackWalker.StackFrame> {
+    private int skipped;
+
+    Caller(int skipped) {
+      this.skipped = skipped;
+    }
+
+    @Override
+    public StackWalker.StackFrame apply(Stream<StackWalker.StackFrame> stack) {
+      for (Iterator<StackWalker.StackFrame> frames = stack.iterator(); frames.hasNext(); ) {
+        StackWalker.StackFrame frame = frames.next();
+        Class<?> type = frame.getDeclaringClass();
+        if (type != Barriers.class && type != Barrier.class && skipped-- == 0) {
+          return frame;
+        }
+      }
+      return null;
+    }
+  }
+}

@@ -1,0 +1,120 @@
+package zygote.fork.reset;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.ref.Reference;
+import java.lang.reflect.Executable;
+import java.lang.reflect.Field;
+import java.lang.reflect.Member;
+import java.lang.reflect.Modifier;
+import java.util.ArrayList;
+import java.util.List;
+import jdk.internal.vm.annotation.Hidden;
+import zygote.fork.Internals;
+
+/** Makes reflection see a class that is reset as a new VM's. The JDK is redefined to call the public methods. */
+public final class Reflection {
+  private static final List<String> HOOKED =
+      List.of("java.lang.Class", "jdk.internal.misc.Unsafe", "jdk.internal.reflect.Reflection", "java.net.URLClassLoader");
+
+  /** The fields of a class that can lead to enum constants, which each run makes anew. */
+  private static final List<String> CACHE_NAMES =
+      List.of("enumConstants", "enumConstantDirectory", "annotationData", "annotationType");
+
+  private static final List<Field> caches = new ArrayList<>();
+  private static final List<Field> memberLists = new ArrayList<>();
+  private static final List<Field> methodCaches = new ArrayList<>();
+  private static final List<Field> fieldCaches = new ArrayList<>();
+  private static Field members;
+  private static Field classValues;
+  private static Field modifiers;
+
+  /** Null before JDK 15. */
+  private static Field trustedFinal;
+
+  private Reflection() {}
+
+  static void install() throws ReflectiveOperationException, IOException {
+    for (String name : CACHE_NAMES) {
+      caches.add(Internals.field(Class.class, name));
+    }
+    members = Internals.field(Class.class, "reflectionData");
+    memberLists.addAll(Internals.fields(Internals.type("java.lang.Class$ReflectionData"), false));
+    memberLists.removeIf(list -> !Member[].class.isAssignableFrom(list.getType()));
+    methodCaches.add(Internals.field(Executable.class, "declaredAnnotations"));
+    // An accessor reads a static field without asking again whether its class is initialized.
+    for (String name : List.of("declaredAnnotations", "fieldAccessor", "overrideFieldAccessor")) {
+      fieldCaches.add(Internals.field(Field.class, name));
+    }
+    classValues = Internals.field(Class.class, "classValueMap");
+    modifiers = Internals.field(Field.class, "modifiers");
+    trustedFinal = Internals.optionalField(Field.class, "trustedFinal");
+    // Writing a field for the first time links code that asks these hooks, so that must come first.
+    restoreFinal(Internals.field(Integer.class, "MAX_VALUE"));
+    Internals.allowCalls(Object.class, Reflection.class);
+    for (String name : HOOKED) {
+      try (InputStream bytes = Object.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
+        Catalog.addHooks(Internals.type(name), bytes.readAllBytes());
+      }
+    }
+  }
+
+  /** Follows {@link Class#forName}. */
+  @Hidden
+  public static Class<?> found(Class<?> type, boolean initializes) {
+    if (initializes) {
+      initialize(type);
+    }
+    return type;
+  }
+
+  @Hidden
+  public static void initialize(Class<?> type) {
+    ClassState.nearest(type).initialize();
+  }
+
+  public static boolean isPending(boolean inVm, Class<?> type) {
+    return inVm || !ClassState.of(type).isDone();
+  }
+
+  /** Gets the fields of a class before anyone else does. */
+  public static void restoreFinal(Class<?> type, Field[] fields) throws IllegalAccessException {
+    ClassState state = ClassState.of(type);
+    for (Field field : fields) {
+      if (Modifier.isStatic(field.getModifiers()) && state.wasFinal(field.getName())) {
+        restoreFinal(field);
+      }
+    }
+  }
+
+  private static void restoreFinal(Field field) throws IllegalAccessException {
+    modifiers.setInt(field, field.getModifiers() | Modifier.FINAL);
+    if (trustedFinal != null) {
+      trustedFinal.setBoolean(field, true);
+    }
+  }
+
+  /** A program can attach a {@link ClassValue} to any class, the JDK's too. */
+  static void clearCaches(Class<?> type, boolean isReset) throws IllegalAccessException {
+    classValues.set(type, null);
+    if (!isReset) {
+      return;
+    }
+    clear(caches, type);
+    // The members themselves stay, since the JDK generates code to call them.
+    Reference<?> cached = (Reference<?>) members.get(type);
+    Object lists = cached == null ? null : cached.get();
+    for (Field list : lists == null ? List.<Field>of() : memberLists) {
+      Member[] listed = (Member[]) list.get(lists);
+      for (Member member : listed == null ? new Member[0] : listed) {
+        clear(member instanceof Field ? fieldCaches : methodCaches, member);
+      }
+    }
+  }
+
+  private static void clear(List<Field> fields, Object target) throws IllegalAccessException {
+    for (Field field : fields) {
+      field.set(target, null);
+    }
+  }
+}
