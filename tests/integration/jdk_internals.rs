@@ -29,7 +29,7 @@ fn a_program_gets_no_access_that_java_denies_it() {
         let names = "zygote.fork.Internals zygote.fork.repair.Seeding jdk.internal.misc.Unsafe";
         for options in ["", "--preload classes.txt"] {
             let script = format!(
-                "[[ $1 == */java ]] || set -- \"$@\" {options}; \"$@\" -cp classes Main {names} 2>&1"
+                "[[ $1 == */java ]] || set -- \"$@\" {options}; \"$@\" -cp classes Main {names} 2>&1 | sed 's/@[0-9a-f]*//'"
             );
             let shown = as_java_does(sandbox, &script);
             assert_eq!(shown.lines().filter(|line| line.ends_with(" false")).count(), 3, "{shown}");

@@ -31,8 +31,10 @@ const PROPERTIES: &[(&[&str], &str)] = &[
     (
         &[
             "java.lang.invoke.stringConcat",
+            "jdk.disableSerialConstructorChecks",
             "jdk.internal.lambda.",
             "jdk.invoke.LambdaMetafactory.",
+            "jdk.reflect.useNativeAccessorOnly",
             "jdk.traceVirtualThreadLocals",
             "sun.nio.fs.chdirAllowed",
         ],

@@ -19,7 +19,7 @@ use landlock::{
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use os::watch::{Access, Call, Effect, Listener, Scope};
-use os::words::{self, Word};
+use os::words::Word;
 use os::{Pid, procfs};
 
 use crate::spec::vm_inputs::VmInputs;
@@ -200,13 +200,11 @@ pub fn end_leftover_processes() {
 
 /// Options that tell a confined VM who its user is. It cannot ask a name service itself.
 pub fn user_options(invocation: &Invocation) -> Vec<Word> {
-    let Ok(Some(user)) = nix::unistd::User::from_uid(nix::unistd::getuid()) else { return Vec::new() };
-    let (given, home) = (VmInputs::of(invocation), words::of(&user.dir));
+    let Some([name, home]) = os::account::own_name_and_home() else { return Vec::new() };
+    let given = VmInputs::of(invocation);
     // For a shorter path, newer JDKs take the variable HOME.
-    let known = [
-        (&b"-Duser.name="[..], user.name.as_bytes()),
-        (b"-Duser.home=", if home.len() > 1 { home } else { b"" }),
-    ];
+    let known =
+        [(&b"-Duser.name="[..], &name[..]), (b"-Duser.home=", if home.len() > 1 { &home[..] } else { b"" })];
     let missing = known
         .into_iter()
         .filter(|(option, value)| !value.is_empty() && given.values(option).next().is_none());

@@ -1,12 +1,14 @@
 //! A user account, and how a process that runs as root becomes it for good.
 #![allow(unsafe_code)]
 
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use nix::errno::Errno;
 use nix::unistd::{Gid, Group, Uid, User, getgrouplist};
+
+use crate::words::Word;
 
 #[derive(Clone)]
 pub struct Account {
@@ -15,6 +17,18 @@ pub struct Account {
     uid: libc::uid_t,
     gid: libc::gid_t,
     groups: Vec<libc::gid_t>,
+}
+
+/// Asks in the way that the JDK does. No other thread may be looking up a user.
+pub fn own_name_and_home() -> Option<[Word; 2]> {
+    // SAFETY: the record and its strings stay valid until the next such call.
+    unsafe {
+        let user = libc::getpwuid(libc::getuid()).as_ref()?;
+        Some(
+            [user.pw_name, user.pw_dir]
+                .map(|text| text.as_ref().map_or(Word::new(), |text| CStr::from_ptr(text).to_bytes().into())),
+        )
+    }
 }
 
 impl Account {

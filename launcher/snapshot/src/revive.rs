@@ -78,6 +78,10 @@ impl Forker {
     pub fn fork(&self) -> Option<Forked> {
         // SAFETY: `Forker` is not `Send`, so `own` describes the calling thread.
         let in_child = unsafe { arch::fork_sibling(self.own.tid_address) } == 0;
+        if in_child {
+            // SAFETY: this is the calling thread's own record, and the child has no other thread.
+            unsafe { self.layout.glibc_tid(&self.own).write(Pid::own_thread().raw()) };
+        }
         in_child.then_some(Forked(Self { ..*self }))
     }
 }
@@ -132,11 +136,11 @@ impl Revival {
             | libc::CLONE_CHILD_CLEARTID;
         let Thread { context, thread_pointer, tid_address, vm_thread, tid: old_tid, .. } = self.thread;
         let stack = arch::stack_below(context) as *mut c_void;
-        let argument = std::ptr::from_ref(self).cast_mut().cast();
+        let (argument, new_tid) =
+            (std::ptr::from_ref(self).cast_mut().cast(), layout.glibc_tid(&self.thread));
         // SAFETY: the thread's stack, TLS and signal frame were copied and nothing else uses
         // them. The kernel writes the new id to where glibc keeps it.
-        let tid =
-            unsafe { libc::clone(start, stack, FLAGS, argument, tid_address, thread_pointer, tid_address) };
+        let tid = unsafe { libc::clone(start, stack, FLAGS, argument, new_tid, thread_pointer, tid_address) };
         let tid = Pid::from_raw(Errno::result(tid)?);
         // SAFETY: the thread is at its gate, so its `Thread` is alive.
         unsafe { layout.replace_tid(vm_thread, old_tid, tid) };

@@ -1,8 +1,10 @@
-//! HotSpot's record of each thread.
+//! HotSpot's and glibc's records of each thread.
 
 use anyhow::Result;
 use os::Pid;
+use os::libc_state::symbol;
 
+use crate::freeze::Thread;
 use crate::vm_structs::{field, read};
 
 /// Where HotSpot keeps a thread's kernel id, which it needs for CPU times and thread dumps.
@@ -10,6 +12,8 @@ use crate::vm_structs::{field, read};
 pub struct ThreadLayout {
     os_thread: usize,
     tid: usize,
+    /// The offset of the same id from the thread pointer. Since version 2.34, glibc tells debuggers that.
+    glibc_tid: Option<usize>,
 }
 
 impl ThreadLayout {
@@ -17,7 +21,15 @@ impl ThreadLayout {
         Ok(Self {
             os_thread: field(&["Thread::_osthread", "JavaThread::_osthread"])?,
             tid: field(&["OSThread::_thread_id"])?,
+            // SAFETY: the symbol is three 32-bit numbers: the field's size, its length, and its offset.
+            glibc_tid: symbol(c"_thread_db_pthread_tid")
+                .map(|field| unsafe { field.cast::<u32>().add(2).read() } as usize),
         })
+    }
+
+    /// Where glibc keeps a thread's id. Until version 2.43, that is also the word that the kernel clears at its end.
+    pub(super) fn glibc_tid(self, thread: &Thread) -> *mut i32 {
+        self.glibc_tid.map_or(thread.tid_address, |offset| (thread.thread_pointer + offset) as *mut i32)
     }
 
     /// # Safety

@@ -116,7 +116,11 @@ fn add_to_search_path(env: &mut Env, directory: &Path, jdk_version: u32) -> Resu
 /// for the main module.
 fn allow_native_access(env: &mut Env, invocation: &Invocation) -> Result<()> {
     let module = BootClass("java.lang.Module");
-    env.call_static_method(module, jni_str!("implAddEnableNativeAccessToAllUnnamed"), jni_sig!("()V"), &[])?;
+    let name = match invocation.jdk.version {
+        ..27 => jni_str!("implAddEnableNativeAccessToAllUnnamed"),
+        _ => jni_str!("addEnableNativeAccessToAllUnnamed"),
+    };
+    env.call_static_method(module, name, jni_sig!("()V"), &[])?;
     let Some(name) = invocation.java.last(b"-Djdk.module.main=") else { return Ok(()) };
     let name = helper::platform_string(env, name)?;
     let layer = env.call_static_method(

@@ -65,12 +65,12 @@ pub(crate) unsafe fn resume(context: *const ucontext_t) -> ! {
 }
 
 /// Forks without glibc's help, which would reclaim the other threads' stacks and arenas.
-/// The child is its parent's sibling, and the kernel writes its id to `tid_address`.
+/// The child is its parent's sibling, and the kernel clears `tid_address` when its thread ends.
 ///
 /// # Safety
-/// `tid_address` is where glibc keeps the calling thread's id.
+/// `tid_address` is the one that glibc gave the kernel for the calling thread.
 pub(crate) unsafe fn fork_sibling(tid_address: *mut i32) -> c_long {
-    let flags = libc::SIGCHLD | libc::CLONE_PARENT | libc::CLONE_CHILD_SETTID | libc::CLONE_CHILD_CLEARTID;
+    let flags = libc::SIGCHLD | libc::CLONE_PARENT | libc::CLONE_CHILD_CLEARTID;
     // SAFETY: with no new stack and no shared memory this is a plain fork. The order of the
     // arguments differs between architectures.
     unsafe { libc::syscall(libc::SYS_clone, flags as usize, 0usize, 0usize, tid_address, 0usize) }

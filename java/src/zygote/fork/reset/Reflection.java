@@ -78,7 +78,7 @@ public final class Reflection {
   }
 
   /** Gets the fields of a class before anyone else does. */
-  public static void restoreFinal(Class<?> type, Field[] fields) throws IllegalAccessException {
+  public static void restoreFinal(Class<?> type, Field[] fields) throws ReflectiveOperationException {
     ClassState state = ClassState.of(type);
     for (Field field : fields) {
       if (Modifier.isStatic(field.getModifiers()) && state.wasFinal(field.getName())) {
@@ -87,10 +87,10 @@ public final class Reflection {
     }
   }
 
-  private static void restoreFinal(Field field) throws IllegalAccessException {
-    modifiers.setInt(field, field.getModifiers() | Modifier.FINAL);
+  private static void restoreFinal(Field field) throws ReflectiveOperationException {
+    Internals.set(modifiers, field, field.getModifiers() | Modifier.FINAL);
     if (trustedFinal != null) {
-      trustedFinal.setBoolean(field, true);
+      Internals.set(trustedFinal, field, true);
     }
   }
 
