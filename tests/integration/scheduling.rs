@@ -41,7 +41,7 @@ fn only_the_compilers_leave_a_processor_and_only_for_a_while() {
         threads.filter(|(_, allowed)| !allowed.is_empty() && *allowed != all).map(|(name, _)| name).collect()
     };
     eventually("just the compilers are restricted", || {
-        restricted() == ["C1 CompilerThre", "C2 CompilerThre"]
+        restricted().iter().map(|name| name.get(..7)).eq([Some("C1 Comp"), Some("C2 Comp")])
     });
     if thorough("the end of the compilers' restriction") {
         eventually("no thread is restricted", || restricted().is_empty());

@@ -17,9 +17,9 @@ static RESERVED: OnceLock<usize> = OnceLock::new();
 /// The processors that the compilers have meanwhile.
 static OTHERS: OnceLock<Option<CpuSet>> = OnceLock::new();
 
-/// Whether this is the kernel's name for one of HotSpot's compiler threads.
+/// Whether this is the kernel's name for one of HotSpot's compiler threads. JDK 26 shortens such names in the middle.
 pub fn is_compiler(thread_name: &[u8]) -> bool {
-    thread_name.starts_with(b"C1 CompilerThre") || thread_name.starts_with(b"C2 CompilerThre")
+    thread_name.starts_with(b"C1 Comp") || thread_name.starts_with(b"C2 Comp")
 }
 
 /// Reserves the processor that the calling thread is on.
