@@ -61,7 +61,7 @@ pub fn read_user_recipe(folder: &Path) -> Entry {
         name,
         Source::User(folder.into()),
         read().with_context(|| format!("cannot read {}", format::FILE_NAME)),
-        program.map(|name| String::from_utf8_lossy(&name).trim().to_owned()),
+        program.map(|name| String::from_utf8_lossy(&name).trim().to_owned()).filter(|name| !name.is_empty()),
     )
 }
 

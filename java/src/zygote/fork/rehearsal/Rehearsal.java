@@ -102,19 +102,18 @@ final class Rehearsal {
     return StaleObjects.find(Twins::outlivesRun);
   }
 
-  /** Lets go of the loaders that the last round did not use, and of all that the runs' finalizers have made. */
+  /** Lets go of the loaders that the last round did not use, and of all that the runs' cleaners have made. */
   void cleanUp(int lastRound) throws ReflectiveOperationException, IOException, InterruptedException {
-    awaitFinalizers();
+    awaitCleaners();
     Twins.finish(lastRound);
     reset(Twins::outlivesRun);
   }
 
-  /** Finalizers and cleaners are the program's code, so they must have run before the last reset. */
-  private void awaitFinalizers() throws ReflectiveOperationException, InterruptedException {
+  /** Cleaners can be the program's code, so they must have run before the last reset. */
+  private void awaitCleaners() throws ReflectiveOperationException, InterruptedException {
     while ((Boolean) Internals.method(Reference.class, "waitForReferenceProcessing").invoke(null)) {
       Thread.onSpinWait();
     }
-    System.runFinalization();
     do {
       Thread.sleep(CLEANER_MILLIS);
     } while (Threads.all().stream().anyMatch(Rehearsal::isBusyCleaner));
@@ -128,7 +127,7 @@ final class Rehearsal {
   /** Must follow a full collection. Returns the reads that the last round did not repeat. */
   String[] finish(int lastRound, String temporaryDirectory)
       throws ReflectiveOperationException, IOException, InterruptedException {
-    awaitFinalizers();
+    awaitCleaners();
     Streams.flushAll();
     for (String file : Leftovers.takeFilesToDelete()) {
       if (!file.startsWith(scratch)) {

@@ -59,6 +59,7 @@ public final class Classes {
 
   /** @param outlivesRun whether later runs can reach the classes of a loader */
   public static void reset(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException {
+    Finalizers.cancel();
     RelinkedSite.unlinkAll();
     List<ClassState> unreachable = new ArrayList<>();
     for (Object loaded : Catalog.loadedClasses()) {

@@ -145,7 +145,7 @@ impl Rounds<'_, '_> {
     fn conclude(&self, env: &mut Env) -> Result<()> {
         let (times, last_round) = (&self.pace.rounds, self.pace.rounds.len() - 1);
         self.check_leftovers(env)?;
-        // What one collection finalizes can leave more for the next.
+        // What is cleaned up after one collection can leave more for the next.
         for _ in 0..2 {
             self.stage.clean_up(env, last_round)?;
             heap::collect(env)?;
