@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use jni::objects::JClass;
 use jni::{Env, JValue, jni_sig, jni_str};
+use registry::BootClass;
 
 use crate::vm_structs::{field, read};
 
@@ -37,7 +38,7 @@ pub fn remove_final(env: &mut Env, interface: &JClass) -> Result<()> {
 fn klass_of(env: &mut Env, class: &JClass) -> Result<usize> {
     // SAFETY: this static field is an `int`.
     let offset = unsafe { read::<i32>(field(&["java_lang_Class::_klass_offset"])?) };
-    let unsafe_class = env.find_class(jni_str!("jdk/internal/misc/Unsafe"))?;
+    let unsafe_class = BootClass("jdk.internal.misc.Unsafe").load(env)?;
     let access = env
         .get_static_field(unsafe_class, jni_str!("theUnsafe"), jni_sig!("Ljdk/internal/misc/Unsafe;"))?
         .l()?;

@@ -3,9 +3,11 @@ package zygote.fork.reset;
 import java.io.IOException;
 import java.io.InputStream;
 import java.lang.ref.Reference;
+import java.lang.reflect.Constructor;
 import java.lang.reflect.Executable;
 import java.lang.reflect.Field;
 import java.lang.reflect.Member;
+import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.List;
@@ -21,9 +23,13 @@ public final class Reflection {
   private static final List<String> CACHE_NAMES =
       List.of("enumConstants", "enumConstantDirectory", "annotationData", "annotationType");
 
+  /** Until JDK 17, a method that reflection has called 15 times gets a class of its own, which stack traces show. */
+  private static final boolean INFLATES = Runtime.version().feature() <= 17;
+
   private static final List<Field> caches = new ArrayList<>();
   private static final List<Field> memberLists = new ArrayList<>();
   private static final List<Field> methodCaches = new ArrayList<>();
+  private static final List<Field> constructorCaches = new ArrayList<>();
   private static final List<Field> fieldCaches = new ArrayList<>();
   private static Field members;
   private static Field classValues;
@@ -42,6 +48,11 @@ public final class Reflection {
     memberLists.addAll(Internals.fields(Internals.type("java.lang.Class$ReflectionData"), false));
     memberLists.removeIf(list -> !Member[].class.isAssignableFrom(list.getType()));
     methodCaches.add(Internals.field(Executable.class, "declaredAnnotations"));
+    constructorCaches.addAll(methodCaches);
+    if (INFLATES) {
+      methodCaches.add(Internals.field(Method.class, "methodAccessor"));
+      constructorCaches.add(Internals.field(Constructor.class, "constructorAccessor"));
+    }
     // An accessor reads a static field without asking again whether its class is initialized.
     for (String name : List.of("declaredAnnotations", "fieldAccessor", "overrideFieldAccessor")) {
       fieldCaches.add(Internals.field(Field.class, name));
@@ -97,17 +108,18 @@ public final class Reflection {
   /** A program can attach a {@link ClassValue} to any class, the JDK's too. */
   static void clearCaches(Class<?> type, boolean isReset) throws IllegalAccessException {
     classValues.set(type, null);
-    if (!isReset) {
+    if (isReset) {
+      clear(caches, type);
+    } else if (!INFLATES) {
       return;
     }
-    clear(caches, type);
-    // The members themselves stay, since the JDK generates code to call them.
+    // The members themselves stay, since listing them takes time.
     Reference<?> cached = (Reference<?>) members.get(type);
     Object lists = cached == null ? null : cached.get();
     for (Field list : lists == null ? List.<Field>of() : memberLists) {
       Member[] listed = (Member[]) list.get(lists);
       for (Member member : listed == null ? new Member[0] : listed) {
-        clear(member instanceof Field ? fieldCaches : methodCaches, member);
+        clear(member instanceof Field ? fieldCaches : member instanceof Method ? methodCaches : constructorCaches, member);
       }
     }
   }
