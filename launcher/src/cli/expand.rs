@@ -44,15 +44,23 @@ pub struct Expansion {
 
 impl Expansion {
     pub fn of(arguments: &[Word]) -> Result<Self> {
-        let mut expansion = Self::of_launcher_variable()?;
+        Self::of_launcher_variable()?.with(arguments)
+    }
+
+    /// The program meant to start the real `java`, which knows nothing of `LAUNCHER_OPTIONS`.
+    pub fn of_child(arguments: &[Word]) -> Result<Self> {
+        Self::default().with(arguments)
+    }
+
+    fn with(mut self, arguments: &[Word]) -> Result<Self> {
         // Activation runs from a shell profile, where the note would greet every new terminal.
         let activates = arguments.first().is_some_and(|first| first.starts_with(b"--activate"));
         if let Some(text) = words::variable("JDK_JAVA_OPTIONS").filter(|_| !activates) {
             failure::note("NOTE: Picked up JDK_JAVA_OPTIONS: %s", &[&text]);
-            expansion.add_variable("JDK_JAVA_OPTIONS", &text)?;
+            self.add_variable("JDK_JAVA_OPTIONS", &text)?;
         }
-        arguments.iter().try_for_each(|argument| expansion.add_argument(argument))?;
-        Ok(expansion)
+        arguments.iter().try_for_each(|argument| self.add_argument(argument))?;
+        Ok(self)
     }
 
     /// Only `java` reads `JDK_JAVA_OPTIONS` and argfiles. The other tools' words are taken as they are.

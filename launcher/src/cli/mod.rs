@@ -54,6 +54,7 @@ impl CommandLine {
         ensure!(role.is_posing || !arguments.is_empty(), NOTHING_TO_RUN);
         let expansion = match role.tool {
             Some(tool) => Expansion::of_tool(tool.java_arguments(arguments)?)?,
+            None if role.is_child => Expansion::of_child(arguments)?,
             None => Expansion::of(arguments)?,
         };
         // An argfile may be a pipe, which can be read only once.
@@ -67,6 +68,9 @@ impl CommandLine {
         let inherited_options = inheritance::for_children(expansion.of_launcher_options());
         let target_onwards = expansion.words.split_off(expansion.target.unwrap_or(expansion.words.len()));
         let (mut options, java_options) = Options::extract(&expansion.words, role.is_posing)?;
+        if role.is_child {
+            (options.fork, options.is_child) = (Fork::IfReady, true);
+        }
         mistakes::check(&options, expansion.typed(), target_onwards.first())?;
         if let Action::Stop(pids) = &mut options.action {
             for word in &target_onwards {

@@ -72,6 +72,8 @@ pub struct Options {
     /// Whether to use a recipe where one matches. `fork` is then never `Never`.
     pub warm: bool,
     pub train: bool,
+    /// Whether a forked program has started this one.
+    pub is_child: bool,
     pub json: bool,
     pub preload: Vec<PathBuf>,
     pub warmup: Vec<PathBuf>,

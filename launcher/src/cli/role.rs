@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use jvm::jdk::Jdk;
+use jvm::jdk::{CHILD_OPTION, Jdk};
 use jvm::options::tools::Tool;
 use os::words::{self, Word};
 
@@ -16,6 +16,8 @@ pub struct Role {
     pub tool: Option<&'static Tool>,
     /// Whether the user typed the name of a JDK command, and so may not know of the launcher.
     pub is_posing: bool,
+    /// Whether a forked program has started this process in place of its own JDK's `java`.
+    pub is_child: bool,
     stand_in: Option<PathBuf>,
 }
 
@@ -30,6 +32,10 @@ impl Role {
                     script.canonicalize().with_context(|| format!("cannot find {}", script.display()))?;
                 (Self { stand_in: real.ancestors().nth(2).map(Into::into), ..Self::named(&real) }, arguments)
             }
+            [_, option, jdk, arguments @ ..] if option == CHILD_OPTION.as_bytes() => {
+                let stand_in = Some(words::path(jdk).into());
+                (Self { tool: None, is_posing: true, is_child: true, stand_in }, arguments)
+            }
             [program, arguments @ ..] => (Self::named(words::path(program)), arguments),
             [] => (Self::default(), &[]),
         })
@@ -38,7 +44,7 @@ impl Role {
     fn named(program: &Path) -> Self {
         let name = program.file_name().unwrap_or_default().as_encoded_bytes();
         let tool = Tool::named(name);
-        Self { tool, is_posing: tool.is_some() || name == b"java", stand_in: None }
+        Self { tool, is_posing: tool.is_some() || name == b"java", ..Self::default() }
     }
 
     pub fn find_jdk(&self) -> Result<Jdk> {

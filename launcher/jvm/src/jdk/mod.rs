@@ -15,6 +15,9 @@ pub use variants::Variants;
 const OLDEST_VERSION: u32 = 11;
 const SYSTEM_FOLDERS: [&str; 5] = ["/usr/lib/jvm", "/usr/lib64/jvm", "/usr/java", "/opt/java", "/opt"];
 
+/// With a JDK's home after it, this has the launcher act as that JDK's `java` with plain `--fork`.
+pub const CHILD_OPTION: &str = "--child-of";
+
 /// Set while a `java` script is asked for its JDK, in case the script runs this launcher.
 const PROBING: &str = "_LAUNCHER_PROBING";
 
@@ -33,7 +36,8 @@ impl Jdk {
     /// A stand-in's tools use its JDK whatever `JAVA_HOME` says, as a real JDK's tools do. If an upgrade
     /// has removed that JDK, they use the one that would be found without the stand-in.
     pub fn behind(stand_in: &Path) -> Result<Self> {
-        stand_in::real_home(stand_in).and_then(existing).map_or_else(Self::find, Self::supported)
+        let home = stand_in::real_home(stand_in).unwrap_or_else(|| stand_in.into());
+        existing(home).map_or_else(Self::find, Self::supported)
     }
 
     /// The name by which the user selected this JDK. That is often a link, such as `default-java` or
