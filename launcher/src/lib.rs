@@ -52,6 +52,7 @@ impl Runtime {
                 on_vm_created: |_| Ok(()),
                 create_thread: threads::create_attached,
                 runs_embedder_code: false,
+                is_launcher: false,
             },
         }
     }
@@ -108,6 +109,12 @@ impl Runtime {
             }
         }
     }
+}
+
+/// The launcher's own `main`.
+#[doc(hidden)]
+pub fn main(command_line: Vec<OsString>) -> i32 {
+    Runtime { hooks: Hooks { is_launcher: true, ..Runtime::new().hooks } }.run(command_line)
 }
 
 /// Property tests run the same cases every time.

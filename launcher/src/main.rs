@@ -19,5 +19,5 @@ unsafe extern "C" fn main(count: c_int, words: *const *const c_char) -> c_int {
     // SAFETY: the C runtime passes `count` C strings.
     let word =
         |index| OsStr::from_bytes(unsafe { CStr::from_ptr(*words.offset(index)) }.to_bytes()).to_owned();
-    launcher::Runtime::new().run((0..count as isize).map(word))
+    launcher::main((0..count as isize).map(word).collect())
 }

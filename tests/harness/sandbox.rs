@@ -83,6 +83,10 @@ impl Sandbox {
         self.root.path().join("runtime")
     }
 
+    pub fn cache_dir(&self) -> PathBuf {
+        self.root.path().join("cache")
+    }
+
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -103,6 +107,7 @@ impl Sandbox {
             .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin")
             .env("LANG", "C.UTF-8");
         command.env("JAVA_HOME", &self.jdk.home).env("LAUNCHER_RUNTIME_DIR", self.runtime_dir());
+        command.env("LAUNCHER_CACHE_DIR", self.cache_dir());
         command
     }
 

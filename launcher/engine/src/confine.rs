@@ -27,16 +27,36 @@ use crate::spec::vm_inputs::VmInputs;
 /// The VM writes to the second as it boots.
 const WRITABLE: [&str; 2] = ["/dev/null", "/proc/self/coredump_filter"];
 
-/// This denial is held against a sample only if that then fails. Programs look up their host's name or ask for
-/// updates, and do without an answer.
-pub const NETWORK: &str = "tried to use the network";
+/// Something that a sample tried and was not allowed to do.
+#[derive(Clone, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
+pub enum Denial {
+    /// Programs look up their host's name or ask for updates, and do without an answer.
+    Network,
+    /// The text completes the sentence "The program ...".
+    Other(String),
+}
+
+impl Denial {
+    /// Keeps the first denial, unless that is only of the network. Returns whether this one was kept.
+    pub fn note_in(self, first: &mut Option<Self>) -> bool {
+        first.take_if(|earlier| *earlier == Self::Network);
+        first.is_none().then(|| *first = Some(self)).is_some()
+    }
+
+    /// What the program did, if that is to be held against its sample.
+    pub fn fault(&self, has_failed: bool) -> Option<&str> {
+        match self {
+            Self::Network => has_failed.then_some("tried to use the network"),
+            Self::Other(attempt) => Some(attempt),
+        }
+    }
+}
 
 /// Is told of each access before it happens.
 pub trait Observer: Send + 'static {
     fn on_allowed(&mut self, _thread: Pid, _access: &Access) {}
 
-    /// `attempt` completes the sentence "The program ...".
-    fn on_denied(&mut self, _attempt: String) {}
+    fn on_denied(&mut self, _denial: Denial) {}
 }
 
 impl Observer for () {}
@@ -113,7 +133,10 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
             Access::Read(path) if takes_data_away(call.thread, path, scratch) => {
                 Some(format!("tried to read from the pipe or device {path:?}"))
             }
-            Access::Network => Some(NETWORK.into()),
+            Access::Network => {
+                observer.on_denied(Denial::Network);
+                None
+            }
             // glibc tries a few of these before it reads files such as /etc/passwd by itself.
             Access::UnixSocket => return Err(Errno::ECONNREFUSED),
             Access::Signal { target } if !is_own_process(*target) => {
@@ -127,7 +150,7 @@ fn judge(call: &Call, scratch: &Path, observer: &mut impl Observer) -> nix::Resu
                 continue;
             }
         };
-        attempt.into_iter().for_each(|attempt| observer.on_denied(attempt));
+        attempt.into_iter().for_each(|attempt| observer.on_denied(Denial::Other(attempt)));
         return Err(Errno::EACCES);
     }
     Ok(())
@@ -188,6 +211,15 @@ fn resolve(thread: Pid, path: &Path, follows_link: bool) -> Option<PathBuf> {
         }
     }
     Some(real)
+}
+
+/// Rehearsing leaves the processors to the user's own work. This applies to the calling thread, and what it starts.
+pub fn lower_priority() -> Result<()> {
+    const ADDED_NICENESS: i32 = 10;
+    let current = os::limits::Limits::current()?;
+    let mut lowered = current.clone();
+    lowered.niceness += ADDED_NICENESS;
+    Ok(lowered.apply(&current, &[Pid::own_thread()])?)
 }
 
 /// Kills what the samples have left running. This process must lead their group.

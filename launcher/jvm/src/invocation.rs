@@ -20,6 +20,8 @@ pub struct Hooks {
     pub create_thread: CreateHook,
     /// Whether the embedder has given a table or a VM-created hook, which may read anything in the VM.
     pub runs_embedder_code: bool,
+    /// Whether this process runs the launcher's own binary, which can be started again in another role.
+    pub is_launcher: bool,
 }
 
 #[derive(Clone)]

@@ -56,6 +56,21 @@ pub fn is_signed(jar: &Path) -> bool {
     found.get()
 }
 
+/// The main class of a jar that holds nothing but a manifest, and that does nothing but point to a class path.
+pub fn main_class_of_pointer(jar: &Path) -> Option<Word> {
+    const ATTRIBUTES: [&str; 4] = ["Manifest-Version", "Created-By", "Main-Class", "Class-Path"];
+    let has_more = std::cell::Cell::new(false);
+    let look = |name: &[u8]| {
+        has_more.set(has_more.get() || !matches!(name, b"META-INF/" | b"META-INF/MANIFEST.MF"));
+        false
+    };
+    read_entries(jar.is_file().then(|| File::open(jar).ok())??, look, |_, _| Ok(false)).ok()?;
+    let manifest = Manifest::of(jar);
+    let is_plain = manifest.0.iter().all(|(name, _)| ATTRIBUTES.contains(&words::name(name)));
+    let main_class = manifest.get("Main-Class").filter(|_| is_plain && !has_more.get() && !words::of(jar).contains(&b':'))?;
+    Some(main_class.trim_ascii().to_vec())
+}
+
 /// Rejects a `-jar` file before the VM starts, as `java` does.
 pub fn check_runnable(jar: &[u8]) -> Result<()> {
     let file =

@@ -158,9 +158,24 @@ pub fn kill_on_hangup(pipe: BorrowedFd, victim: Victim) -> nix::Result<()> {
     }
 }
 
-/// Undoes [`kill_on_hangup`].
-pub fn cancel_kill_on_hangup(pipe: BorrowedFd) {
-    let _ = nix::fcntl::fcntl(pipe, nix::fcntl::FcntlArg::F_SETFL(OFlag::empty()));
+/// Until this is dropped, the death of this process makes the kernel kill a process group.
+pub struct Tether([OwnedFd; 2]);
+
+impl Tether {
+    pub fn to_group_of(leader: crate::Pid) -> io::Result<Self> {
+        // Whichever end of the pipe the kernel closes first sets off the other.
+        let tether = io::pipe().map(|(reader, writer)| Self([reader.into(), writer.into()]))?;
+        tether.0.iter().try_for_each(|end| kill_on_hangup(end.as_fd(), Victim::GroupOf(leader)))?;
+        Ok(tether)
+    }
+}
+
+impl Drop for Tether {
+    fn drop(&mut self) {
+        for end in &self.0 {
+            let _ = nix::fcntl::fcntl(end, nix::fcntl::FcntlArg::F_SETFL(OFlag::empty()));
+        }
+    }
 }
 
 /// False if no process has a record lock on this descriptor's file. It is much quicker than reading `/proc`.

@@ -126,11 +126,20 @@ impl FileStamps {
         self.0.retain(|path, stamp| stamp.still_holds(words::path(path)));
     }
 
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.keys().map(|path| words::path(path))
+    }
+
+    /// False for a path that was never added.
+    pub fn holds_for(&self, path: &Path) -> bool {
+        self.0.get(words::of(path)).is_some_and(|stamp| stamp.still_holds(path))
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = &Path> {
+        self.paths().zip(self.0.values()).filter(|(path, stamp)| !stamp.still_holds(path)).map(|(path, _)| path)
+    }
+
     pub fn first_change(&self) -> Option<&Path> {
-        self.0
-            .iter()
-            .map(|(path, stamp)| (words::path(path), stamp))
-            .find(|(path, stamp)| !stamp.still_holds(path))
-            .map(|(path, _)| path)
+        self.changes().next()
     }
 }

@@ -24,6 +24,7 @@ fn spec_of(command: &Command) -> Spec {
         warmup_runs: options.warmup_runs.unwrap_or(1),
         key_variables: options.key_variables.clone(),
         warm: options.warm || options.train,
+        is_child: options.is_child,
         idle_timeout: options.idle_timeout,
         title: command.as_typed.clone(),
     }

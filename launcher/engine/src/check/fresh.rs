@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use jvm::Invocation;
 use jvm::options::{CLASS_PATH, Mode, path_entries};
-use os::descriptors::{self, Victim};
+use os::descriptors::{self, Tether};
 use os::poll::{Readable, after};
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
@@ -18,7 +18,7 @@ use os::{Pid, failure, libc_state};
 use super::Trial;
 use super::outcome::Outcome;
 use super::streams::Streams;
-use crate::confine::{self, Guard, NETWORK, Observer};
+use crate::confine::{self, Denial, Guard, Observer};
 use crate::recipe::sampler::Sampler;
 use crate::spec::{Rehearsal, settings};
 
@@ -32,16 +32,18 @@ struct Watch {
 impl Observer for Watch {
     fn on_allowed(&mut self, thread: Pid, access: &Access) {
         let Some(sampler) = &mut self.sampler else { return };
-        if !Path::new(&format!("/proc/self/task/{thread}")).exists()
+        // Under --train the JVM's own files were copied during the real run, but its children were not watched.
+        if (sampler.learning.is_some() || !Path::new(&format!("/proc/self/task/{thread}")).exists())
             && let Err(error) = sampler.supply(access, &self.directory)
         {
-            self.on_denied(format!("needs files that cannot be copied: {error:#}"));
+            self.on_denied(Denial::Other(format!("needs files that cannot be copied: {error:#}")));
         }
     }
 
-    fn on_denied(&mut self, attempt: String) {
-        if fs::read(&self.denials).map_or(true, |earlier| earlier == NETWORK.as_bytes()) {
-            let _ = fs::write(&self.denials, attempt);
+    fn on_denied(&mut self, denial: Denial) {
+        let mut first = read_denial(&self.denials);
+        if denial.note_in(&mut first) {
+            let _ = fs::write(&self.denials, borsh::to_vec(&first).unwrap_or_default());
         }
     }
 }
@@ -50,25 +52,26 @@ fn denials_file(rehearsal: &Rehearsal) -> PathBuf {
     rehearsal.scratch.join("denied")
 }
 
-pub fn first_denial(rehearsal: &Rehearsal) -> Option<String> {
-    fs::read_to_string(denials_file(rehearsal)).ok()
+fn read_denial(file: &Path) -> Option<Denial> {
+    borsh::from_slice(&fs::read(file).ok()?).ok()?
+}
+
+pub fn first_denial(rehearsal: &Rehearsal) -> Option<Denial> {
+    read_denial(&denials_file(rehearsal))
 }
 
 pub fn run(trial: &Trial) -> Result<Outcome> {
     let (streams, own) = Streams::prepare(trial)?;
     let child =
         process::spawn(|| process::finish_with(trial.clone(), own.into(), StandardStreams::Keep, start))?;
-    // If this process is killed, whichever end the kernel closes first sets off the other.
-    let (reader, writer) = std::io::pipe()?;
-    let ends = [reader.as_fd(), writer.as_fd()];
-    ends.into_iter().try_for_each(|end| descriptors::kill_on_hangup(end, Victim::GroupOf(child)))?;
+    let tether = Tether::to_group_of(child)?;
     let deadline = after(settings::step_time());
     let output = streams.read(deadline);
     if output.is_ok() {
         Readable::wait([child.watch()?.as_fd()], deadline)?;
     }
     child.signal_group(libc::SIGKILL);
-    ends.into_iter().for_each(descriptors::cancel_kill_on_hangup);
+    drop(tether);
     let status = process::wait_for(child).context("the JVM was lost")?;
     Ok(Outcome::collect(status, output?, &trial.directory))
 }

@@ -16,7 +16,6 @@ use os::words::Word;
 use os::{Pid, logging};
 use outcome::Outcome;
 
-use crate::confine;
 use crate::guest::set_title;
 use crate::recipe::format::Sample;
 use crate::recipe::sampler::Sampler;
@@ -88,8 +87,20 @@ impl Trial {
 pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<()> {
     let ran = Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) }.run_fresh();
     // What was denied is the likely cause of any other failure.
-    let denial = fresh::first_denial(rehearsal).filter(|attempt| attempt != confine::NETWORK || ran.is_err());
-    denial.map_or(ran.map(drop), |attempt| bail!("it {attempt}"))
+    match fresh::first_denial(rehearsal).as_ref().and_then(|denial| denial.fault(ran.is_err())) {
+        Some(attempt) => bail!("it {attempt}"),
+        None => ran.map(drop),
+    }
+}
+
+/// Runs a sample once, confined, in a directory that gets each file as it is needed. Returns its status, and its
+/// last words if that is not 0.
+pub fn take_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<(i32, String)> {
+    let outcome = fresh::run(&Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) })?;
+    match outcome.status {
+        WaitStatus::Exited(status) => Ok((status, if status == 0 { String::new() } else { outcome.last_words() })),
+        other => bail!("in a scratch copy it {other}"),
+    }
 }
 
 /// Starts a checker as a child of this process. `supervisor` is its end of the channel between the two.
@@ -114,7 +125,7 @@ fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent
             (Trial::new(plan, rehearsal, sample), |error| format!("sample {}: {error:#}", index + 1));
         match trial.run_fresh().map(|fresh| compare(&trial, &fresh, supervisor)) {
             Err(error) => return CheckEvent::Unusable(index, describe(error)),
-            Ok(Err(error)) => return CheckEvent::Failed(describe(error)),
+            Ok(Err(error)) => return CheckEvent::Failed(index, describe(error)),
             Ok(Ok(())) => {}
         }
     }
@@ -133,11 +144,10 @@ fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent
 }
 
 /// An option that every rehearsed sample has could have left its mark, and no sample would show it.
-/// Returns each such option with a sample that lacks it. The tests do this for the bundled recipes.
+/// Returns each such option with a sample that lacks it. A bundled recipe's samples differ in their options.
 fn variants(rehearsal: &Rehearsal) -> Vec<(&String, Sample)> {
-    let rehearsed: Vec<_> =
-        rehearsal.samples().map(|(_, sample)| sample).filter(|sample| !sample.held_out).collect();
-    let Some(&first) = rehearsed.first().filter(|_| !rehearsal.recipe.is_bundled()) else {
+    let first = rehearsal.samples().map(|(_, sample)| sample).find(|sample| !sample.held_out);
+    let Some(first) = first.filter(|_| !rehearsal.recipe.is_bundled()) else {
         return Vec::new();
     };
     let is_in_all =

@@ -6,6 +6,8 @@ use serde::Serialize;
 
 use crate::recipe::Source;
 use crate::recipe::library::{self, Entry};
+use crate::spec::settings::cache_path;
+use crate::store::samples::Learned;
 use crate::store::runtime_dir::{RuntimeDir, VERDICT};
 use crate::store::verdict::{Subject, Verdict};
 
@@ -19,6 +21,18 @@ pub struct RecipeStatus {
     /// `unchecked`, `passed`, `refused` or `unreadable`.
     pub state: &'static str,
     pub reason: Option<String>,
+    /// `on` or `off`, if its tool's real runs become samples.
+    pub learning: Option<&'static str>,
+    pub learned: Vec<LearnedStatus>,
+}
+
+#[derive(Serialize)]
+pub struct LearnedStatus {
+    pub project: String,
+    pub arguments: Vec<String>,
+    pub folder: String,
+    /// Why it is not rehearsed.
+    pub reason: Option<String>,
 }
 
 /// The user's come first, as they do when a recipe is chosen.
@@ -27,16 +41,17 @@ pub fn recipes() -> Result<Vec<RecipeStatus>> {
     let mut verdicts: Vec<_> =
         directory.names(VERDICT).iter().filter_map(|name| Verdict::read(&directory, name)).collect();
     verdicts.sort_by_key(|verdict| verdict.time);
+    let learned = cache_path().map(|cache| Learned::all(&cache)).unwrap_or_default();
     let users = library::user_folder().map(|folder| library::users(&folder, &mut FileStamps::default()));
     Ok(users
         .into_iter()
         .flatten()
         .chain(library::bundled())
-        .map(|entry| describe(entry, &verdicts))
+        .map(|entry| describe(entry, &verdicts, &learned))
         .collect())
 }
 
-fn describe(entry: Entry, verdicts: &[Verdict]) -> RecipeStatus {
+fn describe(entry: Entry, verdicts: &[Verdict], learned: &[Learned]) -> RecipeStatus {
     let latest = |recipe| {
         verdicts
             .iter()
@@ -54,7 +69,18 @@ fn describe(entry: Entry, verdicts: &[Verdict]) -> RecipeStatus {
         Source::User(folder) => Some(folder.to_string_lossy().into_owned()),
         Source::Bundled(_) => None,
     };
+    let describe_learned = |learned: &Learned| {
+        Some(LearnedStatus {
+            project: learned.lesson.project.to_string_lossy().into(),
+            arguments: learned.lesson.sample(description.learn.as_ref()?)?.arguments,
+            folder: learned.folder.to_string_lossy().into(),
+            reason: learned.refusal.clone(),
+        })
+    };
+    let is_off = os::words::variable("LAUNCHER_LEARN").is_some_and(|value| value == b"0");
     RecipeStatus {
+        learning: description.learn.as_ref().map(|_| if is_off { "off" } else { "on" }),
+        learned: learned.iter().filter(|learned| learned.recipe == entry.name).filter_map(describe_learned).collect(),
         name: entry.name,
         folder,
         samples: description.samples.len(),

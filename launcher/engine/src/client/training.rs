@@ -9,7 +9,6 @@ use os::file_stamps::FileStamps;
 use os::process::WaitStatus;
 use os::words::{self, Word};
 use os::{Pid, failure, signals};
-use walkdir::WalkDir;
 
 use super::sampling;
 use crate::recipe::format::{self, Description, Sample};
@@ -111,17 +110,13 @@ impl Training {
         check::try_sample(plan, &rehearsal, &sample, sampler).context("it cannot be rehearsed safely")?;
         let warming = supervisor::try_warming(plan, &rehearsal);
 
-        let files = WalkDir::new(self.draft.root.join(DRAFT_FOLDER)).into_iter().flatten();
-        let sizes: Vec<_> = files
-            .filter_map(|file| file.metadata().ok().filter(|it| it.is_file()))
-            .map(|it| it.len())
-            .collect();
+        let (files, bytes) = scratch::measure(&self.draft.root.join(DRAFT_FOLDER));
         let count = self.store(sample)?;
         let news = format!(
             "launcher: kept this run, with {} file{} ({} KiB), as sample {count} of the recipe in {}",
-            sizes.len(),
-            if sizes.len() == 1 { "" } else { "s" },
-            sizes.iter().sum::<u64>().div_ceil(1024),
+            files,
+            if files == 1 { "" } else { "s" },
+            bytes.div_ceil(1024),
             folder.display()
         );
         let outlook = match warming {
@@ -148,7 +143,8 @@ impl Training {
             match library::first_suiting(library::bundled(), &self.program, arguments) {
                 Some(bundled) => (
                     bundled.name,
-                    Description { samples: Vec::new(), rounds: None, ..bundled.description },
+                    // What a run teaches and starts is taken from the bundled recipe when it is used.
+                    Description { samples: Vec::new(), rounds: None, learn: None, forks_java: false, ..bundled.description },
                     None,
                 ),
                 None => {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use os::Pid;
-use os::descriptors::{self, Victim};
+use os::descriptors::Tether;
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::SignalSet;
 use os::title::MemoryMap;
@@ -58,7 +58,7 @@ impl Drop for Witness {
 
 /// Runs in the witness. For each signal number that it reads, it answers whether that signal is pending.
 fn watch(worker: Pid, mut kept: Vec<OwnedFd>) -> i32 {
-    let (Some(mut client), Ok((reader, writer))) = (kept.pop().map(UnixStream::from), std::io::pipe()) else {
+    let (Some(mut client), Ok(_tether)) = (kept.pop().map(UnixStream::from), Tether::to_group_of(worker)) else {
         return 1;
     };
     // Under another name, `pkill java` is not mistaken for a signal to the job.
@@ -66,9 +66,6 @@ fn watch(worker: Pid, mut kept: Vec<OwnedFd>) -> i32 {
     if let Ok(map) = MemoryMap::read() {
         let _ = OnlyThread::with(|only_thread| map.retitle(only_thread, &["signal-witness".into()], &[]));
     }
-    // If this process is killed, whichever end the kernel closes first sets off the other.
-    let ends = [reader.as_fd(), writer.as_fd()];
-    ends.into_iter().for_each(|end| _ = descriptors::kill_on_hangup(end, Victim::GroupOf(worker)));
     let mut signal = [0];
     loop {
         if client.read_exact(&mut signal).is_err() {
@@ -81,6 +78,5 @@ fn watch(worker: Pid, mut kept: Vec<OwnedFd>) -> i32 {
         let seen = SignalSet::of(&[signal[0].into()]).take_pending().is_some();
         let _ = client.write_all(&[seen.into()]);
     }
-    ends.into_iter().for_each(descriptors::cancel_kill_on_hangup);
     0
 }

@@ -15,10 +15,11 @@ use jvm::original_natives::SpawnCall;
 use os::limits::Limits;
 use os::procfs::Table;
 use os::signals::SignalSet;
-use os::words::Word;
+use os::words::{self, Word};
 use os::{Pid, libc_state};
 use registry::{Proc, native};
 
+use super::child_java;
 use super::overrides::originals;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{SpawnReply, SpawnRequest};
@@ -89,7 +90,7 @@ fn fork_and_exec<'local>(
     streams: JIntArray<'local>,
     merges_errors: jboolean,
 ) -> Result<jint> {
-    let call = SpawnCall {
+    let mut call = SpawnCall {
         process,
         mode,
         helper,
@@ -102,6 +103,13 @@ fn fork_and_exec<'local>(
         streams,
         merges_errors,
     };
+    if child_java::is_on()
+        && let Some(command) = child_java::redirect(&command_of(env, &call)?)
+    {
+        call.program = env.byte_array_from_slice(&words::terminated(&command[..1]))?;
+        call.argument_block = env.byte_array_from_slice(&words::terminated(&command[1..]))?;
+        call.argument_count = command.len() as jint - 1;
+    }
     match CLIENT.get().map(|client| ask(env, client, &call)) {
         Some(Ok(child)) => Ok(child.raw()),
         Some(Err(error)) if env.exception_check() => Err(error),
@@ -139,19 +147,24 @@ fn ask(env: &mut Env, client: &Client, call: &SpawnCall) -> Result<Pid> {
     Ok(child)
 }
 
+fn strings(env: &Env, block: &JByteArray, count: jint) -> Result<Option<Vec<Word>>> {
+    let block = (!block.is_null()).then(|| env.convert_byte_array(block)).transpose()?;
+    Ok(block.map(|block| block.split(|&byte| byte == 0).take(count as usize).map(Word::from).collect()))
+}
+
+fn command_of(env: &Env, call: &SpawnCall) -> Result<Vec<Word>> {
+    let parts = [strings(env, &call.program, 1)?, strings(env, &call.argument_block, call.argument_count)?];
+    Ok(parts.into_iter().flatten().flatten().collect())
+}
+
 fn describe(env: &mut Env, call: &SpawnCall, jdk_version: u32) -> Result<SpawnRequest> {
-    let strings = |block: &JByteArray, count: jint| -> Result<Option<Vec<Word>>> {
-        let block = (!block.is_null()).then(|| env.convert_byte_array(block)).transpose()?;
-        Ok(block.map(|block| block.split(|&byte| byte == 0).take(count as usize).map(Word::from).collect()))
-    };
-    let arguments = [strings(&call.program, 1)?, strings(&call.argument_block, call.argument_count)?];
     let status = Table::of("thread-self", "status")?;
     let blocked = SignalSet::from_bits(status.number("SigBlk", 16)?);
     Ok(SpawnRequest {
-        arguments: arguments.into_iter().flatten().flatten().collect(),
-        environment: strings(&call.environment_block, call.environment_count)?
+        arguments: command_of(env, call)?,
+        environment: strings(env, &call.environment_block, call.environment_count)?
             .unwrap_or_else(libc_state::environment),
-        directory: strings(&call.directory, 1)?.and_then(|mut only| only.pop()),
+        directory: strings(env, &call.directory, 1)?.and_then(|mut only| only.pop()),
         umask: status.number("Umask", 8)? as u32,
         limits: Limits::current()?,
         ignored_signals: SignalSet::from_bits(status.number("SigIgn", 16)?),

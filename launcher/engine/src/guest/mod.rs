@@ -1,7 +1,9 @@
 //! Code inside the VM that both the template and its workers run.
 
+pub mod child_java;
 pub mod children;
 pub mod clock;
+pub mod held_jars;
 pub mod internals;
 pub mod java;
 pub mod numbering;

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
+use borsh::{BorshDeserialize, BorshSerialize};
+use os::words::Word;
 use serde::{Deserialize, Serialize};
 
 pub const VERSION: u32 = 1;
@@ -11,7 +13,7 @@ pub const FILE_NAME: &str = "recipe.toml";
 pub const LARGEST_FILE: u64 = 4 << 20;
 pub const MOST_SAMPLES: usize = 16;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Description {
     pub format: u32,
@@ -44,12 +46,45 @@ pub struct Description {
     /// The check skips lines of output that contain one of these, such as a line with the time taken.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variable_lines: Vec<String>,
+    /// Whether a JVM that the program starts with its own JDK's `java` is forked too.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub forks_java: bool,
+    pub learn: Option<Learning>,
     #[serde(rename = "sample")]
     pub samples: Vec<Sample>,
 }
 
+/// How a build tool's real runs become samples. Any argument that is not named here is left out of them.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Learning {
+    /// The file that makes a directory a project, or a part of one.
+    pub project_file: String,
+    /// Options that name the project's file or directory.
+    pub project_options: Vec<String>,
+    /// Folders beside a project file that hold the results of earlier builds.
+    pub outputs: Vec<String>,
+    /// Files of a project that are never copied.
+    pub private_files: Vec<String>,
+    /// In order. Each includes the work of those before it.
+    pub goals: Vec<String>,
+    /// Goals that reach outside the project. They teach the last of `goals`.
+    pub outside_goals: Vec<String>,
+    /// Words that are kept.
+    pub words: Vec<String>,
+    /// Options that are kept with their values.
+    pub value_options: Vec<String>,
+    /// The same for options whose value is a path, which is made absolute.
+    pub path_options: Vec<String>,
+    /// An argument that starts with this is kept if it has no value, or `true` or `false`.
+    pub switch_prefix: Option<String>,
+    /// What each sample gets in addition.
+    pub arguments: Vec<String>,
+    pub properties: BTreeMap<String, String>,
+}
+
 /// For a main class that only loads another: which of the wrapper's arguments name that one.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Inner {
     pub class_path: usize,
@@ -57,7 +92,7 @@ pub struct Inner {
 }
 
 /// A sign of trouble that the recipe's author has found to be harmless.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Tolerance {
     /// This and the next have no effect, since no run leaves its paths or its arguments behind.
@@ -67,7 +102,7 @@ pub enum Tolerance {
     Writes,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Sample {
     pub arguments: Vec<String>,
@@ -82,6 +117,9 @@ pub struct Sample {
     pub held_out: bool,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub properties: BTreeMap<String, String>,
+    /// For a sample that was learned from a real run, the absolute path of its files.
+    #[serde(skip)]
+    pub learned: Option<Word>,
 }
 
 impl Sample {
@@ -115,6 +153,8 @@ impl Description {
         let is_wrappers =
             |inner: Inner| inner.class_path.max(inner.main_class) < self.wrapper_arguments.len();
         ensure!(self.inner.is_none_or(is_wrappers), "`inner` must refer to `wrapper_arguments`");
+        let can_learn = |learn: &Learning| !learn.project_file.is_empty() && !learn.goals.is_empty();
+        ensure!(self.learn.as_ref().is_none_or(can_learn), "`learn` needs a `project_file` and `goals`");
         for path in self.samples.iter().flat_map(|sample| sample.files.iter().chain(&sample.stdin)) {
             let stays_inside = Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
             ensure!(stays_inside && !path.is_empty(), "{path:?} is not a path inside the recipe");

@@ -1,6 +1,7 @@
 //! Recipes: sample runs with which a template can warm a program up.
 
 pub mod format;
+pub mod lesson;
 pub mod library;
 pub mod program;
 pub mod sampler;
@@ -45,6 +46,11 @@ impl Recipe {
             && self.program.as_ref().is_none_or(|own| Some(own) == program.name.as_ref())
             && arguments.len() >= pattern.len()
             && pattern.iter().zip(arguments).all(matches)
+    }
+
+    /// Recipes that differ in this are for different tools behind one main class, and neither replaces the other.
+    pub fn shares_wrapper_with(&self, other: &Self) -> bool {
+        self.description.wrapper_arguments == other.description.wrapper_arguments
     }
 
     /// The first of the recipe's `exact_arguments` that a run has.

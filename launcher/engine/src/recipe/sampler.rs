@@ -1,14 +1,23 @@
-//! Copies the files below the working directory that a trained run uses.
+//! Copies the files below a directory that a run uses, and no others.
 
-use std::collections::HashSet;
-use std::fs;
+use std::collections::HashMap;
+use std::fs::{self, Metadata};
 use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use os::watch::Access;
 
+use super::format::Learning;
 use super::scratch::{self, MOST_BYTES, MOST_FILES};
+
+/// How much of a file a run has needed.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Need {
+    /// Its name, size and time, as when a directory is searched.
+    Outline,
+    Content,
+}
 
 /// Copies each file as it is when the run first uses it.
 #[derive(Clone)]
@@ -17,7 +26,10 @@ pub struct Sampler {
     copy: PathBuf,
     /// The program's own jars and classes, and the launcher's own folders.
     excluded: Vec<PathBuf>,
-    seen: HashSet<PathBuf>,
+    /// Present if the sample is taken from a project as it is now, with no real run to watch.
+    pub learning: Option<Learning>,
+    /// By relative path. A file that the run made itself counts as copied whole.
+    copied: HashMap<PathBuf, Need>,
     started: SystemTime,
     bytes: u64,
     entries: usize,
@@ -27,69 +39,102 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(directory: &Path, copy: &Path, excluded: Vec<PathBuf>) -> Self {
-        let (directory, copy) = (directory.to_owned(), copy.to_owned());
-        // Files get their times from a coarser clock, so this has to be the time of one.
-        let started =
-            fs::metadata(&copy).and_then(|new| new.modified()).unwrap_or_else(|_| SystemTime::now());
-        Self { directory, copy, excluded, seen: HashSet::new(), started, bytes: 0, entries: 0, fault: None }
-    }
-
-    pub fn note(&mut self, access: &Access) {
-        let (Access::Read(path) | Access::Look(path) | Access::Change { path, .. }) = access else { return };
-        let path = without_dots(path);
-        let Ok(inside) = path.strip_prefix(&self.directory) else { return };
-        let is_excluded = self.excluded.iter().any(|excluded| path.starts_with(excluded));
-        if self.fault.is_none() && !is_excluded && self.seen.insert(path.clone()) {
-            self.fault = self.keep(&path, &self.copy.join(inside)).err().map(|error| format!("{error:#}"));
+        Self {
+            directory: directory.into(),
+            copy: copy.into(),
+            excluded,
+            learning: None,
+            copied: HashMap::new(),
+            // Files get their times from a coarser clock, so this has to be the time of one.
+            started: fs::metadata(copy).and_then(|new| new.modified()).unwrap_or_else(|_| SystemTime::now()),
+            bytes: 0,
+            entries: 0,
+            fault: None,
         }
     }
 
-    /// The real run's child processes were not watched. So when one in a trial of the sample uses a file below
-    /// `trial` that the real run already had, it is added to the sample and to the trial. Listing a directory
-    /// counts as using all that is in it.
+    /// For an access of the real run.
+    pub fn note(&mut self, access: &Access) {
+        if let Some((used, need)) = used_below(&self.directory, access).filter(|_| self.fault.is_none()) {
+            self.fault = self.keep_with_folders(&used, need, None).err().map(|error| format!("{error:#}"));
+        }
+    }
+
+    /// For an access that is about to happen in a trial of the sample, which runs in `trial`. What it needs and
+    /// lacks is copied from the real directory, both to the sample and to the trial.
     pub fn supply(&mut self, access: &Access, trial: &Path) -> Result<()> {
-        let (Access::Read(path) | Access::Look(path) | Access::Change { path, .. }) = access else {
-            return Ok(());
-        };
-        let Ok(used) = without_dots(path).strip_prefix(trial).map(Path::to_owned) else { return Ok(()) };
-        let listed = matches!(access, Access::Read(_))
-            .then(|| fs::read_dir(self.directory.join(&used)).ok())
-            .flatten();
-        let listed: Vec<_> =
-            listed.into_iter().flatten().flatten().map(|entry| used.join(entry.file_name())).collect();
-        for inside in used.ancestors().map(Path::to_owned).chain(listed) {
-            let real = self.directory.join(&inside);
-            let born = real.metadata().and_then(|found| found.created().or_else(|_| found.modified()));
-            let is_excluded = self.excluded.iter().any(|excluded| real.starts_with(excluded));
-            if born.is_ok_and(|born| born <= self.started) && !is_excluded && self.seen.insert(real.clone()) {
-                self.keep(&real, &self.copy.join(&inside))?;
-                copy(&real, &trial.join(inside))?;
+        let Some((used, need)) = used_below(trial, access) else { return Ok(()) };
+        let is_new = self.copied.get(&used) != Some(&Need::Content) || self.learning.is_none();
+        self.keep_with_folders(&used, need, Some(trial))?;
+        if is_new && matches!(access, Access::Read(_)) && self.copy.join(&used).is_dir() {
+            for entry in fs::read_dir(self.directory.join(&used)).into_iter().flatten().flatten() {
+                self.keep(&used.join(entry.file_name()), Need::Outline, Some(trial))?;
             }
         }
         Ok(())
     }
 
-    /// A file that does not exist yet is the run's own output, and is not looked at again.
-    fn keep(&mut self, path: &Path, copy: &Path) -> Result<()> {
-        let Some(found) = path.metadata().ok().filter(|found| found.is_dir() || found.is_file()) else {
+    fn keep_with_folders(&mut self, used: &Path, need: Need, trial: Option<&Path>) -> Result<()> {
+        let folders: Vec<_> = used.ancestors().skip(1).collect();
+        folders.into_iter().rev().try_for_each(|folder| self.keep(folder, Need::Outline, trial))?;
+        self.keep(used, need, trial)
+    }
+
+    fn keep(&mut self, used: &Path, need: Need, trial: Option<&Path>) -> Result<()> {
+        let earlier = self.copied.get(used).copied();
+        if earlier >= Some(need) {
+            return Ok(());
+        }
+        let real = self.directory.join(used);
+        let Some(found) = real.metadata().ok().filter(|found| self.is_wanted(used, found, trial.is_some())) else {
+            self.copied.insert(used.into(), Need::Content);
             return Ok(());
         };
-        (self.entries, self.bytes) =
-            (self.entries + 1, self.bytes + if found.is_file() { found.len() } else { 0 });
-        anyhow::ensure!(self.entries <= MOST_FILES && self.bytes <= MOST_BYTES, scratch::too_large());
-        self::copy(path, copy)
+        self.copied.insert(used.into(), need);
+        let bytes = self.bytes + if found.is_file() && need == Need::Content { found.len() } else { 0 };
+        if bytes > MOST_BYTES && self.learning.is_some() && earlier.is_some() {
+            // The build may well do without, as one does that only checks each file's licence.
+            return Ok(());
+        }
+        (self.entries, self.bytes) = (self.entries + usize::from(earlier.is_none()), bytes);
+        ensure!(self.entries <= MOST_FILES && self.bytes <= MOST_BYTES, scratch::too_large());
+        // The trial may have deleted the outline since.
+        let trial = trial.filter(|trial| earlier.is_none() || trial.join(used).exists());
+        for to in [&*self.copy].into_iter().chain(trial).map(|root| root.join(used)) {
+            let copied = match need {
+                _ if found.is_dir() => fs::create_dir_all(to),
+                Need::Outline => scratch::copy_outline(&found, &to),
+                Need::Content => scratch::copy_file(&real, &to),
+            };
+            copied.with_context(|| format!("cannot copy {}", real.display()))?;
+        }
+        Ok(())
+    }
+
+    fn is_wanted(&self, used: &Path, found: &Metadata, is_after_run: bool) -> bool {
+        let real = self.directory.join(used);
+        let has_folder = used.parent().is_none_or(|folder| self.copy.join(folder).is_dir());
+        let is_input = match &self.learning {
+            Some(rules) => {
+                let is_output = rules.outputs.iter().any(|name| used.ends_with(name))
+                    && real.with_file_name(&rules.project_file).exists();
+                !is_output && !rules.private_files.iter().any(|name| used.ends_with(name))
+            }
+            None => !is_after_run || found.created().or_else(|_| found.modified()).is_ok_and(|born| born <= self.started),
+        };
+        (found.is_dir() || found.is_file())
+            && has_folder
+            && is_input
+            && !self.excluded.iter().any(|excluded| real.starts_with(excluded))
     }
 }
 
-fn copy(from: &Path, to: &Path) -> Result<()> {
-    fs::create_dir_all(if from.is_dir() { to } else { to.parent().unwrap_or(to) })?;
-    if from.is_file() {
-        scratch::copy_file(from, to).with_context(|| format!("cannot copy {}", from.display()))?;
-    }
-    Ok(())
-}
-
-fn without_dots(path: &Path) -> PathBuf {
+fn used_below(root: &Path, access: &Access) -> Option<(PathBuf, Need)> {
+    let (path, need) = match access {
+        Access::Look(path) => (path, Need::Outline),
+        Access::Read(path) | Access::Change { path, .. } => (path, Need::Content),
+        _ => return None,
+    };
     let mut plain = PathBuf::new();
     for part in path.components() {
         match part {
@@ -97,5 +142,5 @@ fn without_dots(path: &Path) -> PathBuf {
             part => plain.push(part),
         }
     }
-    plain
+    Some((plain.strip_prefix(root).ok()?.into(), need))
 }

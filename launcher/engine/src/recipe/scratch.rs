@@ -54,11 +54,12 @@ pub fn remove(tree: &Path) {
 pub fn fill(directory: &Path, recipe: &Recipe, sample: &Sample) -> Result<()> {
     remove(directory);
     fs::create_dir_all(directory)?;
-    let copied = match &recipe.source {
-        Source::Bundled(folder) => folder
+    let copied = match (&sample.learned, &recipe.source) {
+        (Some(files), _) => copy_tree(os::words::path(files), directory),
+        (None, Source::Bundled(folder)) => folder
             .get_dir(folder.path().join(sample.folder()))
             .map_or(Ok(()), |files| unpack(files, directory)),
-        Source::User(folder) => copy_tree(&folder.join(sample.folder()), directory),
+        (None, Source::User(folder)) => copy_tree(&folder.join(sample.folder()), directory),
     };
     copied.with_context(|| format!("cannot copy the files of the recipe {}", recipe.name))
 }
@@ -88,15 +89,26 @@ fn copy_tree(from: &Path, to: &Path) -> Result<()> {
     {
         let entry = entry?;
         let path = to.join(entry.path().strip_prefix(from)?);
-        bytes += if entry.file_type().is_file() { entry.metadata()?.len() } else { 0 };
+        let found = entry.metadata()?;
+        let is_outline = found.is_file() && is_outline(entry.path());
+        bytes += if found.is_file() && !is_outline { found.len() } else { 0 };
         ensure!(count < MOST_FILES && bytes <= MOST_BYTES, "{}", too_large());
-        if entry.file_type().is_dir() {
+        if found.is_dir() {
             fs::create_dir(path)?;
-        } else if entry.file_type().is_file() {
+        } else if is_outline {
+            copy_outline(&found, &path)?;
+        } else if found.is_file() {
             copy_file(entry.path(), &path)?;
         }
     }
     Ok(())
+}
+
+/// The number and the total size of the files in a tree, without the outlines.
+pub fn measure(tree: &Path) -> (usize, u64) {
+    let entries = WalkDir::new(tree).into_iter().flatten();
+    let files = entries.filter(|entry| entry.file_type().is_file() && !is_outline(entry.path()));
+    files.fold((0, 0), |(count, bytes), file| (count + 1, bytes + file.metadata().map_or(0, |found| found.len())))
 }
 
 pub fn too_large() -> String {
@@ -105,6 +117,21 @@ pub fn too_large() -> String {
 
 /// Keeps the permissions and the time of the last change.
 pub fn copy_file(from: &Path, to: &Path) -> std::io::Result<()> {
+    // An outline that is there already may be read-only.
+    let _ = fs::remove_file(to);
     fs::copy(from, to)?;
     File::open(to)?.set_modified(from.metadata()?.modified()?)
+}
+
+/// Makes a file that looks like another from outside, but is one hole and takes no room.
+pub fn copy_outline(found: &fs::Metadata, to: &Path) -> std::io::Result<()> {
+    let outline = File::create(to)?;
+    outline.set_len(found.len())?;
+    outline.set_modified(found.modified()?)?;
+    outline.set_permissions(found.permissions())
+}
+
+fn is_outline(file: &Path) -> bool {
+    let lacks_data = |file: File| nix::unistd::lseek(file, 0, nix::unistd::Whence::SeekData) == Err(nix::errno::Errno::ENXIO);
+    file.metadata().is_ok_and(|found| found.len() > 0) && File::open(file).is_ok_and(lacks_data)
 }

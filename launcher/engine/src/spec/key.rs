@@ -200,14 +200,16 @@ fn as_words(paths: &[PathBuf]) -> Vec<&[u8]> {
     paths.iter().map(|path| words::of(path)).collect()
 }
 
+/// Whether this variable is a part of the key.
+pub fn is_boot_variable(name: &[u8], asked: &[Word]) -> bool {
+    BOOT_VARIABLES.contains(&words::name(name))
+        || BOOT_VARIABLE_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes()))
+        || asked.iter().any(|asked| asked == name)
+}
+
 fn variables(asked: &[Word]) -> Vec<Word> {
     let mut entries = libc_state::environment();
-    entries.retain(|entry| {
-        let name = words::split_once(entry, b'=').0;
-        BOOT_VARIABLES.contains(&words::name(name))
-            || BOOT_VARIABLE_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes()))
-            || asked.iter().any(|asked| asked == name)
-    });
+    entries.retain(|entry| is_boot_variable(words::split_once(entry, b'=').0, asked));
     // A name on its own tells "asked for and unset" from "not asked for".
     entries.extend_from_slice(asked);
     entries.sort();

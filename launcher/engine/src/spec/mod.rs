@@ -9,6 +9,7 @@ mod plan;
 pub mod pool;
 mod rehearsal;
 mod requirements;
+pub mod secrets;
 pub mod settings;
 pub mod vm_inputs;
 

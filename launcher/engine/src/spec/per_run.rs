@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use jvm::options::{CLASS_PATH, Mode};
+use jvm::jar;
+use jvm::options::{CLASS_PATH, Mode, Target};
 use os::words::{self, Word};
 
 use super::Plan;
 use super::vm_inputs::VmInputs;
+use crate::recipe::library;
 use crate::wire::protocol::{PerRun, Property};
 
 /// The JDK reads properties with these prefixes while it boots, or may do so in another release.
@@ -43,7 +45,10 @@ pub fn extract(plan: &mut Plan, inputs: &VmInputs) -> PerRun {
     if runs_code || words::variable("_JAVA_OPTIONS").is_some() {
         return PerRun::default();
     }
-    let mut per_run = extract_class_path(plan, inputs).unwrap_or_default();
+    // A class-data archive is checked against the class path as the VM boots.
+    let has_archive = [&b"-XX:SharedArchive"[..], b"-XX:AOT"].iter().any(|start| inputs.values(start).next().is_some());
+    let with_class_path = (!has_archive).then(|| extract_pointer_jar(plan).or_else(|| extract_class_path(plan)));
+    let mut per_run = with_class_path.flatten().unwrap_or_default();
     per_run.properties = extract_properties(&mut plan.spec.invocation.java.vm);
     per_run
 }
@@ -65,18 +70,31 @@ fn extract_properties(options: &mut Vec<Word>) -> Vec<Property> {
     properties
 }
 
-/// The class path from its first relative entry on, unless the program is likely to be in that part.
-fn extract_class_path(plan: &mut Plan, inputs: &VmInputs) -> Option<PerRun> {
+/// A build tool passes a long class path in a jar that holds only a manifest, and makes a new one each time.
+fn extract_pointer_jar(plan: &mut Plan) -> Option<PerRun> {
     let java = &mut plan.spec.invocation.java;
+    let target = java.target.as_mut().filter(|target| plan.spec.is_child && target.mode == Mode::Jar)?;
+    let main_class = jar::main_class_of_pointer(words::path(&target.name))?;
+    let jar = std::mem::replace(target, Target { mode: Mode::Class, name: main_class }).name;
+    java.class_path_pattern = None;
+    open_class_path(plan, NO_ENTRIES);
+    Some(PerRun { properties: Vec::new(), class_path: Some(jar.clone()), tail_length: 1, jar: Some(jar) })
+}
+
+fn open_class_path(plan: &mut Plan, head: &[u8]) {
+    let options = &mut plan.spec.invocation.java.vm;
+    options.retain(|option| !option.starts_with(CLASS_PATH));
+    options.push([CLASS_PATH, head].concat());
+    plan.has_open_class_path = true;
+}
+
+/// The class path from its first relative entry on, unless the program is likely to be in that part.
+fn extract_class_path(plan: &mut Plan) -> Option<PerRun> {
+    let java = &plan.spec.invocation.java;
     let (whole, target) = (java.last(CLASS_PATH)?.to_vec(), java.target.as_ref()?);
     let entries: Vec<&[u8]> = whole.split(|&byte| byte == b':').collect();
     let (head, tail) = entries.split_at(entries.iter().position(|entry| !entry.starts_with(b"/"))?);
-    // A class-data archive is checked against the class path as the VM boots.
-    let has_archive = inputs
-        .options
-        .iter()
-        .any(|option| option.starts_with(b"-XX:SharedArchive") || option.starts_with(b"-XX:AOT"));
-    if has_archive || target.mode == Mode::Jar || (target.mode == Mode::Module && whole.is_empty()) {
+    if target.mode == Mode::Jar || (target.mode == Mode::Module && whole.is_empty()) {
         return None;
     }
     let main_file = (target.mode == Mode::Class)
@@ -88,12 +106,14 @@ fn extract_class_path(plan: &mut Plan, inputs: &VmInputs) -> Option<PerRun> {
     if tail.iter().any(|entry| holds_program(words::path(entry))) {
         return None;
     }
-    let head = if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') };
-    java.vm.retain(|option| !option.starts_with(CLASS_PATH));
-    java.vm.push([CLASS_PATH, &head].concat());
-    plan.has_open_class_path = true;
-    let tail_length = tail.len() as u32;
-    Some(PerRun { properties: Vec::new(), class_path: Some(whole), tail_length })
+    // Only a template that has the whole class path can rehearse a program that comes after its sources.
+    let is_jar = |entry: &&[u8]| entry.starts_with(b"/") && words::path(entry).is_file();
+    if plan.spec.warm && head.is_empty() && tail.iter().any(is_jar) && library::has_recipe_for(words::name(&target.name)) {
+        return None;
+    }
+    let (head, tail_length) = (if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') }, tail.len() as u32);
+    open_class_path(plan, &head);
+    Some(PerRun { properties: Vec::new(), class_path: Some(whole), tail_length, jar: None })
 }
 
 #[cfg(test)]

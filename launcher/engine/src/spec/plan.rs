@@ -25,6 +25,8 @@ pub struct Spec {
     pub key_variables: Vec<Word>,
     /// Whether a recipe may be used.
     pub warm: bool,
+    /// Whether a forked program has started this one in place of its own JDK's `java`.
+    pub is_child: bool,
     pub idle_timeout: Option<Duration>,
     /// The command line that `ps` shows for the worker.
     pub title: Vec<Word>,

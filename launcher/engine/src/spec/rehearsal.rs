@@ -24,6 +24,7 @@ pub struct Rehearsal {
 impl Rehearsal {
     pub fn new(recipe: Recipe, surroundings: Surroundings, scratch: &Path) -> Self {
         let most_rounds = super::settings::number("LAUNCHER_MAX_ROUNDS", 1000);
+        let most_rounds = most_rounds.min(recipe.description.rounds.unwrap_or(u32::MAX));
         Self {
             recipe,
             surroundings,

@@ -6,6 +6,7 @@ use os::{libc_state, words};
 use super::caller::{Caller, StandIns};
 use super::identity::Identity;
 use super::key::{self, Key, Part};
+use super::settings::cache_path;
 use super::vm_inputs::VmInputs;
 use super::{Plan, Purpose, Spec, eligibility, per_run};
 use crate::recipe::library;
@@ -44,6 +45,7 @@ impl Requirements {
             directory: words::of(&self.caller.directory).to_vec(),
             per_run: self.caller.per_run.clone(),
             terminals: self.caller.terminals,
+            cache: cache_path().map(|folder| words::of(&folder).to_vec()),
             recipes: library::user_folder().map(|folder| words::of(&folder).to_vec()),
         }
     }

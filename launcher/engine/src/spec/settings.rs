@@ -1,5 +1,6 @@
 //! Settings that come from environment variables.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use os::words;
@@ -20,4 +21,14 @@ pub fn seconds(variable: &str, default: u32) -> Duration {
 /// How long one step of a template's start-up, or one run of a sample, may take.
 pub fn step_time() -> Duration {
     seconds("LAUNCHER_STEP_TIMEOUT", 60)
+}
+
+/// Where images and learned samples are kept.
+pub fn cache_path() -> Option<PathBuf> {
+    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let absolute = |name| variable(name).filter(|path| path.is_absolute());
+    match variable("LAUNCHER_CACHE_DIR") {
+        Some(chosen) => std::path::absolute(chosen).ok(),
+        None => Some(absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")))?.join("launcher")),
+    }
 }

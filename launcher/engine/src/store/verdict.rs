@@ -9,7 +9,7 @@ use super::runtime_dir::{RuntimeDir, VERDICT};
 use crate::recipe::Recipe;
 use crate::spec::key::{Key, hash};
 
-/// Ends the name of the file that holds a warm template's verdict.
+/// In the name of the file that holds a warm template's verdict, it follows the zygote's name.
 pub const WARM: &str = "-warm";
 
 /// Which of a zygote's templates a verdict is about.
@@ -26,7 +26,10 @@ impl Subject {
     }
 
     fn file_name(self, key: &Key) -> String {
-        key.name(false) + if self == Self::Exact { "" } else { WARM }
+        match self {
+            Self::Exact => key.name(false),
+            Self::Warm(recipe) => format!("{}{WARM}-{recipe:x}", key.name(false)),
+        }
     }
 
     /// A refusal expires, because its cause may lie outside the watched files. A rehearsal costs more to repeat.

@@ -14,7 +14,7 @@ use registry::{Proc, native};
 
 use super::class_path::ClassPath;
 use super::control::{give_up, report};
-use crate::guest::java;
+use crate::guest::{held_jars, java};
 use crate::guest::open_file::OpenFile;
 use crate::spec::Plan;
 use crate::spec::vm_inputs::VmInputs;
@@ -96,8 +96,9 @@ pub fn report_in_use(files: &[OpenFile]) -> Result<()> {
     let read = files.iter().filter(|file| !file.is_written).map(|file| &*file.path);
     let in_use = read.chain(mappings.iter().map(|mapping| words::path(&mapping.name)));
     // The launcher's own build is in the key.
+    let is_held = held_jars::test();
     let watched = |path: &&Path| {
-        path.is_absolute() && path.is_file() && *path != launcher && !path.starts_with("/proc")
+        path.is_absolute() && path.is_file() && *path != launcher && !path.starts_with("/proc") && !is_held(path)
     };
     for path in in_use.filter(watched) {
         // A locale has a dozen files. They are replaced and never edited, so every run checks only their folder.

@@ -12,7 +12,7 @@ use registry::{BootClass, Loader, Proc, native, with_frame};
 
 use super::{checkpoint, dependencies, rehearsal};
 use crate::guest::java::{call, call_static};
-use crate::guest::{internals, overrides, randomness, reset};
+use crate::guest::{held_jars, internals, overrides, randomness, reset};
 use crate::worker;
 
 const NAME: &str = "zygote.fork";
@@ -26,6 +26,7 @@ const NATIVES: &[Proc] = &[
     overrides::START_TIME_PROC,
     worker::EXIT_PROC,
     rehearsal::PROC,
+    held_jars::PROC,
     reset::PROC,
 ];
 

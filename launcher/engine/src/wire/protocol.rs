@@ -99,6 +99,8 @@ pub struct PerRun {
     pub class_path: Option<Word>,
     /// How many entries at its end the template lacks.
     pub tail_length: u32,
+    /// The jar that `-jar` named, if the template runs its main class by name.
+    pub jar: Option<Word>,
 }
 
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -167,6 +169,8 @@ pub struct Assignment {
     pub reports_pages: bool,
     /// The `cgroup.procs` files of the caller's groups, where they differ from the zygote's.
     pub cgroup_entrances: Vec<Word>,
+    /// Whether the JVMs that the program starts are to be forked too.
+    pub forks_java: bool,
 }
 
 /// Spare or worker to supervisor.

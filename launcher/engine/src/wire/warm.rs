@@ -18,11 +18,18 @@ pub struct Surroundings {
     pub terminals: Terminals,
     /// The folder of the user's own recipes.
     pub recipes: Option<Word>,
+    /// The cache directory.
+    pub cache: Option<Word>,
 }
 
 impl Surroundings {
     pub fn variable(&self, name: &[u8]) -> Option<&[u8]> {
         self.environment.iter().find_map(|entry| entry.strip_prefix(name)?.strip_prefix(b"="))
+    }
+
+    /// Whether samples may be taken from this run, and used for it.
+    pub fn allows_learning(&self) -> bool {
+        self.variable(b"LAUNCHER_LEARN") != Some(b"0")
     }
 
     /// The name and the value of each property that is set for this run. The last of a name counts.
@@ -108,5 +115,6 @@ pub enum CheckEvent {
     Passed(Vec<Word>),
     /// The sample with this index does not work even in a new JVM.
     Unusable(u32, String),
-    Failed(String),
+    /// A warm run of the sample with this index went wrong.
+    Failed(u32, String),
 }

@@ -11,7 +11,7 @@ use os::process;
 use snapshot::revive::{Held, Running};
 
 use super::{Client, Inheritance, java_side, pool, process_state};
-use crate::guest::{self, clock, process_handles};
+use crate::guest::{self, child_java, clock, held_jars, process_handles};
 use crate::wire::protocol::Assignment;
 
 /// A client sends its run as soon as it is told of a worker.
@@ -36,7 +36,10 @@ pub fn for_caller<'local>(
     if launch.terminals.stdin {
         process::allow_inspection_by(assignment.caller_pid);
     }
-    let command = invocation.java.command(&launch.arguments).unwrap_or_default();
+    let command = match &launch.per_run.jar {
+        Some(jar) => [std::slice::from_ref(jar), &launch.arguments].concat().join(&b' '),
+        None => invocation.java.command(&launch.arguments).unwrap_or_default(),
+    };
     template.slots.command.set(&command)?;
     let properties = &launch.per_run.properties;
     if !properties.is_empty() {
@@ -46,6 +49,9 @@ pub fn for_caller<'local>(
     clock::start_run();
     if launch.pool_index.is_none() {
         process_handles::stand_in_for(assignment.caller_pid);
+    }
+    if assignment.forks_java && invocation.hooks.is_launcher {
+        child_java::fork_those_of(&invocation.jdk.home);
     }
     let Assignment { caller_pid, caller_uid, .. } = *assignment;
     natives::zygote::become_worker(natives::zygote::Worker {
@@ -61,5 +67,6 @@ pub fn for_caller<'local>(
     let terminals = guest::terminal_encodings(invocation, launch.terminals.without(plan.terminals));
     let arguments = java_side::specialize(env, &command, moved, terminals, &launch.arguments)?;
     java_side::apply(env, &launch.per_run)?;
+    held_jars::forget_changed(env)?;
     Ok((arguments, running))
 }

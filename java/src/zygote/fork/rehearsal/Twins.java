@@ -8,7 +8,6 @@ import java.lang.reflect.Proxy;
 import java.net.URISyntaxException;
 import java.net.URL;
 import java.net.URLClassLoader;
-import java.nio.file.Files;
 import java.security.CodeSource;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -22,7 +21,6 @@ import java.util.WeakHashMap;
 import java.util.jar.JarFile;
 import zygote.fork.Internals;
 import zygote.fork.repair.ClassPath;
-import zygote.fork.repair.Directory;
 
 /**
  * Keeps the class loaders that rehearsed runs create, so that their warm classes are not thrown away.
@@ -72,7 +70,9 @@ public final class Twins {
   private static final class Kept {
     final URLClassLoader loader;
     final List<File> jars;
-    final List<Object> stamps;
+
+    /** The jars, and those that their manifests have added and that it has classes from. */
+    final Set<File> sources = new HashSet<>();
 
     /** While a jar is open, the JDK shares its index with everyone who opens it again. */
     final List<JarFile> opened = new ArrayList<>();
@@ -89,7 +89,23 @@ public final class Twins {
     Kept(URLClassLoader loader, List<File> jars) {
       this.loader = loader;
       this.jars = jars;
-      stamps = stampsOf(jars);
+      jars.forEach(this::addSource);
+    }
+
+    void addSource(File jar) {
+      if (sources.add(jar)) {
+        HeldJars.hold(jar.getPath());
+      }
+    }
+
+    /** A run may replace a jar before it loads it. */
+    boolean isCurrent() {
+      for (File jar : sources) {
+        if (!HeldJars.isUnchanged(jar.getPath())) {
+          return false;
+        }
+      }
+      return true;
     }
   }
 
@@ -161,7 +177,7 @@ public final class Twins {
     }
     for (Kept candidate : new ArrayList<>(kept)) {
       if (!candidate.isInUse && candidate.jars.equals(jars) && hasSameRelatives(loader, candidate.loader)
-          && !hidesAnyClass(directories, candidate) && candidate.stamps.equals(stampsOf(jars))) {
+          && !hidesAnyClass(directories, candidate) && candidate.isCurrent()) {
         candidate.isInUse = true;
         takeOn(loader, candidate.loader);
         return candidate.loader;
@@ -171,19 +187,6 @@ public final class Twins {
       kept.add(new Kept(loader, jars));
     }
     return null;
-  }
-
-  /** A run may replace a jar before it loads it. */
-  private static List<Object> stampsOf(List<File> jars) {
-    List<Object> stamps = new ArrayList<>();
-    for (File jar : jars) {
-      try {
-        stamps.add(Files.readAttributes(Directory.NIO.getPath(jar.getPath()), "unix:dev,ino,size,ctime"));
-      } catch (IOException gone) {
-        stamps.add(gone);
-      }
-    }
-    return stamps;
   }
 
   /** The twin's own fields are an earlier run's. Those that name other loaders lead to equal ones, and stay. */
@@ -290,6 +293,9 @@ public final class Twins {
       }
       if (isGenerated(type, ENTRIES.get(each.loader))) {
         return false;
+      }
+      if (origin != null) {
+        each.addSource(origin);
       }
     }
     each.checkedClasses = classes.size();

@@ -37,6 +37,27 @@ public final class LeftoverThreads {
       }
       left.get(0).join(JOIN_MILLIS);
     }
+    for (Thread thread : Threads.all()) {
+      if (!earlier.contains(thread)) {
+        disinherit(thread);
+      }
+    }
+  }
+
+  /** One of the JDK's threads stays, but without what it took from the thread of the program that started it. */
+  private static void disinherit(Thread thread) throws ReflectiveOperationException {
+    Field loader = Internals.field(Thread.class, "contextClassLoader");
+    if (loader.get(thread) != null) {
+      loader.set(thread, ClassLoader.getSystemClassLoader());
+    }
+    Internals.field(Thread.class, "inheritableThreadLocals").set(thread, null);
+    if (thread.getState() == Thread.State.WAITING || thread.getState() == Thread.State.TIMED_WAITING) {
+      Internals.field(Thread.class, "threadLocals").set(thread, null);
+    }
+    Field permissions = Internals.optionalField(Thread.class, "inheritedAccessControlContext");
+    if (permissions != null) {
+      Internals.set(permissions, thread, permissions.get(Thread.currentThread()));
+    }
   }
 
   private static void askToEnd(Thread thread, boolean evenIfBusy) throws ReflectiveOperationException {

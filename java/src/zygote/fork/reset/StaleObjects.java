@@ -144,6 +144,8 @@ public final class StaleObjects {
       // The insides of the JDK's collections would hide the fields that matter.
       if (owner != null && (link.previous == null || !owner.matches("java\\.util\\.(concurrent\\.)?[^.]*"))) {
         names.addFirst(owner + "." + link.field.getName());
+      } else if (link.previous == null && link.object instanceof Thread) {
+        names.addFirst("the thread " + ((Thread) link.object).getName());
       }
     }
     return String.join(", ", names);

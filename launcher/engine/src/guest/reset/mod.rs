@@ -16,7 +16,6 @@ use jni::Env;
 use jni::objects::{JByteArray, JClass, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint};
 use jvm::class_file::ClassFile;
-use jvm::class_file::code::TooLong;
 use jvm::jvmti;
 use jvm::statics::{Initializer, Variables};
 use natives::strings;
@@ -76,7 +75,7 @@ fn before_parsing(env: &mut Env, loader: &JObject, bytes: &[u8]) -> Option<Vec<u
         let fault = format!("the class {} cannot be used warm: {error}", class.name.replace('/', "."));
         if !catalog.is_complete {
             FAULT.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(fault);
-        } else if error.is::<TooLong>() {
+        } else if has_sound_code(&class) {
             // Without its barriers it could see the fields of other classes empty.
             failure::note(
                 "launcher: %s; run this command with --fork instead of --warm",
@@ -86,6 +85,11 @@ fn before_parsing(env: &mut Env, loader: &JObject, bytes: &[u8]) -> Option<Vec<u
         }
         None
     })
+}
+
+/// The VM's verifier rejects any other class by itself, in the words that `java` has for that.
+fn has_sound_code(class: &ClassFile) -> bool {
+    class.methods.iter().filter(|method| method.has_content()).all(|method| class.instructions(method).is_ok())
 }
 
 fn complete<'local>(env: &mut Env<'local>, _: JClass) -> Result<JString<'local>> {

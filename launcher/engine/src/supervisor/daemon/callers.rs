@@ -20,13 +20,15 @@ pub struct Connection {
     pub peer: UnixCredentials,
     /// What its worker must write to, to join its cgroups.
     pub cgroup_entrances: Vec<os::words::Word>,
+    /// Whether the JVMs that its program starts are to be forked too.
+    pub forks_java: bool,
 }
 
 impl Connection {
     /// Fails unless the other end is this user's.
     pub fn new(socket: impl Into<OwnedFd>) -> Result<Self> {
         let channel = Channel::new(socket);
-        Ok(Self { peer: identity::peer(&channel)?, channel, cgroup_entrances: Vec::new() })
+        Ok(Self { peer: identity::peer(&channel)?, channel, cgroup_entrances: Vec::new(), forks_java: false })
     }
 
     /// A client that cannot be told has gone, which changes nothing.

@@ -21,7 +21,7 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
     }
     for kind in [LOG, CLASSES, VERDICT, CRASH] {
         let mut names = directory.names(kind);
-        names.retain(|name| !directory.file(name.trim_end_matches(WARM), SOCKET).exists());
+        names.retain(|name| !directory.file(name.split(WARM).next().unwrap_or(name), SOCKET).exists());
         names.sort_by_cached_key(|name| {
             Reverse(directory.file(name, kind).metadata().and_then(|found| found.modified()).ok())
         });

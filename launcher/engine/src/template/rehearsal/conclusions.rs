@@ -9,7 +9,8 @@ use os::words::{self, Word};
 
 use super::file_trace::{Place, Record};
 use super::java_side::{Read, Source};
-use crate::confine::NETWORK;
+use crate::confine::Denial;
+use crate::guest::held_jars;
 use crate::recipe::format::Tolerance;
 use crate::spec::Rehearsal;
 use crate::template::control;
@@ -20,9 +21,8 @@ const ALL: &str = "*";
 /// This method of the JDK keeps the working directory in a field that every worker overwrites.
 const REPAIRED_SITE: &str = "java.io.FilePermission.<clinit>";
 
-pub fn check_denials(rehearsal: &Rehearsal, record: &Record, has_failed: bool) -> Result<()> {
-    match &record.first_denial {
-        Some(attempt) if attempt == NETWORK && !has_failed => Ok(()),
+pub fn check_denial(rehearsal: &Rehearsal, denial: Option<Denial>, has_failed: bool) -> Result<()> {
+    match denial.as_ref().and_then(|denial| denial.fault(has_failed)) {
         Some(attempt) if !rehearsal.recipe.description.tolerates(Tolerance::Writes) => {
             bail!("the program {attempt}")
         }
@@ -32,14 +32,13 @@ pub fn check_denials(rehearsal: &Rehearsal, record: &Record, has_failed: bool) -
 
 /// Returns the files that the template depends on.
 pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptions) -> Result<FileStamps> {
-    let mut stamps = FileStamps::default();
+    let (mut stamps, is_held) = (FileStamps::default(), held_jars::test());
     assumptions.terminals |= record.has_asked_for_terminal;
     for ((place, is_read), used) in record.uses {
         let is_fresh = used.last_round == last_round;
         match place {
-            // A jar is opened by every run, and its classes are kept all the same.
-            Place::Outside(path) if !is_fresh || (is_read && path.is_file()) => stamps.merge(used.stamps),
             _ if is_fresh => {}
+            Place::Outside(path) if !is_held(&path) => stamps.merge(used.stamps),
             Place::Input(_, path) if path.as_os_str().is_empty() => {}
             Place::Input(_, path) if !used.existed => assumptions.absent_files.push(words::of(&path).into()),
             Place::Input(_, path) if is_read => {

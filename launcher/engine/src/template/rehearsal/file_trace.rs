@@ -1,13 +1,13 @@
 //! Records the files that rehearsed runs read, and in which round each was last read.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use os::file_stamps::FileStamps;
 use os::watch::Access;
 
-use crate::confine::{NETWORK, Observer};
+use crate::confine::{Denial, Observer};
 
 /// The kernel's files change all the time, and nothing could be concluded from them.
 const UNWATCHED: [&str; 3] = ["/proc", "/sys", "/dev"];
@@ -38,6 +38,8 @@ pub struct Run {
     pub round: usize,
     pub sample: usize,
     pub directory: PathBuf,
+    /// The files that it has written. Their names may be random, and so occur in no other round.
+    pub made: HashSet<PathBuf>,
 }
 
 #[derive(Default)]
@@ -47,7 +49,7 @@ pub struct Record {
     pub run: Option<Run>,
     /// By place, and by whether the content was read and not only the attributes.
     pub uses: HashMap<(Place, bool), Use>,
-    pub first_denial: Option<String>,
+    pub first_denial: Option<Denial>,
     pub has_asked_for_terminal: bool,
 }
 
@@ -72,21 +74,20 @@ impl Observer for FileTrace {
         match access {
             Access::Read(path) => record.note(path, true),
             Access::Look(path) => record.note(path, false),
+            Access::Change { path, .. } => record.run.iter_mut().for_each(|run| _ = run.made.insert(path.clone())),
             Access::TerminalQuery => record.has_asked_for_terminal |= record.run.is_some(),
             _ => {}
         }
     }
 
-    fn on_denied(&mut self, attempt: String) {
-        let mut record = self.record();
-        record.first_denial.take_if(|earlier| earlier == NETWORK);
-        record.first_denial.get_or_insert(attempt);
+    fn on_denied(&mut self, denial: Denial) {
+        denial.note_in(&mut self.record().first_denial);
     }
 }
 
 impl Record {
     fn note(&mut self, path: &Path, is_read: bool) {
-        let Some(run) = &self.run else { return };
+        let Some(run) = self.run.as_ref().filter(|run| !run.made.contains(path)) else { return };
         let place = if let Ok(inside) = path.strip_prefix(&run.directory) {
             Place::Input(run.sample, inside.into())
         } else if let Ok(inside) = path.strip_prefix(probe_entry(&self.scratch)) {

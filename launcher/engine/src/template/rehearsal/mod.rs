@@ -19,8 +19,6 @@ use anyhow::{Context, Result};
 use file_trace::FileTrace;
 use jni::JavaVM;
 use jvm::vm::{Libjvm, Vm};
-use os::Pid;
-use os::limits::Limits;
 use os::words::{self, Word};
 use registry::exception::explain;
 pub use rounds::NEEDS_TERMINALS;
@@ -29,9 +27,6 @@ use super::control::give_up;
 use crate::confine::{self, Guard};
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
-
-/// Rehearsing leaves the processors to the user's own work. Workers take their caller's priority.
-const ADDED_NICENESS: i32 = 10;
 
 /// The template's hold on the confined thread.
 pub struct ConfinedThread {
@@ -102,10 +97,7 @@ fn run(
     let trace = FileTrace::new(&rehearsal.scratch);
     let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
     // The guard keeps its priority, since every watched call waits for it.
-    let current = Limits::current()?;
-    let mut lowered = current.clone();
-    lowered.niceness += ADDED_NICENESS;
-    lowered.apply(&current, &[Pid::own_thread()])?;
+    confine::lower_priority()?;
     let handed_over = Mutex::new(Some((guard, started)));
     libjvm.on_main_thread(&plan.spec.invocation.java, || {
         let (guard, started) =

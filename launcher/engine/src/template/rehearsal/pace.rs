@@ -8,6 +8,8 @@ use nix::time::ClockId;
 const FEWEST_ROUNDS: usize = 3;
 /// All rounds together may take this many times as long as a new JVM would for the first sample.
 const BUDGET: u32 = 30;
+/// A real build takes so long that its budget would keep a user waiting for most of an hour.
+const LONGEST_TIME: Duration = Duration::from_secs(170);
 /// The first run is traced, and gives way to the user's own run and to the exact template's boot.
 const MOST_SLOWDOWN_OF_FIRST_RUN: u32 = 5;
 /// About how long a JVM takes to boot, which the first run does not include.
@@ -54,12 +56,16 @@ impl Pace {
         self.first_run.is_none()
     }
 
-    pub fn note_run(&mut self, time: Duration) {
-        self.first_run.get_or_insert(time);
+    /// A learned sample starts plug-ins that the first sample did not, so its own first run counts too.
+    pub fn note_run(&mut self, time: Duration, is_learned: bool) {
+        match &mut self.first_run {
+            Some(first) if is_learned && self.rounds.is_empty() => *first += time,
+            first => _ = first.get_or_insert(time),
+        }
     }
 
     pub fn wants_another(&self) -> bool {
-        let budget = (self.first_run.unwrap_or_default() + BOOT_TIME) * BUDGET;
+        let budget = LONGEST_TIME.min((self.first_run.unwrap_or_default() + BOOT_TIME) * BUDGET);
         self.rounds.len() < FEWEST_ROUNDS
             || (self.rounds.len() < self.most_rounds
                 && self.rounds.iter().sum::<Duration>() < budget
@@ -86,7 +92,7 @@ mod tests {
         let mut pace = Pace::new(most);
         while pace.wants_another() {
             let time = Duration::from_millis(milliseconds(pace.rounds.len() as u64));
-            pace.note_run(time);
+            pace.note_run(time, false);
             pace.rounds.push(time);
         }
         pace.rounds.len()

@@ -45,7 +45,6 @@ struct Rounds<'a, 'local> {
 pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<Vec<u8>> {
     let probe = file_trace::probe_entry(&rehearsal.scratch);
     std::fs::create_dir(&probe)?;
-    let most = rehearsal.recipe.description.rounds.unwrap_or(u32::MAX);
     let mut rounds = Rounds {
         plan,
         rehearsal,
@@ -54,7 +53,7 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
         stage: Stage::new(env, rehearsal, plan.has_open_class_path.then_some(&*probe))?,
         streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
         warnings: rehearsal.jdk_warnings.clone(),
-        pace: Pace::new(most.min(rehearsal.most_rounds) as usize),
+        pace: Pace::new(rehearsal.most_rounds as usize),
     };
     while rounds.pace.wants_another() {
         rounds.run_round(env)?;
@@ -82,13 +81,15 @@ impl Rounds<'_, '_> {
             let errors = (is_first_run && !self.plan.terminals.stderr).then(Capture::new).transpose()?;
             self.redirect(sample, errors.as_ref())?;
             self.trace.record().run =
-                Some(Run { round, sample: index as usize, directory: directory.clone() });
+                Some(Run { round, sample: index as usize, directory: directory.clone(), made: Default::default() });
             let stopwatch = Stopwatch::start();
             let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
-            self.pace.note_run(stopwatch.undisturbed_time());
+            self.pace.note_run(stopwatch.undisturbed_time(), sample.learned.is_some());
             self.trace.record().run = None;
             let ran = explain(env, ran);
-            conclusions::check_denials(self.rehearsal, &self.trace.record(), ran.is_err())?;
+            // A real build reaches out in many ways that it can do without, and the check shows whether it could.
+            let denial = self.trace.record().first_denial.take().filter(|_| sample.learned.is_none());
+            conclusions::check_denial(self.rehearsal, denial, ran.is_err())?;
             ran.with_context(|| {
                 format!("the program fails when its sample {} is repeated (round {})", index + 1, round + 1)
             })?;
@@ -151,8 +152,8 @@ impl Rounds<'_, '_> {
             heap::collect(env)?;
         }
         let reads = self.stage.finish(env, self.plan, last_round)?;
-        let record = std::mem::take(&mut *self.trace.record());
-        conclusions::check_denials(self.rehearsal, &record, false)?;
+        let mut record = std::mem::take(&mut *self.trace.record());
+        conclusions::check_denial(self.rehearsal, record.first_denial.take(), false)?;
         let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
         let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
         conclusions::from_reads(self.rehearsal, &reads, &mut assumptions)?;

@@ -11,6 +11,7 @@ use os::terminal::Terminals;
 use os::words::Word;
 
 use crate::check;
+use crate::recipe::format::Sample;
 use crate::recipe::scratch::Scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::supervisor::daemon::callers::Connection;
@@ -42,8 +43,6 @@ pub struct Attempt {
     plan: Plan,
     pub rehearsal: Rehearsal,
     pub template: TemplateHandle,
-    /// Whether its passing has been logged and recorded.
-    pub is_announced: bool,
     /// A run that lacks one of these is not warm.
     pub required_options: Vec<Word>,
     checker: Option<Checker>,
@@ -62,7 +61,6 @@ impl Attempt {
             plan,
             rehearsal,
             template,
-            is_announced: false,
             required_options: Vec::new(),
             checker: None,
             verdict: None,
@@ -70,8 +68,12 @@ impl Attempt {
         })
     }
 
-    pub fn template_terminals(&self) -> Terminals {
-        self.plan.terminals
+    pub fn learned_sample(&self, index: u32) -> Option<&Sample> {
+        self.rehearsal.recipe.description.samples.get(index as usize).filter(|sample| sample.learned.is_some())
+    }
+
+    pub fn learned_samples(&self) -> impl DoubleEndedIterator<Item = &Sample> {
+        self.rehearsal.recipe.description.samples.iter().filter(|sample| sample.learned.is_some())
     }
 
     pub fn state(&self) -> WarmState {
@@ -120,7 +122,11 @@ impl Attempt {
                     self.template.sample = Some(sample);
                     Err(Failure::Refused(reason))
                 }
-                Ok(Some(CheckEvent::Failed(reason))) => Err(Failure::Refused(reason)),
+                Ok(Some(CheckEvent::Failed(sample, reason))) => {
+                    // A recipe's own sample stands for the program, and a learned one only for some plug-ins.
+                    self.template.sample = Some(sample).filter(|&index| self.learned_sample(index).is_some());
+                    Err(Failure::Refused(reason))
+                }
                 Err(_) => Err(Failure::Lost("the checker has gone".into())),
             };
             (self.verdict, self.checker, self.template.spares) =

@@ -28,19 +28,21 @@ impl<'a> Candidates<'a> {
         Self { plan, program: None, listing: None }
     }
 
-    pub fn suits(&self, recipe: &Recipe, run: &Surroundings) -> bool {
-        self.program.as_ref().is_some_and(|program| recipe.suits(program, &run.arguments))
+    /// Those that suit the run, best first.
+    pub fn recipes_for(&mut self, run: &Surroundings) -> Vec<Recipe> {
+        self.refresh(run);
+        let suits = |recipe: &&Recipe| self.program.as_ref().is_some_and(|it| recipe.suits(it, &run.arguments));
+        self.listing.iter().flat_map(|listing| &listing.recipes).filter(suits).cloned().collect()
     }
 
-    pub fn recipe_for(&mut self, run: &Surroundings) -> Option<Recipe> {
+    fn refresh(&mut self, run: &Surroundings) {
         let is_current =
             |known: &Listing| known.folder == run.recipes && known.stamps.first_change().is_none();
         if !self.listing.as_ref().is_some_and(is_current) {
-            let main_class = self.plan.spec.invocation.main_class(&self.plan.directory)?;
+            let Some(main_class) = self.plan.spec.invocation.main_class(&self.plan.directory) else { return };
             let listing = self.listing.insert(Listing::read(run.recipes.clone(), &main_class));
             self.program = listing.recipes.first().and_then(|_| self.plan.program());
         }
-        self.listing.as_ref()?.recipes.iter().find(|recipe| self.suits(recipe, run)).cloned()
     }
 }
 
@@ -52,8 +54,15 @@ impl Listing {
             let warn = |_: &_| tracing::warn!("the recipe {:?} is unreadable; see --recipes", entry.name);
             entry.recipe.inspect_err(warn).ok()
         });
-        let recipes =
+        let mut recipes: Vec<Recipe> =
             readable.filter(|recipe| recipe.description.main_classes.contains(main_class)).collect();
+        // Training a tool does not stop it from learning.
+        if let Some(bundled) = recipes.iter().find(|recipe| recipe.is_bundled()).map(|it| it.description.clone()) {
+            for description in recipes.iter_mut().map(|recipe| &mut recipe.description) {
+                description.learn = description.learn.take().or_else(|| bundled.learn.clone());
+                description.forks_java |= bundled.forks_java;
+            }
+        }
         Self { folder, stamps, recipes }
     }
 }

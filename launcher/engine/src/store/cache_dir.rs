@@ -1,0 +1,31 @@
+//! The directory that outlasts a reboot. It holds images and learned samples, each in a private folder.
+
+use std::fs::{DirBuilder, Metadata};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use nix::unistd::geteuid;
+
+pub const IMAGES: &str = "images";
+pub const SAMPLES: &str = "samples";
+
+/// What is in the cache gets run, so nobody else may have been able to write it.
+pub fn check_own(path: &Path, found: &Metadata) -> Result<()> {
+    ensure!(found.uid() == geteuid().as_raw(), "{} belongs to user {}", path.display(), found.uid());
+    ensure!(found.mode() & 0o022 == 0, "others can write to {}", path.display());
+    Ok(())
+}
+
+/// One of the cache's folders, if it exists and is safe to use.
+pub fn existing(cache: &Path, name: &str) -> Result<PathBuf> {
+    let folder = cache.join(name);
+    check_own(&folder, &folder.metadata()?)?;
+    Ok(folder)
+}
+
+pub fn create(cache: &Path, name: &str) -> Result<PathBuf> {
+    let created = DirBuilder::new().recursive(true).mode(0o700).create(cache.join(name));
+    created.with_context(|| format!("cannot create a folder in {}", cache.display()))?;
+    existing(cache, name)
+}

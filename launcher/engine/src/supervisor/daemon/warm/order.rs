@@ -1,0 +1,66 @@
+//! What a warm template is to be built from, and what to try next if that fails.
+
+use std::path::Path;
+
+use os::terminal::Terminals;
+
+use crate::recipe::Recipe;
+use crate::recipe::format::Sample;
+use crate::spec::{Plan, Rehearsal, secrets};
+use crate::wire::warm::Surroundings;
+
+/// Whether a rehearsal gets the variables and properties that may be secret.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Secrets {
+    Withheld,
+    /// The rehearsal failed without them.
+    Tried,
+    /// The JDK keeps one of them.
+    Needed,
+}
+
+#[derive(Clone)]
+pub struct Order {
+    /// Without any learned sample.
+    pub recipe: Recipe,
+    /// The run that asked for it.
+    pub run: Surroundings,
+    pub secrets: Secrets,
+    /// The streams that are terminals in the rehearsal.
+    pub terminals: Terminals,
+    /// The indexes of the samples on which earlier attempts failed.
+    pub left_out: Vec<u32>,
+    pub jdk_warnings: Vec<u8>,
+}
+
+impl Order {
+    pub fn new(recipe: Recipe, run: Surroundings) -> Self {
+        let (left_out, jdk_warnings) = Default::default();
+        Self { recipe, run, secrets: Secrets::Withheld, terminals: Terminals::NONE, left_out, jdk_warnings }
+    }
+
+    pub fn rehearsal(&self, plan: &Plan, learned: Vec<Sample>, scratch: &Path) -> Rehearsal {
+        let surroundings = match self.secrets {
+            Secrets::Withheld => secrets::withhold(&self.run, &self.recipe, &plan.spec.key_variables),
+            Secrets::Tried | Secrets::Needed => self.run.clone(),
+        };
+        let mut recipe = self.recipe.clone();
+        recipe.description.samples.extend(learned);
+        let (left_out, jdk_warnings) = (self.left_out.clone(), self.jdk_warnings.clone());
+        Rehearsal { left_out, jdk_warnings, ..Rehearsal::new(recipe, surroundings, scratch) }
+    }
+
+    /// What may still work after this has failed, with one of the recipe's samples to `blame` or without.
+    pub fn after_failure(mut self, blame: Option<u32>) -> Option<Self> {
+        if self.secrets == Secrets::Withheld {
+            tracing::info!("trying again with all variables and properties");
+            return Some(Self { secrets: Secrets::Tried, ..self });
+        }
+        self.left_out.push(blame?);
+        let mut samples = (0..).zip(&self.recipe.description.samples);
+        samples.find(|(index, sample)| !self.left_out.contains(index) && !sample.held_out)?;
+        tracing::info!("the rehearsal leaves out sample {}, which failed", blame? + 1);
+        let secrets = if self.secrets == Secrets::Tried { Secrets::Withheld } else { self.secrets };
+        Some(Self { secrets, ..self })
+    }
+}
