@@ -6,7 +6,12 @@
 //! std::process::exit(runtime.run(["my-app", "-cp", "app.jar", "com.example.Main"]));
 //! ```
 #![cfg_attr(
-    not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
+    not(all(
+        feature = "fork",
+        target_os = "linux",
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        target_env = "gnu"
+    )),
     allow(dead_code)
 )]
 
@@ -14,7 +19,12 @@ mod activate;
 mod cli;
 mod diagnostics;
 #[cfg_attr(
-    not(all(feature = "fork", target_os = "linux", target_arch = "x86_64", target_env = "gnu")),
+    not(all(
+        feature = "fork",
+        target_os = "linux",
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        target_env = "gnu"
+    )),
     path = "fork/unsupported.rs"
 )]
 mod fork;

@@ -51,7 +51,10 @@ fn other_identities_get_their_own_zygotes() {
     compile_c(&sandbox, "seccomp.c", "seccomp", &[]);
     let report = "id -G; grep -E 'NoNew|Seccomp:|CapBnd' /proc/self/status; hostname; mkdir made 2>&1 && rmdir made; ls private";
     sandbox.write("private/outside", "");
+    #[cfg(target_arch = "x86_64")]
     let (mkdir, acct) = (libc::SYS_mkdir, libc::SYS_acct);
+    #[cfg(not(target_arch = "x86_64"))]
+    let (mkdir, acct) = (libc::SYS_mkdirat, libc::SYS_acct);
     let prefixes = [
         String::new(),
         "setpriv --groups 12345".into(),

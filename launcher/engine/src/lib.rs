@@ -16,7 +16,7 @@
 //! | `check` | the process that compares a warm template with a new JVM |
 //! | `supervisor` | the process that owns templates and workers |
 //! | `client` | the process that the user started |
-#![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+#![cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"), target_env = "gnu"))]
 #![forbid(unsafe_code)]
 
 mod check;

@@ -145,7 +145,16 @@ unsafe fn write_protected(place: *mut u64, value: u64) -> Result<()> {
     let before = libc::PROT_READ
         | allowed(mapping.writable, libc::PROT_WRITE)
         | allowed(mapping.executable, libc::PROT_EXEC);
-    let (start, length) = (mapping.range.start as *mut c_void, mapping.range.end - mapping.range.start);
+    // On AArch64 the symbols share a mapping with the code, and `mprotect` ends the checks of branch targets (BTI)
+    // wherever it is applied. Any other mapping is changed as a whole, because each fork pays for a split.
+    let (start, length) = if mapping.executable {
+        // SAFETY: takes no pointer.
+        let page_size = unsafe { libc::getauxval(libc::AT_PAGESZ) };
+        (place as u64 / page_size * page_size, page_size)
+    } else {
+        (mapping.range.start, mapping.range.end - mapping.range.start)
+    };
+    let start = start as *mut c_void;
     // SAFETY: the mapping never has fewer permissions than before, and the caller vouches for the write.
     unsafe {
         Errno::result(libc::mprotect(start, length as usize, before | libc::PROT_WRITE))?;

@@ -42,7 +42,7 @@ pub mod socket_calls;
 pub mod terminal;
 #[cfg(target_env = "gnu")]
 pub mod title;
-#[cfg(all(target_env = "gnu", target_arch = "x86_64"))]
+#[cfg(all(target_env = "gnu", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub mod watch;
 
 #[cfg(target_env = "gnu")]

@@ -41,6 +41,7 @@ pub struct Thread {
     next: *mut Thread,
     pub(super) context: *const ucontext_t,
     pub(super) thread_pointer: usize,
+    pub(super) settings: arch::ThreadSettings,
     pub(super) tid_address: *mut i32,
     pub(super) robust_list: (usize, usize),
     pub(super) name: [u8; 16],
@@ -66,6 +67,7 @@ impl Thread {
             next: null_mut(),
             context,
             thread_pointer,
+            settings: arch::ThreadSettings::current(),
             tid_address,
             robust_list,
             name,
@@ -155,6 +157,7 @@ pub fn prepare(own_vm_thread: usize) -> Result<()> {
         !Thread::current(std::ptr::null()).tid_address.is_null(),
         "the kernel was built without CONFIG_CHECKPOINT_RESTORE"
     );
+    anyhow::ensure!(!arch::has_shadow_stack(), "shadow stacks are on; turn them off in GLIBC_TUNABLES");
     // SAFETY: all zeroes is a valid `sigaction`, and `park` makes only system calls.
     let previous = unsafe {
         let (mut action, mut previous): (libc::sigaction, libc::sigaction) = std::mem::zeroed();

@@ -9,30 +9,39 @@ use anyhow::{Context, Result, ensure};
 use nix::errno::Errno;
 use os::procfs::{self, Mapping};
 
-use crate::arch::{HUGE_PAGE_SIZE, PAGE_SIZE};
 use crate::freeze::Frozen;
 use crate::heap_size::is_g1;
-use crate::pages::PageMap;
+use crate::pages::{PageMap, page_size};
 use crate::vm_structs::{field, read};
 
 /// Linux 6.1 has it, and the `libc` crate does not yet for every C library.
 const MADV_COLLAPSE: i32 = 25;
+/// With larger base pages, a huge one has 32 or 512 MiB. A run's first allocation would have to clear all of that.
+const LARGEST_USEFUL_SIZE: u64 = 2 << 20;
+
+/// A huge page takes the place of one page table, which is a page of 8-byte entries.
+fn huge_page_size() -> Result<u64> {
+    let size = page_size() / 8 * page_size();
+    ensure!(size <= LARGEST_USEFUL_SIZE, "this kernel's are too large, at {} MiB", size >> 20);
+    Ok(size)
+}
 
 /// Asks for huge pages for what the heap has committed. This must be repeated once it has grown.
 pub fn request_for_heap() -> Result<()> {
+    huge_page_size()?;
     advise(&heap_range()?, libc::MADV_HUGEPAGE).context("the kernel has none")
 }
 
 /// Moves the heap's objects into huge pages, wherever they fill one.
 pub fn collapse_heap(_: &Frozen) -> Result<()> {
+    let size = huge_page_size()?;
     let (heap, page_map, mappings) = (heap_range()?, PageMap::open()?, procfs::mappings()?.into_iter());
     let committed = mappings.filter(|mapping| mapping.writable && heap.contains(&mapping.range.start));
-    let starts = |Mapping { range, .. }| {
-        (range.start.next_multiple_of(HUGE_PAGE_SIZE)..range.end).step_by(HUGE_PAGE_SIZE as usize)
-    };
-    for range in committed.flat_map(starts).map(|start| start..start + HUGE_PAGE_SIZE) {
+    let starts =
+        |Mapping { range, .. }| (range.start.next_multiple_of(size)..range.end).step_by(size as usize);
+    for range in committed.flat_map(starts).map(|start| start..start + size) {
         let present = page_map.states(&range).filter(|(_, state)| state.is_anonymous()).count() as u64;
-        if present * PAGE_SIZE >= HUGE_PAGE_SIZE * 3 / 4 {
+        if present * page_size() >= size * 3 / 4 {
             // The kernel may have no huge page free just now.
             let _ = advise(&range, MADV_COLLAPSE);
         }

@@ -4,7 +4,11 @@ use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use crate::arch::PAGE_SIZE;
+/// 4 KiB on x86-64. An AArch64 kernel is built for 4, 16 or 64 KiB.
+pub fn page_size() -> u64 {
+    // SAFETY: takes no pointer, and only reads what the kernel passed to the program.
+    unsafe { libc::getauxval(libc::AT_PAGESZ) }
+}
 
 /// One page's entry in `/proc/self/pagemap`.
 #[derive(Clone, Copy)]
@@ -43,14 +47,15 @@ impl PageMap {
         const LARGEST_RANGE: u64 = 2 << 30;
         // The buffer is small because it is among the pages that a survey finds, and that each spare then copies.
         const PAGES_PER_READ: usize = 512;
+        let page_size = page_size();
         let end = if range.end - range.start <= LARGEST_RANGE { range.end } else { range.start };
-        (range.start..end).step_by(PAGES_PER_READ * PAGE_SIZE as usize).flat_map(move |start| {
-            let mut entries = vec![[0; 8]; PAGES_PER_READ.min(((end - start) / PAGE_SIZE) as usize)];
-            if self.0.read_exact_at(entries.as_flattened_mut(), start / PAGE_SIZE * 8).is_err() {
+        (range.start..end).step_by(PAGES_PER_READ * page_size as usize).flat_map(move |start| {
+            let mut entries = vec![[0; 8]; PAGES_PER_READ.min(((end - start) / page_size) as usize)];
+            if self.0.read_exact_at(entries.as_flattened_mut(), start / page_size * 8).is_err() {
                 entries.clear();
             }
             let states = entries.into_iter().map(|entry| PageState(u64::from_ne_bytes(entry)));
-            (start..).step_by(PAGE_SIZE as usize).zip(states)
+            (start..).step_by(page_size as usize).zip(states)
         })
     }
 }

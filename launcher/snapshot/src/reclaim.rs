@@ -5,10 +5,9 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 use os::procfs;
 
-use crate::arch::PAGE_SIZE;
 use crate::freeze::Frozen;
 use crate::heap_size::is_g1;
-use crate::pages::PageMap;
+use crate::pages::{PageMap, page_size};
 use crate::vm_structs::{field, flag, read};
 
 /// Discards the space above the last object in each of G1's regions.
@@ -38,7 +37,8 @@ fn free_ranges(_: &Frozen) -> Result<Vec<Range<u64>>> {
         ensure!(!read::<bool>(heap + is_collecting), "a collection is under way");
         let regions =
             std::slice::from_raw_parts::<usize>(read(heap + table + base), read(heap + table + length));
-        let free = |region: &usize| read::<u64>(region + top).next_multiple_of(PAGE_SIZE)..read(region + end);
+        let free =
+            |region: &usize| read::<u64>(region + top).next_multiple_of(page_size())..read(region + end);
         let mut ranges: Vec<_> = regions.iter().filter(|&&region| region != 0).map(free).collect();
         // A region may be smaller than a huge page, and a page table is freed only if all of it is discarded at once.
         ranges.dedup_by(|next, kept| (next.start == kept.end).then(|| kept.end = next.end).is_some());
@@ -49,6 +49,7 @@ fn free_ranges(_: &Frozen) -> Result<Vec<Range<u64>>> {
 /// Discards what `malloc` has free, and the pages that a fault would bring back as they are: clean ones of files,
 /// and anonymous ones that hold only zeroes, such as the collector's bitmaps.
 pub fn restorable_pages(_: &Frozen) -> Result<()> {
+    let zeroes = vec![0; page_size() as usize];
     // SAFETY: takes no pointer, and no frozen thread holds an allocator lock.
     unsafe { libc::malloc_trim(0) };
     let page_map = PageMap::open()?;
@@ -62,12 +63,12 @@ pub fn restorable_pages(_: &Frozen) -> Result<()> {
             // SAFETY: the page is present and readable, and no other thread runs.
             unsafe {
                 let is_restorable = if state.is_anonymous() {
-                    is_anonymous && *(page as *const [u8; PAGE_SIZE as usize]) == [0; PAGE_SIZE as usize]
+                    is_anonymous && std::slice::from_raw_parts(page as *const u8, zeroes.len()) == zeroes
                 } else {
                     state.is_from_file() && !mapping.writable
                 };
                 if is_restorable {
-                    discard(page..page + PAGE_SIZE);
+                    discard(page..page + zeroes.len() as u64);
                 }
             }
         }

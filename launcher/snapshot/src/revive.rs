@@ -151,6 +151,7 @@ impl Revival {
     fn register(argument: *mut c_void) -> &'static Self {
         // SAFETY: `create` passes a leaked `Revival`.
         let this @ Self { thread, rseq, .. } = unsafe { &*argument.cast::<Self>() };
+        thread.settings.apply();
         // SAFETY: these are the areas this thread had registered, in its own TLS.
         unsafe {
             libc::syscall(libc::SYS_set_robust_list, thread.robust_list.0, thread.robust_list.1);

@@ -4,6 +4,7 @@ use anyhow::Result;
 use os::Pid;
 use os::libc_state::symbol;
 
+use crate::arch;
 use crate::freeze::Thread;
 use crate::vm_structs::{field, read};
 
@@ -13,23 +14,28 @@ pub struct ThreadLayout {
     os_thread: usize,
     tid: usize,
     /// The offset of the same id from the thread pointer. Since version 2.34, glibc tells debuggers that.
-    glibc_tid: Option<usize>,
+    glibc_tid: Option<isize>,
 }
 
 impl ThreadLayout {
     pub fn find() -> Result<Self> {
+        // glibc's record of a thread starts at the thread pointer on x86-64, and ends there on AArch64.
+        // SAFETY: `pthread_self` has no precondition.
+        let record = (unsafe { libc::pthread_self() } as usize).wrapping_sub(arch::thread_pointer()) as isize;
         Ok(Self {
             os_thread: field(&["Thread::_osthread", "JavaThread::_osthread"])?,
             tid: field(&["OSThread::_thread_id"])?,
             // SAFETY: the symbol is three 32-bit numbers: the field's size, its length, and its offset.
             glibc_tid: symbol(c"_thread_db_pthread_tid")
-                .map(|field| unsafe { field.cast::<u32>().add(2).read() } as usize),
+                .map(|field| record + unsafe { field.cast::<u32>().add(2).read() } as isize),
         })
     }
 
     /// Where glibc keeps a thread's id. Until version 2.43, that is also the word that the kernel clears at its end.
     pub(super) fn glibc_tid(self, thread: &Thread) -> *mut i32 {
-        self.glibc_tid.map_or(thread.tid_address, |offset| (thread.thread_pointer + offset) as *mut i32)
+        self.glibc_tid.map_or(thread.tid_address, |offset| {
+            thread.thread_pointer.wrapping_add_signed(offset) as *mut i32
+        })
     }
 
     /// # Safety

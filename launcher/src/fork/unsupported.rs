@@ -6,7 +6,7 @@ use crate::cli::Command;
 use crate::cli::Fork;
 use os::failure;
 
-const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 with glibc";
+const REASON: &str = "this build has no fork engine, which needs Linux on x86-64 or arm64 with glibc";
 
 pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
     if command.options.train {

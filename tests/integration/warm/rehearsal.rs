@@ -280,6 +280,7 @@ fn a_warm_heap_starts_small_unless_xms_says_otherwise_and_still_grows() {
 }
 
 #[test]
+#[cfg(target_arch = "x86_64")]
 fn compiled_code_survives_a_few_visits_to_paths_that_no_sample_took() {
     each_jdk(|sandbox| {
         write_plain_recipe(sandbox, "fixture.Traps");

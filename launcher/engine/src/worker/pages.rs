@@ -4,18 +4,17 @@ use std::ops::Range;
 
 use anyhow::Result;
 use os::procfs;
-use snapshot::arch::PAGE_SIZE;
-use snapshot::pages::{PageMap, populate};
+use snapshot::pages::{PageMap, page_size, populate};
 
 use crate::wire::protocol::Pages;
 
-/// How much a spare faults in before it looks for a run again.
-const BATCH: u64 = 128 * PAGE_SIZE;
+/// How many pages a spare faults in before it looks for a run again.
+const BATCH: u64 = 128;
 
 /// A page that is no longer shared with the template was written. A file's page that is mapped was
 /// read, since a fork does not copy those mappings.
 pub fn touched() -> Result<Pages> {
-    let (page_map, mut pages) = (PageMap::open()?, Pages::default());
+    let (page_map, page_size, mut pages) = (PageMap::open()?, page_size(), Pages::default());
     for mapping in procfs::mappings()?.into_iter().filter(|mapping| mapping.readable) {
         let start = mapping.range.start;
         for (address, state) in page_map.states(&mapping.range) {
@@ -27,8 +26,8 @@ pub fn touched() -> Result<Pages> {
                 continue;
             };
             match ranges.last_mut() {
-                Some(last) if last.end == address && address != start => last.end += PAGE_SIZE,
-                _ => ranges.push(address..address + PAGE_SIZE),
+                Some(last) if last.end == address && address != start => last.end += page_size,
+                _ => ranges.push(address..address + page_size),
             }
         }
     }
@@ -49,7 +48,7 @@ impl From<Pages> for Prefault {
 impl Prefault {
     /// Does one batch. True if more remains.
     pub fn advance(&mut self) -> bool {
-        let mut budget = BATCH;
+        let mut budget = BATCH * page_size();
         while let Some((range, for_writing)) = self.0.pop() {
             let end = range.end.min(range.start + budget);
             populate(&(range.start..end), for_writing);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use nix::sys::uio::{RemoteIoVec, process_vm_readv};
 
-use super::table::{CALLS, Kind, Name};
+use super::table::{Kind, Name, calls};
 use super::{Access, Effect};
 use crate::{Pid, words};
 
@@ -19,7 +19,7 @@ struct Arguments {
 /// `None` if the caller's memory cannot be read.
 pub fn accesses(thread: Pid, number: i64, values: [u64; 6]) -> Option<Vec<Access>> {
     let arguments = Arguments { thread, values };
-    let access = match CALLS.iter().find(|(numbers, _)| numbers.contains(&number))?.1 {
+    let access = match calls().find(|(numbers, _)| numbers.contains(&number))?.1 {
         Kind::Open(name, flags)
             if values[flags] as i32 & (libc::O_ACCMODE | libc::O_CREAT | libc::O_TRUNC) != 0 =>
         {

@@ -3,8 +3,10 @@
 //! A watched call waits until the [`Listener`] allows it or fails it.
 #![allow(unsafe_code)]
 
+#[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
+#[cfg_attr(target_arch = "x86_64", path = "x86_64.rs")]
+mod arch;
 mod decode;
-#[path = "x86_64.rs"]
 mod table;
 
 use std::ops::Range;
@@ -94,19 +96,18 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
         if scope == Scope::OwnFiles { allow } else { give(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32) };
 
     let mut program =
-        vec![load(ARCHITECTURE), instruction(BPF_JMP | BPF_JEQ | BPF_K, table::AUDIT_ARCH, 1, 0), hide];
+        vec![load(ARCHITECTURE), instruction(BPF_JMP | BPF_JEQ | BPF_K, arch::AUDIT_ARCH, 1, 0), hide];
     // Each program that is started gets the C library at another, random address.
     if let Some((high, low)) = c_library_code().filter(|_| scope == Scope::OwnFiles) {
         let at_least = |value, jt, jf| instruction(BPF_JMP | BPF_JGE | BPF_K, value, jt, jf);
         program.extend([load(CALLER + 4), unless_equal(high, 3), load(CALLER)]);
         program.extend([at_least(low.start, 0, 1), at_least(low.end, 0, 1), allow]);
     }
-    program.extend([
-        load(NUMBER),
-        instruction(BPF_JMP | BPF_JGE | BPF_K, table::FIRST_FOREIGN_CALL, 0, 1),
-        hide,
-    ]);
-    for (numbers, kind) in table::CALLS {
+    program.push(load(NUMBER));
+    if let Some(first) = arch::FIRST_FOREIGN_CALL {
+        program.extend([instruction(BPF_JMP | BPF_JGE | BPF_K, first, 0, 1), hide]);
+    }
+    for (numbers, kind) in table::calls() {
         let actions = match kind {
             Kind::Open(..) | Kind::Look(_) | Kind::Execute(_) | Kind::Change(..) => vec![notify],
             _ if scope == Scope::OwnFiles => continue,

@@ -5,9 +5,6 @@ use std::ops::Range;
 
 use libc::{c_long, ucontext_t};
 
-pub const PAGE_SIZE: u64 = 4096;
-pub(crate) const HUGE_PAGE_SIZE: u64 = 2 << 20;
-
 /// The file name of the dynamic loader, up to its first dot.
 pub const LOADER_NAME: &str = "ld-linux-x86-64";
 
@@ -18,6 +15,27 @@ pub(crate) const LOW_BYTE_OFFSET: usize = 0;
 pub(crate) const RSEQ_SIGNATURE: u32 = 0x5305_3053;
 
 const SYSCALL: [u8; 2] = [0x0f, 0x05];
+
+/// What a thread must have set before it can return through its signal frame. Here the frame holds it all.
+#[derive(Clone, Copy)]
+pub(crate) struct ThreadSettings;
+
+impl ThreadSettings {
+    pub(crate) fn current() -> Self {
+        Self
+    }
+
+    pub(crate) fn apply(self) {}
+}
+
+/// Whether the processor keeps a second copy of this thread's return addresses, which a new thread would lack.
+pub(crate) fn has_shadow_stack() -> bool {
+    const ARCH_SHSTK_STATUS: c_long = 0x5005;
+    let mut features = 0u64;
+    // SAFETY: the call writes one word, or fails on a kernel without shadow stacks.
+    unsafe { libc::syscall(libc::SYS_arch_prctl, ARCH_SHSTK_STATUS, &raw mut features) };
+    features & 1 != 0
+}
 
 pub(crate) fn thread_pointer() -> usize {
     let pointer;
