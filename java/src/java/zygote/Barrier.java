@@ -4,6 +4,7 @@ import java.lang.invoke.CallSite;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
+import java.lang.invoke.VarHandle;
 import jdk.internal.vm.annotation.DontInline;
 import jdk.internal.vm.annotation.ForceInline;
 import jdk.internal.vm.annotation.Hidden;
@@ -32,6 +33,9 @@ public final class Barrier {
   /** The sites whose class is never reset again. The JIT leaves their barriers out. */
   @Stable private static final boolean[] OPEN = new boolean[FAST_SITES];
 
+  /** Whether the processor may read a class's fields before the flag that says another thread has set them. */
+  private static final boolean REORDERS_LOADS = !"amd64".equals(System.getProperty("os.arch"));
+
   private static Handler handler;
 
   private Barrier() {}
@@ -41,6 +45,8 @@ public final class Barrier {
   public static void pass(int site) {
     if (site >= FAST_SITES || !(PASSED[site] || OPEN[site])) {
       passSlowly(site);
+    } else if (REORDERS_LOADS && !OPEN[site]) {
+      VarHandle.acquireFence();
     }
   }
 

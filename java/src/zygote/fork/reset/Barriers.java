@@ -3,6 +3,7 @@ package zygote.fork.reset;
 import java.lang.invoke.CallSite;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodType;
+import java.lang.invoke.VarHandle;
 import java.util.Arrays;
 import java.util.Iterator;
 import java.util.function.Function;
@@ -18,6 +19,9 @@ final class Barriers implements Barrier.Handler {
   private final boolean[] passed = (boolean[]) Internals.field(Barrier.class, "PASSED").get(null);
   private final boolean[] open = (boolean[]) Internals.field(Barrier.class, "OPEN").get(null);
 
+  /** An open site has no fence. Where one is needed, only the sites that wait for no initializer are opened. */
+  private final boolean reordersLoads = (boolean) Internals.field(Barrier.class, "REORDERS_LOADS").get(null);
+
   /** The class that each site initializes. A thread that misses another's entry only looks it up again. */
   private volatile ClassState[] targets = new ClassState[1 << 12];
 
@@ -32,9 +36,10 @@ final class Barriers implements Barrier.Handler {
   public void pass(int site) {
     ClassState target = targetOf(site);
     if (target != null && target.initialize() && site < passed.length) {
+      VarHandle.releaseFence();
       passed[site] = true;
       // A branch here would be one that no rehearsed run took, which compiled code handles slowly.
-      open[site] = target.isInert | ClassState.isComplete();
+      open[site] = target.isInert | (ClassState.isComplete() & !reordersLoads);
     }
   }
 
