@@ -58,7 +58,7 @@ fn kind_of(number: RawFd) -> String {
 }
 
 /// Puts `source` in the place of one of the program's descriptors.
-fn put_in_place(number: RawFd, source: BorrowedFd) -> nix::Result<()> {
+pub fn put_in_place(number: RawFd, source: BorrowedFd) -> nix::Result<()> {
     let flags = if closes_on_exec(number).ok_or(Errno::EBADF)? { libc::O_CLOEXEC } else { 0 };
     // SAFETY: `number` stays open throughout, and stays the program's. No Rust value owns it.
     Errno::result(unsafe { libc::dup3(source.as_raw_fd(), number, flags) }).map(drop)

@@ -5,7 +5,7 @@
 
 use std::ffi::{c_int, c_void};
 use std::net::SocketAddr;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::panic::catch_unwind;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -33,6 +33,8 @@ type Bind = unsafe extern "C" fn(c_int, *const sockaddr, socklen_t) -> c_int;
 type Listen = unsafe extern "C" fn(c_int, c_int) -> c_int;
 type Accept4 = unsafe extern "C-unwind" fn(c_int, *mut sockaddr, *mut socklen_t, c_int) -> c_int;
 type EpollCtl = unsafe extern "C" fn(c_int, c_int, c_int, *mut epoll_event) -> c_int;
+type SetOption = unsafe extern "C" fn(c_int, c_int, c_int, *const c_void, socklen_t) -> c_int;
+type GetOption = unsafe extern "C" fn(c_int, c_int, c_int, *mut c_void, *mut socklen_t) -> c_int;
 type Poll = unsafe extern "C-unwind" fn(*mut pollfd, nfds_t, c_int) -> c_int;
 
 struct Installed {
@@ -42,6 +44,8 @@ struct Installed {
     accept4: Accept4,
     epoll_ctl: EpollCtl,
     poll: Poll,
+    set_option: SetOption,
+    get_option: GetOption,
 }
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
@@ -61,6 +65,8 @@ pub fn intercept(only_thread: &OnlyThread, handlers: Handlers) -> Result<()> {
             accept4: transmute::<*mut c_void, Accept4>(original(c"accept4")?),
             epoll_ctl: transmute::<*mut c_void, EpollCtl>(original(c"epoll_ctl")?),
             poll: transmute::<*mut c_void, Poll>(original(c"poll")?),
+            set_option: transmute::<*mut c_void, SetOption>(original(c"setsockopt")?),
+            get_option: transmute::<*mut c_void, GetOption>(original(c"getsockopt")?),
         }
     };
     INSTALLED.get_or_init(|| installed);
@@ -70,6 +76,8 @@ pub fn intercept(only_thread: &OnlyThread, handlers: Handlers) -> Result<()> {
         (c"accept4", on_accept4 as _),
         (c"epoll_ctl", on_epoll_ctl as _),
         (c"poll", on_poll as _),
+        (c"setsockopt", on_set_option as _),
+        (c"getsockopt", on_get_option as _),
         (c"listen", on_listen as _),
         (c"bind", on_bind as _),
     ] {
@@ -143,6 +151,63 @@ fn note_wait(descriptor: RawFd) {
 pub fn internet_address(address: &SockaddrStorage) -> Option<SocketAddr> {
     let v4 = address.as_sockaddr_in().map(|&address| SocketAddr::from(address));
     v4.or_else(|| address.as_sockaddr_in6().map(|&address| address.into()))
+}
+
+/// Reads an option that `nix` may have no type for.
+pub fn integer_option(socket: BorrowedFd, level: c_int, name: c_int) -> nix::Result<c_int> {
+    read_option(socket.as_raw_fd(), level, name)
+}
+
+fn read_option(socket: RawFd, level: c_int, name: c_int) -> nix::Result<c_int> {
+    let (mut value, mut length): (c_int, _) = (0, size_of::<c_int>() as socklen_t);
+    // SAFETY: the kernel writes at most `length` bytes to `value`. The C library's function is avoided
+    // because it may be intercepted.
+    let result =
+        unsafe { libc::syscall(libc::SYS_getsockopt, socket, level, name, &raw mut value, &raw mut length) };
+    Errno::result(result).map(|_| value)
+}
+
+pub fn set_integer_option(socket: BorrowedFd, level: c_int, name: c_int, value: c_int) -> nix::Result<()> {
+    let (place, length) = ((&raw const value).cast(), size_of::<c_int>() as socklen_t);
+    // SAFETY: `value` has that length, and outlives the call.
+    Errno::result(unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, place, length) }).map(drop)
+}
+
+/// The JDK takes all its sockets for IPv6 ones. One from systemd may be IPv4, and so are its connections.
+fn option_for(socket: RawFd, level: c_int, name: c_int) -> (c_int, c_int) {
+    let counterpart = match (level, name) {
+        (libc::IPPROTO_IPV6, libc::IPV6_TCLASS) => libc::IP_TOS,
+        (libc::IPPROTO_IPV6, libc::IPV6_UNICAST_HOPS) => libc::IP_TTL,
+        _ => return (level, name),
+    };
+    match read_option(socket, libc::SOL_SOCKET, libc::SO_DOMAIN) {
+        Ok(libc::AF_INET) => (libc::IPPROTO_IP, counterpart),
+        _ => (level, name),
+    }
+}
+
+unsafe extern "C" fn on_set_option(
+    socket: c_int,
+    level: c_int,
+    name: c_int,
+    value: *const c_void,
+    length: socklen_t,
+) -> c_int {
+    let (level, name) = option_for(socket, level, name);
+    // SAFETY: this is the caller's own buffer, and an option's counterpart takes the same value.
+    unsafe { (INSTALLED.wait().set_option)(socket, level, name, value, length) }
+}
+
+unsafe extern "C" fn on_get_option(
+    socket: c_int,
+    level: c_int,
+    name: c_int,
+    value: *mut c_void,
+    length: *mut socklen_t,
+) -> c_int {
+    let (level, name) = option_for(socket, level, name);
+    // SAFETY: this is the caller's own buffer, and the kernel writes no more than its length.
+    unsafe { (INSTALLED.wait().get_option)(socket, level, name, value, length) }
 }
 
 unsafe extern "C" fn on_bind(socket: c_int, address: *const sockaddr, length: socklen_t) -> c_int {

@@ -1,8 +1,9 @@
 //! Checks what a fork would share between workers. Each gets its own, or the zygote is refused.
 
-use std::fs;
 use std::os::fd::RawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::PathBuf;
+use std::{fmt, fs};
 
 use anyhow::{Result, bail, ensure};
 use nix::fcntl::OFlag;
@@ -18,6 +19,27 @@ use crate::guest::open_file::OpenFile;
 const ADVICE: &str = "close it in a Zygote.beforeFreeze callback and open it in Zygote.afterFork";
 /// `/dev/null`, `zero`, `random` and `urandom`, which have no state to share.
 const STATELESS_DEVICES: [u64; 4] = [makedev(1, 3), makedev(1, 5), makedev(1, 8), makedev(1, 9)];
+
+/// Why workers cannot inherit a descriptor.
+#[derive(Debug)]
+pub enum Obstacle {
+    Shared(PathBuf),
+    Locked(PathBuf),
+    Written(PathBuf),
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, text: &mut fmt::Formatter) -> fmt::Result {
+        let (fault, path) = match self {
+            Self::Shared(path) => ("share", path),
+            Self::Locked(path) => ("not hold the lock on", path),
+            Self::Written(path) => ("overwrite each other in", path),
+        };
+        write!(text, "workers would {fault} {}; {ADVICE}", path.display())
+    }
+}
+
+impl std::error::Error for Obstacle {}
 
 pub fn still_listening(mut declared: Vec<(String, RawFd)>) -> Vec<(String, RawFd)> {
     let listens = |number| socket::getsockopt(&descriptors::duplicate(number, 0)?, sockopt::AcceptConn);
@@ -79,23 +101,21 @@ pub fn run(exempt: &[RawFd]) -> Result<Vec<OpenFile>> {
 /// `None` for what is harmless to share.
 pub fn examine(number: RawFd) -> Result<Option<OpenFile>> {
     let (path, found) = (fs::read_link(link(number))?, fs::metadata(link(number))?);
-    let (kind, shown) = (found.file_type(), path.display());
+    let kind = found.file_type();
     if (kind.is_char_device() && STATELESS_DEVICES.contains(&found.rdev()))
         || (kind.is_socket() && is_dead_end(number)?)
     {
         return Ok(None);
     }
     // Epoll and event descriptors have no type.
-    ensure!((kind.is_file() || kind.is_dir()) && path.is_absolute(), "workers would share {shown}; {ADVICE}");
+    ensure!((kind.is_file() || kind.is_dir()) && path.is_absolute(), Obstacle::Shared(path));
     let details = Table::of("self", &format!("fdinfo/{number}"))?;
-    ensure!(details.get("lock").is_empty(), "workers would not hold the lock on {shown}; {ADVICE}");
+    ensure!(details.get("lock").is_empty(), Obstacle::Locked(path));
     let flags = OFlag::from_bits_truncate(details.number("flags", 8)? as i32) - OFlag::O_NOFOLLOW;
     let is_written = flags & OFlag::O_ACCMODE != OFlag::O_RDONLY;
-    ensure!(
-        !is_written || flags.contains(OFlag::O_APPEND),
-        "workers would overwrite each other in {shown}; {ADVICE}"
-    );
-    Ok(Some(OpenFile { path, is_written, number, flags, offset: details.number("pos", 10)? as i64 }))
+    ensure!(!is_written || flags.contains(OFlag::O_APPEND), Obstacle::Written(path));
+    let (is_log, offset) = (is_written && found.nlink() > 0, details.number("pos", 10)? as i64);
+    Ok(Some(OpenFile { path, is_written, is_log, number, flags, offset }))
 }
 
 /// The JDK keeps half a socket pair, which it duplicates over descriptors to interrupt their readers.

@@ -1,6 +1,6 @@
 //! The template: boots the VM, lets the application prepare, freezes, and forks on demand.
 
-mod audit;
+pub mod audit;
 mod checkpoint;
 mod class_path;
 mod control;

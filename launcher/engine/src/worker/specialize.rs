@@ -33,6 +33,7 @@ pub fn for_caller<'local>(
         process_state::adopt(&launch, client.take_descriptors(), &assignment.limits, &held, template)?;
     ensure!(!Readable::wait([lifeline.as_fd()], now())?.has(&lifeline), "the caller is gone");
     std::mem::forget(lifeline);
+    template.files.iter().for_each(|file| file.follow_rotation());
     if launch.terminals.stdin {
         process::allow_inspection_by(assignment.caller_pid);
     }

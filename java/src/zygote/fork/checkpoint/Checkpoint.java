@@ -46,6 +46,7 @@ final class Checkpoint {
     learned = learnedClasses;
     System.setProperty("sun.java.command", command);
     Internals.field(Zygote.class, "checkpointer").set(null, (BooleanSupplier) Checkpoint::take);
+    TemporaryFolders.watch();
     main = new Thread(() -> mainReturned = callMain() == 0, "main");
     Thread.currentThread().setName("launcher");
     main.start();
@@ -60,6 +61,7 @@ final class Checkpoint {
     Stage reached = stage.get();
     if (reached == Stage.WAITING) {
       Origins.reportOpen();
+      TemporaryFolders.record();
     }
     return reached.ordinal();
   }
@@ -116,6 +118,7 @@ final class Checkpoint {
     requested.release();
     // A template whose checkpoint failed ends while this waits.
     forked.acquireUninterruptibly();
+    TemporaryFolders.restore();
     try {
       runCallbacks("runAfterFork");
       Core.getGlobalContext().afterRestore(null);

@@ -12,7 +12,15 @@ import zygote.fork.Internals;
 public final class Origins {
   private static final int MOST_APPLICATION_FRAMES = 8;
 
-  private static final Map<Object, Throwable> stacks = new WeakHashMap<>();
+  private static final Map<Object, Origin> origins = new WeakHashMap<>();
+  private static final ThreadLocal<Origin> ofThread =
+      new InheritableThreadLocal<>() {
+        /** The thread that creates another one calls this. */
+        @Override
+        protected Origin childValue(Origin parent) {
+          return watching ? new Origin(parent) : null;
+        }
+      };
   private static volatile boolean watching;
 
   private Origins() {}
@@ -22,15 +30,17 @@ public final class Origins {
     try (InputStream original = FileDescriptor.class.getResourceAsStream("FileDescriptor.class")) {
       instrument(FileDescriptor.class, original.readAllBytes());
     }
+    // Only a value that has been set is passed on.
+    ofThread.set(null);
     watching = true;
   }
 
   /** The constructor of {@link FileDescriptor} ends with a call of this. */
   public static void constructed(Object descriptor) {
     if (watching) {
-      Throwable stack = new Throwable();
-      synchronized (stacks) {
-        stacks.put(descriptor, stack);
+      Origin origin = new Origin(ofThread.get());
+      synchronized (origins) {
+        origins.put(descriptor, origin);
       }
     }
   }
@@ -39,20 +49,20 @@ public final class Origins {
   static void reportOpen() throws ReflectiveOperationException {
     watching = false;
     Field number = Internals.field(FileDescriptor.class, "fd");
-    synchronized (stacks) {
-      for (Map.Entry<Object, Throwable> entry : stacks.entrySet()) {
+    synchronized (origins) {
+      for (Map.Entry<Object, Origin> entry : origins.entrySet()) {
         if (number.getInt(entry.getKey()) >= 0) {
-          report(number.getInt(entry.getKey()), format(entry.getValue().getStackTrace()));
+          report(number.getInt(entry.getKey()), entry.getValue().owner(), entry.getValue().describe());
         }
       }
-      stacks.clear();
+      origins.clear();
     }
   }
 
   /** One line for the JDK method that the application called, and one for each of its nearest frames. */
   static String format(StackTraceElement[] frames) {
     int first = 0;
-    while (first < frames.length && !isApplication(frames[first])) {
+    while (first < frames.length && !isOutsideJdk(frames[first])) {
       first++;
     }
     // A thread of the JDK's own has no other frames to show.
@@ -66,7 +76,7 @@ public final class Origins {
     return text.toString();
   }
 
-  private static boolean isApplication(StackTraceElement frame) {
+  static boolean isOutsideJdk(StackTraceElement frame) {
     String module = frame.getModuleName();
     boolean isJdk = module != null && (module.startsWith("java.") || module.startsWith("jdk."));
     return !isJdk && !frame.getClassName().startsWith("zygote.fork.");
@@ -74,5 +84,5 @@ public final class Origins {
 
   private static native void instrument(Class<?> type, byte[] original);
 
-  private static native void report(int number, String stack);
+  private static native void report(int number, String owner, String stack);
 }

@@ -15,6 +15,9 @@ public final class Worker {
   public static void plan(boolean applicationCode) throws ReflectiveOperationException {
     reloadsEnvironment = Environment.isCached() || applicationCode;
     refreshesIdentity = ProcessIdentity.isCached() || applicationCode;
+    if (applicationCode) {
+      Timers.plan();
+    }
   }
 
   /**
@@ -41,6 +44,7 @@ public final class Worker {
       ProcessIdentity.refresh();
     }
     Randomness.reseed();
+    Timers.skipMissedTicks();
     return split(arguments);
   }
 

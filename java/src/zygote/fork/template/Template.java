@@ -2,6 +2,7 @@ package zygote.fork.template;
 
 import java.util.List;
 import zygote.fork.Overrides;
+import zygote.fork.repair.Addresses;
 import zygote.fork.repair.ClassPath;
 import zygote.fork.repair.Directory;
 import zygote.fork.repair.Exit;
@@ -38,6 +39,7 @@ final class Template {
     if (runsApplicationCode) {
       Streams.flushAll();
       Streams.reset();
+      Addresses.forget();
     }
     List<String> filesToDelete = Leftovers.takeFilesToDelete();
     Randomness.stopTracking(runsApplicationCode);

@@ -16,6 +16,7 @@ use os::events::{self, Registration, socket_inode};
 use os::process::OnlyThread;
 use os::socket_calls::{self, Handlers};
 
+use super::socket_options;
 use crate::guest::numbering;
 use crate::wire::channel::Channel;
 use crate::wire::pool::{SocketReply, SocketRequest};
@@ -201,6 +202,7 @@ impl Sockets {
             return replace_with_decoy(own.number);
         }
         if inode != own.inode {
+            socket_options::copy(&duplicate(own.number, 0)?, &shared)?;
             replace(own.number, shared)?;
         }
         let socket = Socket { number: own.number, inode };

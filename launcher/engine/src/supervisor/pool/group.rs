@@ -28,7 +28,7 @@ pub struct Group {
     release: Release,
     template_sockets: SocketUser,
     /// Every socket that a member has used, so that connections queue while a worker is replaced.
-    held: Vec<Rc<Listener>>,
+    pub held: Vec<Rc<Listener>>,
     timing: Timing,
 }
 

@@ -10,6 +10,8 @@ use os::events::socket_inode;
 use os::poll::{Readable, now};
 use os::socket_calls::internet_address;
 
+use super::activation::Activated;
+
 /// The program chose its backlog for one process. This queue serves them all, and fills during a restart.
 const LEAST_BACKLOG: i32 = 2048;
 /// Keeps a worker from using up the supervisor's descriptors.
@@ -24,7 +26,7 @@ pub struct Listener {
 
 impl Listener {
     /// `None` unless this is a listening TCP socket.
-    fn new(socket: OwnedFd) -> Option<Self> {
+    pub fn new(socket: OwnedFd) -> Option<Self> {
         let address = tcp_address(&socket).filter(|_| is_listening(&socket))?;
         Some(Self { inode: socket_inode(socket.as_raw_fd())?, address, socket })
     }
@@ -43,15 +45,14 @@ pub enum Outcome {
 
 /// A socket stays open for as long as a group or a worker that used it is left.
 pub struct Listeners {
-    /// Those from systemd, which stay for good.
-    activated: Vec<Rc<Listener>>,
+    pub activated: Activated,
     known: Vec<Weak<Listener>>,
 }
 
 impl Listeners {
     pub fn new(activated: Vec<OwnedFd>) -> Self {
-        let activated: Vec<_> = activated.into_iter().filter_map(Listener::new).map(Rc::new).collect();
-        Self { known: activated.iter().map(Rc::downgrade).collect(), activated }
+        let activated = Activated::new(activated);
+        Self { known: activated.listeners.iter().map(Rc::downgrade).collect(), activated }
     }
 
     pub fn all(&self) -> impl Iterator<Item = Rc<Listener>> {
@@ -74,11 +75,12 @@ impl Listeners {
     }
 
     /// Ports below 1024 are bound only if `is_trusted`, since the supervisor may be root and the worker not.
-    pub fn bind(&self, socket: OwnedFd, address: SocketAddr, is_trusted: bool) -> nix::Result<Outcome> {
+    pub fn bind(&mut self, socket: OwnedFd, address: SocketAddr, is_trusted: bool) -> nix::Result<Outcome> {
         if tcp_address(&socket).is_none_or(|current| current.port() != 0) {
             return Ok(Outcome::Declined);
         }
         if let Some(listener) = self.find(address) {
+            self.activated.on_given(canonical(address), &listener);
             return Ok(Outcome::Shared(listener));
         }
         if self.all().count() >= MOST_LISTENERS || (address.port() < FIRST_UNPRIVILEGED_PORT && !is_trusted) {
@@ -101,9 +103,8 @@ impl Listeners {
         self.add(socket).map(Outcome::Shared).ok_or(Errno::EINVAL)
     }
 
-    /// The socket unit decides which interfaces to serve, so the port alone selects one of its sockets.
     fn find(&self, address: SocketAddr) -> Option<Rc<Listener>> {
-        let activated = self.activated.iter().filter(|listener| listener.address.port() == address.port());
+        let activated = self.activated.on_port(address.port());
         let exact = self.all().filter(|listener| listener.address == canonical(address));
         // A program can stop a socket's listening for everyone, with `shutdown`.
         exact.chain(activated.cloned()).find(|listener| is_listening(&listener.socket))
@@ -150,7 +151,7 @@ mod tests {
 
     #[test]
     fn only_tcp_is_bound_and_a_low_port_only_for_a_trusted_worker() {
-        let listeners = Listeners::new(Vec::new());
+        let mut listeners = Listeners::new(Vec::new());
         for (socket, address, is_trusted) in [
             (unbound(AddressFamily::Inet), "127.0.0.1:1023", false),
             (unbound(AddressFamily::Unix), "127.0.0.1:2000", true),

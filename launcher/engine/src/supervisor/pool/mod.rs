@@ -1,5 +1,6 @@
 //! `--workers`: keeps a number of workers running `main`, and replaces them without a gap.
 
+mod activation;
 mod dumps;
 mod group;
 mod listeners;
@@ -142,7 +143,10 @@ impl Handler for Pool {
         }
         match &self.serving {
             Some(group) if group.slots.iter().all(Slot::is_done) => self.shut_down(),
-            Some(group) if group.is_ready() && self.candidate.is_none() => self.notifier.ready(),
+            Some(group) if group.is_ready() && self.candidate.is_none() => {
+                self.listeners.activated.report_unused(&group.held);
+                self.notifier.ready();
+            }
             _ => {}
         }
         self.retirement.advance();

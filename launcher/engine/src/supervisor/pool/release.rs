@@ -3,11 +3,14 @@
 use std::fs::File;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use anyhow::{Context, Result};
 
+use crate::guest::open_file::OpenFile;
 use crate::spec::Plan;
 use crate::spec::caller::Caller;
+use crate::template::audit;
 
 /// What the pool was started with.
 pub struct Origin {
@@ -16,12 +19,15 @@ pub struct Origin {
     /// The working directory as the user named it, which may be through a link such as `current`.
     named_directory: Option<PathBuf>,
     directory: File,
+    /// Standard output and error, if they append to files.
+    logs: Rc<[OpenFile]>,
 }
 
 pub struct Release {
     pub plan: Plan,
     pub caller: Caller,
     directory: File,
+    logs: Rc<[OpenFile]>,
 }
 
 impl Origin {
@@ -30,7 +36,11 @@ impl Origin {
         // A parent that changed directory without a shell leaves a stale value.
         let is_current = |path: &PathBuf| path.is_absolute() && identity(path) == identity(Path::new("."));
         let named_directory = std::env::var_os("PWD").map(PathBuf::from).filter(is_current);
-        Ok(Self { plan, caller, named_directory, directory: open_directory(Path::new("."))? })
+        // Root must not open files in a folder that the workers' user may control.
+        let streams = [libc::STDOUT_FILENO, libc::STDERR_FILENO].into_iter();
+        let streams = streams.filter(|_| plan.pool.account.is_none());
+        let logs = streams.filter_map(|number| audit::examine(number).ok()?).collect();
+        Ok(Self { plan, caller, named_directory, directory: open_directory(Path::new("."))?, logs })
     }
 
     pub fn directory_name(&self) -> &Path {
@@ -42,7 +52,8 @@ impl Origin {
         let path = self.directory_name();
         // A directory that was only renamed is still the pool's.
         let directory = open_directory(path).or_else(|_| self.directory.try_clone())?;
-        let mut release = Release { plan: self.plan.clone(), caller: self.caller.clone(), directory };
+        let (plan, caller, logs) = (self.plan.clone(), self.caller.clone(), Rc::clone(&self.logs));
+        let mut release = Release { plan, caller, directory, logs };
         release.enter()?;
         let found = std::env::current_dir();
         release.plan.directory =
@@ -54,8 +65,9 @@ impl Origin {
 }
 
 impl Release {
-    /// A worker gets the directory that the supervisor is in when it launches it.
+    /// A worker gets the directory and the standard streams that the supervisor has when it launches it.
     pub fn enter(&self) -> Result<()> {
+        self.logs.iter().for_each(OpenFile::follow_rotation);
         nix::unistd::fchdir(&self.directory).context("cannot enter the working directory")
     }
 }

@@ -3,23 +3,24 @@
 //! `main` gets a thread of its own. While that waits in its request, this one prepares and freezes the VM
 //! as it does for any template.
 
+mod blockers;
+
 use std::os::fd::RawFd;
-use std::sync::{Mutex, OnceLock};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use blockers::{Blockers, Origin};
 use jni::Env;
 use jni::objects::{JByteArray, JClass, JClassLoader, JObject, JString};
 use jni::sys::jint;
 use jvm::class_file::ClassFile;
 use jvm::vm::MainClass;
 use jvm::{Invocation, jvmti};
-use nix::sys::socket::{getpeername, getsockname};
 use os::events::EventDescriptor;
 use os::libc_state::heap_in_use;
 use os::poll::{after, has_passed};
 use os::procfs;
-use os::socket_calls::internet_address;
 use registry::{BootClass, Proc, native, with_frame};
 
 use super::control::begin_step;
@@ -38,7 +39,7 @@ pub const TABLE: &[Proc] = &[
         c"zygote.fork.checkpoint.Origins",
         &[
             native! { static fn instrument(class: JClass, original: jbyte[]) },
-            native! { static fn report(number: jint, stack: JString) },
+            native! { static fn report(number: jint, owner: JString, stack: JString) },
         ],
     ),
 ];
@@ -47,8 +48,6 @@ const HOW_TO_ASK: &str = "it must call org.crac.Core.checkpointRestore or zygote
                           Spring Boot needs org.crac:crac and -Dspring.context.checkpoint=onRefresh";
 
 static INVOCATION: OnceLock<Invocation> = OnceLock::new();
-/// The stack that opened each descriptor.
-static ORIGINS: Mutex<Vec<(RawFd, String)>> = Mutex::new(Vec::new());
 
 /// Must come before any application code, which may register resources or open files.
 pub fn install(env: &mut Env) -> Result<()> {
@@ -150,39 +149,19 @@ pub fn await_release_of_compiler_memory() -> Result<()> {
 /// Names every descriptor that blocks the checkpoint. Returns the event descriptors, which do not,
 /// because each worker makes its own. The VM must be frozen.
 pub fn audit_descriptors(exempt: &[RawFd]) -> Result<Vec<RawFd>> {
-    let (mut events, mut blockers) = (Vec::new(), String::new());
+    let (mut events, mut blockers) = (Vec::new(), Blockers::default());
     for number in procfs::descriptors()?.into_iter().filter(|number| *number > 2 && !exempt.contains(number))
     {
         if let Some(captured) = EventDescriptor::capture(number)? {
             events.push(captured);
         } else if let Err(reason) = audit::examine(number) {
-            blockers +=
-                &format!("\n  descriptor {number}{}: {reason:#}{}", endpoints(number), origin(number));
+            blockers.add(number, &reason);
         }
     }
-    ensure!(blockers.is_empty(), "these block the checkpoint:{blockers}");
+    ensure!(blockers.is_empty(), "{blockers}");
     let numbers = events.iter().map(|each| each.number).collect();
     keep_event_descriptors(events);
     Ok(numbers)
-}
-
-fn endpoints(number: RawFd) -> String {
-    let [local, peer] = [getsockname(number), getpeername(number)].map(|found| {
-        let address = internet_address(&found.ok()?)?;
-        Some(std::net::SocketAddr::new(address.ip().to_canonical(), address.port()))
-    });
-    match (local, peer) {
-        (_, Some(peer)) => format!(" (a connection to {peer})"),
-        (Some(local), None) => format!(" (a socket on {local})"),
-        (None, None) => String::new(),
-    }
-}
-
-fn origin(number: RawFd) -> String {
-    let Ok(origins) = ORIGINS.try_lock() else { return String::new() };
-    // A later object with the same number is a wrapper around the first.
-    let found = origins.iter().find(|(other, _)| *other == number);
-    found.map_or(String::new(), |(_, stack)| format!("\n    It was opened{stack}"))
 }
 
 /// An exception from `main` stays pending, and so reaches its thread's uncaught-exception handler.
@@ -201,8 +180,8 @@ fn instrument(env: &mut Env, _: JClass, class: JClass, original: JByteArray) -> 
     jvmti::redefine(env, &[(JObject::from(class), patched)])
 }
 
-fn report(env: &mut Env, _: JClass, number: jint, stack: JString) -> Result<()> {
-    let stack = stack.try_to_string(env)?;
-    ORIGINS.lock().ok().context("a thread panicked")?.push((number, stack));
+fn report(env: &mut Env, _: JClass, number: jint, owner: JString, stack: JString) -> Result<()> {
+    let origin = Origin { owner: owner.try_to_string(env)?, stack: stack.try_to_string(env)? };
+    blockers::note_origin(number, origin);
     Ok(())
 }
