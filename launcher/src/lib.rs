@@ -37,7 +37,7 @@ use jvm::{Hooks, vm};
 use os::{failure, logging};
 pub use registry;
 use registry::Proc;
-use registry::threads::{self, CreateHook};
+use registry::threads::CreateHook;
 
 use cli::{Action, CommandLine};
 
@@ -56,15 +56,7 @@ impl Default for Runtime {
 impl Runtime {
     /// What the `launcher` binary runs.
     pub fn new() -> Self {
-        Self {
-            hooks: Hooks {
-                table: &[],
-                on_vm_created: |_| Ok(()),
-                create_thread: threads::create_attached,
-                runs_embedder_code: false,
-                is_launcher: false,
-            },
-        }
+        Self { hooks: Hooks::default() }
     }
 
     /// Runs `table` after the built-in one. Its classes come from the system class loader.
@@ -101,6 +93,7 @@ impl Runtime {
             Action::Status => fork::print_status(json),
             Action::Recipes => fork::print_recipes(json),
             Action::Forget(name) => fork::forget(&name),
+            Action::Clean => fork::clean(),
             Action::Stop(pids) => fork::stop(&pids),
             Action::Activate(shell) => activate::activate(shell),
             Action::ApiJar(file) => diagnostics::write_api_jar(&file),
@@ -109,6 +102,13 @@ impl Runtime {
             }
             Action::CheckNatives => diagnostics::check_natives(&command_line.resolve(self.hooks)?.invocation),
             Action::Zygote => fork::serve_in_foreground(&command_line.resolve(self.hooks)?),
+            Action::Pool(size) if command_line.options.pool.restore.is_some() => {
+                fork::restore(&command_line, Some(size))
+            }
+            Action::Run if command_line.options.pool.restore.is_some() => fork::restore(&command_line, None),
+            Action::Run if command_line.options.pool.save.is_some() => {
+                fork::save(&command_line.resolve(self.hooks)?)
+            }
             Action::Pool(size) => fork::run_pool(&command_line.resolve(self.hooks)?, size),
             Action::Run => {
                 let command = command_line.resolve(self.hooks)?;
@@ -124,7 +124,9 @@ impl Runtime {
 /// The launcher's own `main`.
 #[doc(hidden)]
 pub fn main(command_line: Vec<OsString>) -> i32 {
-    Runtime { hooks: Hooks { is_launcher: true, ..Runtime::new().hooks } }.run(command_line)
+    fork::serve_as_template(&command_line).unwrap_or_else(|| {
+        Runtime { hooks: Hooks { is_launcher: true, ..Hooks::default() } }.run(command_line)
+    })
 }
 
 /// Property tests run the same cases every time.

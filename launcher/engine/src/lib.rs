@@ -9,7 +9,8 @@
 //! | `recipe` | sample runs that warm a program up, and their scratch copies |
 //! | `spec` | what a template is built from, and the key that selects one |
 //! | `confine` | the rules for code that runs a sample |
-//! | `store` | the runtime directory |
+//! | `store` | the runtime directory and the cache |
+//! | `image` | a frozen template in a file |
 //! | `guest` | code inside the VM that both the template and its workers run |
 //! | `worker` | a fork of the template, which serves one run |
 //! | `template` | the VM that is prepared, frozen and forked |
@@ -23,6 +24,7 @@ mod check;
 mod client;
 mod confine;
 mod guest;
+mod image;
 mod recipe;
 mod spec;
 mod store;
@@ -32,14 +34,18 @@ mod wire;
 mod worker;
 
 pub use client::admin::{recent_misses, status, stop, stop_all};
+pub use client::preparing::prepare;
 pub use client::recipes::{RecipeStatus, recipes};
+pub use client::restoring::{restore_alone, saved_program};
 pub use client::training::train;
 pub use client::{Fallback, run_in_worker};
 pub use recipe::library::forget;
 pub use spec::Spec;
 pub use spec::pool::PoolSpec;
+pub use store::cache_dir::clean;
 pub use store::history::Miss;
 pub use store::pool_record::pools;
-pub use supervisor::{run_pool, serve_in_foreground};
+pub use supervisor::{run_pool, save_checkpoint, serve_in_foreground};
+pub use template::{TEMPLATE_OPTION, run_clean_template};
 pub use wire::pool_status::{PoolStatus, WorkerStatus};
-pub use wire::status::{ADVICE_ON_REFUSAL, Details, State, Status, WarmState};
+pub use wire::status::{ADVICE_ON_REFUSAL, Details, ImageStatus, State, Status, WarmState};

@@ -1,12 +1,14 @@
 //! Everything that is needed to start a VM and run a program in it.
 
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use borsh::{BorshDeserialize, BorshSerialize};
 use jni::Env;
 use os::words;
 use registry::Proc;
-use registry::threads::CreateHook;
+use registry::threads::{self, CreateHook};
 
 use crate::jar::Manifest;
 use crate::jdk::{Jdk, Variants};
@@ -22,6 +24,18 @@ pub struct Hooks {
     pub runs_embedder_code: bool,
     /// Whether this process runs the launcher's own binary, which can be started again in another role.
     pub is_launcher: bool,
+}
+
+impl Default for Hooks {
+    fn default() -> Self {
+        Self {
+            table: &[],
+            on_vm_created: |_| Ok(()),
+            create_thread: threads::create_attached,
+            runs_embedder_code: false,
+            is_launcher: false,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -56,5 +70,25 @@ impl Invocation {
             }
         };
         Some(String::from_utf8(name).ok()?.trim().replace('/', "."))
+    }
+}
+
+/// For another process of the launcher's own binary. What runs before `main` is left out.
+impl BorshSerialize for Invocation {
+    fn serialize<W: Write>(&self, out: &mut W) -> io::Result<()> {
+        (&self.java, words::of(&self.jdk.home), self.jdk.version, words::of(&self.libjvm)).serialize(out)
+    }
+}
+
+impl BorshDeserialize for Invocation {
+    fn deserialize_reader<R: Read>(source: &mut R) -> io::Result<Self> {
+        let (java, home, version, libjvm): (_, words::Word, _, words::Word) =
+            BorshDeserialize::deserialize_reader(source)?;
+        let (jdk, hooks) = (
+            Jdk { home: words::path(&home).into(), version },
+            Hooks { is_launcher: true, ..Hooks::default() },
+        );
+        let (variants, libjvm) = (Variants::of(&jdk), words::path(&libjvm).into());
+        Ok(Self { java, jdk, variants, libjvm, preload: Vec::new(), natives: Vec::new(), hooks })
     }
 }

@@ -67,7 +67,9 @@ pub fn main_class_of_pointer(jar: &Path) -> Option<Word> {
     read_entries(jar.is_file().then(|| File::open(jar).ok())??, look, |_, _| Ok(false)).ok()?;
     let manifest = Manifest::of(jar);
     let is_plain = manifest.0.iter().all(|(name, _)| ATTRIBUTES.contains(&words::name(name)));
-    let main_class = manifest.get("Main-Class").filter(|_| is_plain && !has_more.get() && !words::of(jar).contains(&b':'))?;
+    let main_class = manifest
+        .get("Main-Class")
+        .filter(|_| is_plain && !has_more.get() && !words::of(jar).contains(&b':'))?;
     Some(main_class.trim_ascii().to_vec())
 }
 

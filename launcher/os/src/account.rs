@@ -10,9 +10,10 @@ use nix::unistd::{Gid, Group, Uid, User, getgrouplist};
 
 use crate::words::Word;
 
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Account {
     pub name: String,
+    #[borsh(serialize_with = "crate::words::write_path", deserialize_with = "crate::words::read_path")]
     pub home: PathBuf,
     uid: libc::uid_t,
     gid: libc::gid_t,

@@ -103,6 +103,10 @@ impl Group {
         })
     }
 
+    pub fn directory(&self) -> Option<&Path> {
+        Some(&self.place.as_ref()?.1)
+    }
+
     pub fn limits(&self) -> Vec<GroupLimit> {
         let Some((mount_point, directory)) = &self.place else { return Vec::new() };
         let mut limits = Vec::new();

@@ -92,6 +92,25 @@ pub fn close_inherited(number: RawFd) {
     }
 }
 
+/// Takes over a descriptor that this process inherited, under a new number that is `lowest` or above.
+pub fn take_inherited(number: RawFd, lowest: RawFd) -> nix::Result<OwnedFd> {
+    if number <= 2 || closes_on_exec(number) != Some(false) {
+        return Err(Errno::EBADF);
+    }
+    duplicate(number, lowest).inspect(|_| close_inherited(number))
+}
+
+/// Gives a descriptor the number that the program believes it to have, which must be free.
+pub fn put_at(source: OwnedFd, number: RawFd, close_on_exec: bool) -> nix::Result<()> {
+    let moved = duplicate(source.as_raw_fd(), number + 1)?;
+    drop(source);
+    if closes_on_exec(number).is_some() {
+        return Err(Errno::EBUSY);
+    }
+    // SAFETY: the number is free.
+    unsafe { replace(number, moved.as_fd(), close_on_exec) }
+}
+
 /// The link in `/proc`, which leads to the open file even if it has been renamed or removed.
 pub fn link(number: RawFd) -> PathBuf {
     format!("/proc/self/fd/{number}").into()

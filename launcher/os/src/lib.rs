@@ -42,6 +42,8 @@ pub mod socket_calls;
 pub mod terminal;
 #[cfg(target_env = "gnu")]
 pub mod title;
+#[cfg(target_env = "gnu")]
+pub mod vm_clock;
 #[cfg(all(target_env = "gnu", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub mod watch;
 

@@ -132,6 +132,14 @@ impl OnlyThread {
         Ok(body(&Self(PhantomData)))
     }
 
+    /// As [`Self::with`], where threads have just been joined. The kernel lists those for a moment longer.
+    pub fn when_others_have_ended<T>(body: impl FnOnce(&Self) -> T) -> Result<T> {
+        for _ in (0..1000).take_while(|_| procfs::threads("self").is_ok_and(|threads| threads.len() > 1)) {
+            std::thread::sleep(std::time::Duration::from_micros(200));
+        }
+        Self::with(body)
+    }
+
     /// # Safety
     /// Every other thread is stopped for as long as the result lives, and holds no lock of glibc's.
     pub unsafe fn assume() -> Self {

@@ -40,6 +40,21 @@ impl MemoryMap {
         })
     }
 
+    /// With the heap's end as it is now.
+    pub fn with_heap_end(mut self) -> Self {
+        // SAFETY: with this argument the call changes nothing.
+        self.heap[1] = unsafe { libc::syscall(libc::SYS_brk, 0usize) } as u64;
+        self
+    }
+
+    /// Makes this the kernel's view of the process. It allocates nothing.
+    pub fn install(&self) -> nix::Result<()> {
+        // SAFETY: the kernel checks the map, and a wrong end of the heap would only make `brk` fail.
+        let result =
+            unsafe { libc::prctl(libc::PR_SET_MM, libc::PR_SET_MM_MAP, self, size_of::<Self>(), 0usize) };
+        nix::errno::Errno::result(result).map(drop)
+    }
+
     /// The call also sets the end of the heap, so no other thread may be moving it.
     pub fn retitle(mut self, _: &OnlyThread, arguments: &[Word], environment: &'static [u8]) {
         let bounds = |Range { start, end }: Range<*const u8>| [start as u64, end as u64];
@@ -47,19 +62,14 @@ impl MemoryMap {
         self.arguments = bounds(title.as_ptr_range());
         self.environment =
             if environment.is_empty() { [self.arguments[1]; 2] } else { bounds(environment.as_ptr_range()) };
-        // SAFETY: the kernel checks the map, which differs from the truth only in the two leaked
-        // ranges. The old arguments are writable, and the launcher has its own copy of them.
-        unsafe {
-            self.heap[1] = libc::syscall(libc::SYS_brk, 0) as u64;
-            if libc::prctl(libc::PR_SET_MM, libc::PR_SET_MM_MAP, &raw const self, size_of::<Self>(), 0usize)
-                != 0
-            {
-                let room =
-                    std::slice::from_raw_parts_mut(old_start as *mut u8, (old_end - old_start) as usize);
-                let kept = title.len().min(room.len().saturating_sub(1));
-                room.fill(0);
-                room[..kept].copy_from_slice(&title[..kept]);
-            }
+        if self.with_heap_end().install().is_err() {
+            // SAFETY: the old arguments are writable, and the launcher has its own copy of them.
+            let room = unsafe {
+                std::slice::from_raw_parts_mut(old_start as *mut u8, (old_end - old_start) as usize)
+            };
+            let kept = title.len().min(room.len().saturating_sub(1));
+            room.fill(0);
+            room[..kept].copy_from_slice(&title[..kept]);
         }
     }
 }

@@ -40,3 +40,12 @@ pub fn terminated(words: &[Word]) -> Vec<u8> {
     }
     block
 }
+
+/// For `#[borsh(serialize_with = "...")]` on a path.
+pub fn write_path(path: &Path, out: &mut impl std::io::Write) -> std::io::Result<()> {
+    borsh::BorshSerialize::serialize(of(path), out)
+}
+
+pub fn read_path(source: &mut impl std::io::Read) -> std::io::Result<std::path::PathBuf> {
+    <Word as borsh::BorshDeserialize>::deserialize_reader(source).map(|word| path(&word).into())
+}

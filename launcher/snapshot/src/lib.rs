@@ -19,6 +19,7 @@ pub mod freeze;
 mod gate;
 pub mod heap_size;
 pub mod huge_pages;
+pub mod image;
 pub mod interface_fields;
 pub mod loaded_classes;
 pub mod pages;

@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use anyhow::{Context, Result};
 use nix::errno::Errno;
 
-use os::Pid;
 use os::libc_state::symbol;
 use os::process::OnlyThread;
+use os::{Pid, vm_clock};
 
 use crate::arch;
 use crate::freeze::{self, Frozen, Thread};
@@ -54,21 +54,28 @@ pub struct Held {
 /// A child whose VM runs. The application's threads go on when this is dropped.
 pub struct Running(());
 
+/// The address and size of a thread's restartable-sequence area, if glibc has registered one.
+pub(crate) fn rseq_area(thread_pointer: usize) -> Option<(usize, u32)> {
+    let (offset, size) = symbol(c"__rseq_offset").zip(symbol(c"__rseq_size"))?;
+    // SAFETY: glibc 2.35 and later export these constants with these types.
+    let (offset, size) = unsafe { (offset.cast::<isize>().read(), size.cast::<u32>().read()) };
+    (size > 0).then(|| (thread_pointer.wrapping_add_signed(offset), size.max(32)))
+}
+
 impl Forker {
+    /// For a process that was restored to serve one run by itself, with no fork.
+    pub fn without_forking(self) -> Forked {
+        Forked(self)
+    }
+
     pub fn new(frozen: Frozen, application_threads: &[usize]) -> Result<Self> {
-        // SAFETY: glibc 2.35 and later export these constants with these types.
-        let rseq = symbol(c"__rseq_offset")
-            .zip(symbol(c"__rseq_size"))
-            .map(|(offset, size)| unsafe { (offset.cast::<isize>().read(), size.cast::<u32>().read()) });
         let revival = |thread: Thread| Revival {
             thread,
             role: match application_threads.contains(&thread.vm_thread) {
                 true => Role::Application,
                 false => Role::of_vm_thread(&thread.name),
             },
-            rseq: rseq
-                .filter(|(_, size)| *size > 0)
-                .map(|(offset, size)| (thread.thread_pointer.wrapping_add_signed(offset), size.max(32))),
+            rseq: rseq_area(thread.thread_pointer),
         };
         let revivals = frozen.threads.into_iter().map(revival).collect::<Vec<_>>().leak();
         Ok(Self { revivals, own: frozen.own, layout: ThreadLayout::find()? })
@@ -87,6 +94,22 @@ impl Forker {
 }
 
 impl Forked {
+    /// Tells the kernel what it knew about the forking thread, and keeps the VM's clock from going back.
+    pub(crate) fn continue_in_new_process(self, saved_at: vm_clock::Reading) -> Forker {
+        let Forker { revivals, own, layout } = self.0;
+        // SAFETY: these areas are the calling thread's own. The others are frozen, and their TLS is in place.
+        unsafe {
+            libc::syscall(libc::SYS_set_tid_address, own.tid_address);
+            layout.glibc_tid(&own).write(Pid::own_thread().raw());
+            if let Some((area, size)) = rseq_area(own.thread_pointer) {
+                libc::syscall(libc::SYS_rseq, area, size, 0, arch::RSEQ_SIGNATURE);
+            }
+            let distance = |other: &Revival| other.thread.thread_pointer.wrapping_sub(own.thread_pointer);
+            vm_clock::continue_from(saved_at, revivals.iter().map(distance));
+        }
+        self.0
+    }
+
     /// Every signal must be blocked, so that none reaches a thread before its own mask is back.
     pub fn revive(self, schedule: Schedule) -> Result<Held> {
         let Forker { revivals, own, layout } = self.0;

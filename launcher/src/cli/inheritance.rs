@@ -11,7 +11,7 @@ pub fn for_children(variable: &[Word]) -> Option<Word> {
     while let Some(word) = words.next() {
         match words::split_once(word, b'=') {
             (b"--warmup" | b"--warmup-runs", None) => drop(words.next()),
-            (b"--warmup" | b"--warmup-runs" | b"--train", _) => {}
+            (b"--warmup" | b"--warmup-runs" | b"--train" | b"--prepare", _) => {}
             _ => {
                 kept.push(quoted(word));
                 continue;

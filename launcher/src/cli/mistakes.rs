@@ -13,6 +13,15 @@ pub fn check(options: &Options, typed: &[Word], target: Option<&Word>) -> Result
         !options.warmup.is_empty() || !was_typed("--warmup-runs") || options.action == Action::Help,
         "--warmup-runs repeats a warm-up, and there is none; add --warmup FILE"
     );
+    if options.pool.restore.is_some() {
+        let others = Options::extract(typed, false).map(|(_, others)| others).unwrap_or_default();
+        if let Some(word) = others.iter().find(|word| !word.starts_with(b"-D")).or(target) {
+            bail!(
+                "--restore continues the saved program as it was started, so it takes only -D options, and not {:?}",
+                String::from_utf8_lossy(word)
+            );
+        }
+    }
     // A negative number looks like an option, and ignoring it would stop every zygote.
     if let (Action::Stop(_), Some(word)) = (&options.action, typed.iter().find(|word| is_negative(word))) {
         super::options::zygote_pid(word)?;

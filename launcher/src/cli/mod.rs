@@ -18,6 +18,7 @@ use expand::Expansion;
 use jvm::options::JavaOptions;
 use jvm::{Hooks, Invocation};
 pub use options::{Action, Fork, Options, Shell};
+pub use pool_options::PoolOptions;
 use role::Role;
 pub use role::STAND_IN_OPTION;
 
@@ -86,6 +87,11 @@ impl CommandLine {
             target_onwards,
             inherited_options,
         })
+    }
+
+    /// The `-D` options.
+    pub fn properties(&self) -> Vec<Word> {
+        self.java_options.iter().filter(|option| option.starts_with(b"-D")).cloned().collect()
     }
 
     /// Does not return if the launcher has to restart, as `java` would, to load the right libraries.

@@ -43,6 +43,7 @@ pub enum Action {
     Stop(Vec<i32>),
     Activate(Shell),
     Recipes,
+    Clean,
     Forget(String),
     ListNatives,
     CheckNatives,
@@ -72,6 +73,7 @@ pub struct Options {
     /// Whether to use a recipe where one matches. `fork` is then never `Never`.
     pub warm: bool,
     pub train: bool,
+    pub prepare: bool,
     /// Whether a forked program has started this one.
     pub is_child: bool,
     pub json: bool,
@@ -104,6 +106,7 @@ impl Options {
         }
         let prints_json = matches!(options.action, Action::Status | Action::Recipes | Action::ListNatives);
         ensure!(!options.json || prints_json, "--json goes with --status, --recipes or --list-natives");
+        ensure!(!(options.train && options.prepare), "--train and --prepare need a run each; train first");
         options.pool.check(matches!(options.action, Action::Pool(_)))?;
         Ok((options, others))
     }
@@ -119,6 +122,8 @@ impl Options {
             ("--warm", None) => (self.fork, self.warm) = (Fork::IfReady, true),
             ("--no-fork", None) => (self.fork, self.warm) = (Fork::Never, false),
             ("--train", None) => self.train = true,
+            ("--prepare", None) => self.prepare = true,
+            ("--clean", None) => self.choose(name, Action::Clean)?,
             ("--recipes", None) => self.choose(name, Action::Recipes)?,
             ("--json", None) => self.json = true,
             ("--zygote", None) => self.choose(name, Action::Zygote)?,
@@ -144,8 +149,8 @@ impl Options {
                 bail!("{name} takes no value; for JSON, write {name} --json")
             }
             (
-                "--warm" | "--train" | "--no-fork" | "--json" | "--zygote" | "--check-natives"
-                | "--launcher-version",
+                "--warm" | "--train" | "--prepare" | "--clean" | "--no-fork" | "--json" | "--zygote"
+                | "--check-natives" | "--launcher-version",
                 Some(_),
             ) => {
                 bail!("{name} takes no value; see --help")

@@ -1,15 +1,17 @@
-//! The options that only a `--workers` pool takes.
+//! The options for pools and checkpoints.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use os::words;
 
 const MOST_SECONDS: u64 = 31_536_000;
+const DEFAULT_READY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Whether the next word is this option's value.
 pub fn takes_value(option: &str) -> bool {
-    matches!(option, "--user" | "--max-age" | "--ready-timeout")
+    matches!(option, "--user" | "--max-age" | "--ready-timeout" | "--save" | "--restore")
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,6 +21,8 @@ pub struct PoolOptions {
     pub max_age: Option<Duration>,
     pub ready_timeout: Option<Duration>,
     pub checkpoint: bool,
+    pub save: Option<PathBuf>,
+    pub restore: Option<PathBuf>,
 }
 
 impl PoolOptions {
@@ -27,6 +31,8 @@ impl PoolOptions {
         match (name, value) {
             ("--checkpoint", None) => self.checkpoint = true,
             ("--checkpoint", Some(_)) => bail!("--checkpoint takes no value"),
+            ("--save", Some(file)) => self.save = Some(words::path(file).into()),
+            ("--restore", Some(file)) => self.restore = Some(words::path(file).into()),
             ("--max-age", Some(value)) => self.max_age = Some(seconds(name, value)?),
             ("--ready-timeout", Some(value)) => self.ready_timeout = Some(seconds(name, value)?),
             ("--user", Some(value)) => {
@@ -43,13 +49,23 @@ impl PoolOptions {
         Ok(true)
     }
 
+    pub fn ready_timeout(&self) -> Duration {
+        self.ready_timeout.unwrap_or(DEFAULT_READY_TIMEOUT)
+    }
+
     /// Rejects options that were given without `--workers`.
     pub fn check(&self, is_pool: bool) -> Result<()> {
+        let saves = self.save.is_some();
+        ensure!(!saves || self.checkpoint, "--save goes with --checkpoint");
+        ensure!(
+            !saves || !(is_pool || self.restore.is_some()),
+            "--save writes its file and exits; give --workers to a later --restore"
+        );
         for (name, is_given) in [
             ("--user", self.user.is_some()),
             ("--max-age", self.max_age.is_some()),
-            ("--ready-timeout", self.ready_timeout.is_some()),
-            ("--checkpoint", self.checkpoint),
+            ("--ready-timeout", self.ready_timeout.is_some() && !saves),
+            ("--checkpoint", self.checkpoint && !saves),
         ] {
             ensure!(is_pool || !is_given, "{name} goes with --workers");
         }

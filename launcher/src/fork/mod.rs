@@ -5,12 +5,13 @@ mod pool_status;
 mod recipes;
 mod status;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use engine::{Fallback, Spec};
 use os::{Pid, failure};
-pub use pool::run_pool;
+pub use pool::{restore, run_pool, save};
 pub use recipes::{forget, print_recipes};
 pub use status::print_status;
 
@@ -23,7 +24,8 @@ fn spec_of(command: &Command) -> Spec {
         warmup: options.warmup.clone(),
         warmup_runs: options.warmup_runs.unwrap_or(1),
         key_variables: options.key_variables.clone(),
-        warm: options.warm || options.train,
+        warm: options.warm || options.train || options.prepare,
+        prepares: options.prepare,
         is_child: options.is_child,
         idle_timeout: options.idle_timeout,
         title: command.as_typed.clone(),
@@ -34,6 +36,9 @@ fn spec_of(command: &Command) -> Spec {
 pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
     if command.options.train {
         return engine::train(&spec_of(command));
+    }
+    if command.options.prepare {
+        return engine::prepare(&spec_of(command));
     }
     let fallback = match command.options.fork {
         Fork::IfReady => Fallback::RunDirectly,
@@ -71,4 +76,16 @@ pub fn stop(pids: &[i32]) -> Result<i32> {
         _ => engine::stop(&pids.iter().copied().map(Pid::from_raw).collect::<Vec<_>>())?,
     }
     Ok(0)
+}
+
+pub fn clean() -> Result<i32> {
+    failure::print(&format!(
+        "Deleted {} MiB of images and learned samples.\n",
+        engine::clean()?.div_ceil(1 << 20)
+    ))
+}
+
+/// `None` unless a supervisor has started this process to be its template.
+pub fn serve_as_template(command_line: &[OsString]) -> Option<i32> {
+    (command_line.get(1)? == engine::TEMPLATE_OPTION).then(|| engine::run_clean_template(&command_line[2..]))
 }

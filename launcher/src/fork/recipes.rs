@@ -10,7 +10,10 @@ pub fn print_recipes(as_json: bool) -> Result<i32> {
     let recipes = engine::recipes()?;
     failure::print(&match as_json {
         true => serde_json::to_string_pretty(&recipes)? + "\n",
-        false => table(&["NAME", "FROM", "SAMPLES", "CHECK"], recipes.iter().map(row)) + &recipes.iter().map(learning).collect::<String>(),
+        false => {
+            table(&["NAME", "FROM", "SAMPLES", "CHECK"], recipes.iter().map(row))
+                + &recipes.iter().map(learning).collect::<String>()
+        }
     })
 }
 
@@ -18,12 +21,17 @@ fn learning(recipe: &RecipeStatus) -> String {
     let name = printable(&recipe.name);
     let mut text = match recipe.learning {
         None => return String::new(),
-        Some("on") => format!("\nThe recipe {name} learns from your builds; LAUNCHER_LEARN=0 turns that off.\n"),
-        Some(_) => format!("\nThe recipe {name} does not learn from your builds, since LAUNCHER_LEARN is 0.\n"),
+        Some("on") => {
+            format!("\nThe recipe {name} learns from your builds; LAUNCHER_LEARN=0 turns that off.\n")
+        }
+        Some(_) => {
+            format!("\nThe recipe {name} does not learn from your builds, since LAUNCHER_LEARN is 0.\n")
+        }
     };
     if !recipe.learned.is_empty() {
         let rows = recipe.learned.iter().map(|sample| {
-            let refusal = sample.reason.as_ref().map(|reason| format!(" (left out: {reason})")).unwrap_or_default();
+            let refusal =
+                sample.reason.as_ref().map(|reason| format!(" (left out: {reason})")).unwrap_or_default();
             vec![printable(&sample.project), printable(&(sample.arguments.join(" ") + &refusal))]
         });
         text += &table(&["LEARNED FROM", "REHEARSES"], rows);

@@ -1,7 +1,7 @@
 //! The output of `--status`.
 
 use anyhow::Result;
-use engine::{ADVICE_ON_REFUSAL, Details, Miss, PoolStatus, Status, WarmState};
+use engine::{ADVICE_ON_REFUSAL, Details, ImageStatus, Miss, PoolStatus, Status, WarmState};
 use os::failure;
 use serde::Serialize;
 
@@ -38,6 +38,12 @@ pub fn print_status(as_json: bool) -> Result<i32> {
         if let Some(reason) = details.warm.as_ref().and_then(|warm| warm.reason.as_ref()) {
             let (program, reason) = (printable(&details.program), printable(reason));
             text += &format!("\nWarming {program} is refused: {reason}.\n{ADVICE_ON_REFUSAL}\n");
+        }
+        for (kind, image) in &details.images {
+            if let ImageStatus::Unsaved { reason } = image {
+                let (program, reason) = (printable(&details.program), printable(reason));
+                text += &format!("\nThe {kind} template of {program} is not saved: {reason}.\n");
+            }
         }
     }
     for pool in &pools {

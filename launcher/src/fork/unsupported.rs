@@ -13,6 +13,7 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
         failure::note("launcher: this run is not kept as a sample: %s", &[REASON.as_bytes()]);
     }
     match command.options.fork {
+        _ if command.options.prepare => return Err(failure::cannot_fork(REASON)),
         Fork::Require => return Err(failure::cannot_fork(REASON)),
         Fork::IfReady => tracing::info!("not forked: {REASON}"),
         Fork::Never => {}
@@ -43,4 +44,20 @@ pub fn forget(_: &str) -> Result<i32> {
 pub fn stop(pids: &[i32]) -> Result<i32> {
     ensure!(pids.is_empty(), "there is no zygote to stop: {REASON}");
     Ok(0)
+}
+
+pub fn save(_: &Command) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn restore(_: &crate::cli::CommandLine, _: Option<u16>) -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn clean() -> Result<i32> {
+    Err(failure::cannot_fork(REASON))
+}
+
+pub fn serve_as_template(_: &[std::ffi::OsString]) -> Option<i32> {
+    None
 }

@@ -8,7 +8,8 @@ use anyhow::{Context, Result};
 use jvm::Invocation;
 use jvm::options::{CLASS_PATH, Mode, path_entries};
 use os::descriptors::{self, Tether};
-use os::poll::{Readable, after};
+use os::limits::{Limit, Resource};
+use os::poll::Readable;
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::watch::Access;
@@ -65,7 +66,7 @@ pub fn run(trial: &Trial) -> Result<Outcome> {
     let child =
         process::spawn(|| process::finish_with(trial.clone(), own.into(), StandardStreams::Keep, start))?;
     let tether = Tether::to_group_of(child)?;
-    let deadline = after(settings::step_time());
+    let deadline = trial.deadline();
     let output = streams.read(deadline);
     if output.is_ok() {
         Readable::wait([child.watch()?.as_fd()], deadline)?;
@@ -88,6 +89,11 @@ fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
         trial.plan.blocked_signals.set_blocked();
         std::env::set_current_dir(&trial.directory)?;
         OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &trial.environment()))?;
+        if trial.sampler.as_ref().is_some_and(|sampler| sampler.learning.is_some()) {
+            // A longer build would use up a rehearsal in a few rounds. The compilers' time counts too.
+            let seconds = 2 * settings::step_time().as_secs();
+            let _ = Limit { soft: seconds, hard: seconds }.set(Resource::RLIMIT_CPU);
+        }
         let (rehearsal, invocation) = (&trial.rehearsal, invocation_for(&trial));
         let watch = Watch {
             denials: denials_file(rehearsal),

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use os::poll::{Deadline, after};
 use os::process::{self, StandardStreams, WaitStatus};
 use os::words::Word;
 use os::{Pid, logging};
@@ -20,7 +21,7 @@ use crate::guest::set_title;
 use crate::recipe::format::Sample;
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch;
-use crate::spec::{Plan, Rehearsal};
+use crate::spec::{Plan, Rehearsal, settings};
 use crate::wire::channel::Channel;
 use crate::wire::warm::CheckEvent;
 
@@ -50,6 +51,11 @@ impl Trial {
             directory,
             sampler: None,
         }
+    }
+
+    /// A real build is long enough for a busy machine to matter, since it runs at low priority.
+    fn deadline(&self) -> Deadline {
+        after(settings::step_time() * if self.sample.learned.is_some() { 10 } else { 1 })
     }
 
     fn arguments(&self) -> Vec<Word> {
@@ -95,10 +101,20 @@ pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: 
 
 /// Runs a sample once, confined, in a directory that gets each file as it is needed. Returns its status, and its
 /// last words if that is not 0.
-pub fn take_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<(i32, String)> {
+pub fn take_sample(
+    plan: &Plan,
+    rehearsal: &Rehearsal,
+    sample: &Sample,
+    sampler: Sampler,
+) -> Result<(i32, String)> {
     let outcome = fresh::run(&Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) })?;
     match outcome.status {
-        WaitStatus::Exited(status) => Ok((status, if status == 0 { String::new() } else { outcome.last_words() })),
+        WaitStatus::Killed(libc::SIGKILL) => {
+            bail!("it needs too much processor time (LAUNCHER_STEP_TIMEOUT)")
+        }
+        WaitStatus::Exited(status) => {
+            Ok((status, if status == 0 { String::new() } else { outcome.last_words() }))
+        }
         other => bail!("in a scratch copy it {other}"),
     }
 }

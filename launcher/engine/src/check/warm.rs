@@ -4,25 +4,22 @@ use std::fs::File;
 use std::os::fd::AsRawFd;
 
 use anyhow::{Result, bail};
-use os::poll::after;
 use os::procfs::Table;
 use os::words;
 
 use super::Trial;
 use super::outcome::Outcome;
 use super::streams::Streams;
-use crate::spec::settings;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Launch, PerRun, Property, Reply};
 use crate::wire::warm::CheckEvent;
 
 pub fn run(trial: &Trial, supervisor: &Channel<CheckEvent, ()>) -> Result<Outcome> {
     let (streams, own) = Streams::prepare(trial)?;
-    let (deadline, (mut worker, far)) = (after(settings::step_time()), Channel::<Launch, Reply>::pair()?);
+    let (deadline, (mut worker, far)) = (trial.deadline(), Channel::<Launch, Reply>::pair()?);
     supervisor.send(&CheckEvent::NeedsWorker, &[far.as_raw_fd()], deadline)?;
     drop(far);
-    let properties =
-        trial.properties().into_iter().map(|option| Property { option, followed_by: 0 }).collect();
+    let properties = trial.properties().iter().map(Property::from).collect();
     let launch = Launch {
         title: vec!["launcher: sample for".into(), trial.plan.spec.program().to_vec()],
         arguments: trial.arguments(),

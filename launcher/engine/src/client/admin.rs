@@ -33,11 +33,16 @@ pub fn status() -> Result<Vec<Status>> {
     Ok(zygotes.iter().map(describe).collect())
 }
 
-fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile]) -> Option<Status> {
-    let mut supervisor = Channel::new(directory.connect(&zygote.name).ok()??);
+/// What the supervisor itself knows.
+pub(super) fn ask_by_name(directory: &RuntimeDir, name: &str, patience: Duration) -> Option<Status> {
+    let mut supervisor = Channel::new(directory.connect(name).ok()??);
     supervisor.post(&Request::Status).ok()?;
-    let Reply::Status(text) = supervisor.receive(after(PATIENCE)).ok()?? else { return None };
-    let mut status: Status = serde_json::from_str(&text).ok()?;
+    let Reply::Status(text) = supervisor.receive(after(patience)).ok()?? else { return None };
+    serde_json::from_str(&text).ok()
+}
+
+fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile]) -> Option<Status> {
+    let mut status = ask_by_name(directory, &zygote.name, PATIENCE)?;
     let details = status.details.as_mut()?;
     let pids = [&status.pid]
         .into_iter()

@@ -77,6 +77,7 @@ fn converse(
     let request = Request::Run(Box::new(RunRequest {
         key: requirements.key.exact.clone(),
         waits_for_boot: deadline.is_none(),
+        prepares: requirements.plan.spec.prepares,
         idle_seconds: requirements.plan.spec.idle_timeout.map(|timeout| timeout.as_secs()),
         limits: requirements.caller.limits.clone(),
         surroundings: requirements.allow_recipes().then(|| requirements.surroundings()),

@@ -3,6 +3,7 @@
 use anyhow::{Context, Error, Result};
 
 use super::{admission, differences};
+use crate::image::shelf::{Kind, Shelf};
 use crate::spec::{Requirements, Spec};
 use crate::store::history::History;
 use crate::store::profile::{KeyPart, Profile};
@@ -28,15 +29,21 @@ impl std::fmt::Display for Remembered {
 
 impl std::error::Error for Remembered {}
 
+/// Whether a zygote for this run would probably be ready in a moment.
+pub fn has_image(requirements: &Requirements) -> bool {
+    Shelf::of(requirements, &requirements.surroundings())
+        .is_ok_and(|shelf| shelf.has(Kind::Exact) || (requirements.allow_recipes() && shelf.has(Kind::Warm)))
+}
+
 /// Starts a zygote for a run that will wait for it.
-pub fn start_now(requirements: &Requirements, directory: &RuntimeDir) -> Result<()> {
+pub fn start_now(requirements: &Requirements, directory: &RuntimeDir, urgency: Urgency) -> Result<()> {
     Remembered::recall(requirements, directory).map_or(Ok(()), Err)?;
     if tracing::enabled!(tracing::Level::INFO)
         && let Some(difference) = difference(requirements, &other_zygotes(requirements, directory))
     {
         tracing::info!("starting a zygote; {difference}");
     }
-    supervisor::start_in_background(requirements, directory, Urgency::Now)
+    supervisor::start_in_background(requirements, directory, urgency)
 }
 
 /// Starts a zygote for later runs if that is worth it. Returns why this run is not forked.

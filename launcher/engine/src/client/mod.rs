@@ -6,8 +6,10 @@ mod children;
 mod differences;
 mod handshake;
 mod miss;
+pub mod preparing;
 pub mod recipes;
 mod relay;
+pub mod restoring;
 mod sampling;
 pub mod training;
 mod witness;
@@ -17,16 +19,20 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use handshake::{Answer, Run};
 use os::failure;
-use os::poll::{after, has_passed};
+use os::poll::{Deadline, after, has_passed};
 
-use crate::spec::caller::{Caller, StandIns};
+use crate::spec::caller::StandIns;
+use crate::spec::key::Key;
 use crate::spec::{Requirements, Spec};
 use crate::store::runtime_dir::RuntimeDir;
+use crate::supervisor::Urgency;
 
 /// Zygotes that retire under `--fork=require` before it gives up.
 const MOST_RETIREMENTS: u32 = 8;
 /// How long `--fork` may take before it runs directly instead.
 const PATIENCE: Duration = Duration::from_millis(1400);
+/// The same where an image has to be read from the disk first.
+const PATIENCE_WITH_IMAGE: Duration = Duration::from_secs(4);
 
 /// What to do if no zygote can serve the run right now.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,21 +43,26 @@ pub enum Fallback {
 }
 
 enum Found {
-    Running(Run, Box<Caller>),
+    Running(Run, Box<Requirements>),
     /// The program's own failure has been printed.
     Failed(i32),
 }
 
 /// Returns the run's status, or `None` if `main` has not started and should run directly.
 pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
+    Ok(run_and_locate(spec, fallback)?.map(|(status, _)| status))
+}
+
+/// Also returns the key of the zygote, if the run had a worker.
+fn run_and_locate(spec: &Spec, fallback: Fallback) -> Result<Option<(i32, Option<Key>)>> {
     if !spec.invocation.runs_main() {
         tracing::info!("not forked: no main is to run");
         return Ok(None);
     }
     let (stand_ins, required) = (StandIns::open()?, fallback == Fallback::Fail);
     match Requirements::of(spec, &stand_ins).and_then(|requirements| find_worker(requirements, required)) {
-        Ok(Found::Running(run, caller)) => relay::until_exit(run, &caller).map(Some),
-        Ok(Found::Failed(status)) => Ok(Some(status)),
+        Ok(Found::Running(run, met)) => Ok(Some((relay::until_exit(run, &met.caller)?, Some(met.key)))),
+        Ok(Found::Failed(status)) => Ok(Some((status, None))),
         Err(reason) if required => Err(failure::cannot_fork(format!("{reason:#}"))),
         Err(reason) => {
             miss::record(spec, &reason);
@@ -65,19 +76,25 @@ fn find_worker(mut requirements: Requirements, required: bool) -> Result<Found> 
         requirements.caller.check_transparent()?;
     }
     let directory = RuntimeDir::open()?;
-    let deadline = if required { None } else { after(PATIENCE) };
+    let mut deadline = if required { None } else { after(PATIENCE) };
     let mut reason = String::from("no zygote was running");
+    let mut has_tried_image = false;
     for _ in 0..=MOST_RETIREMENTS {
         let mut answer = handshake::attempt(&requirements, &directory, deadline)?;
         if matches!(answer, Answer::Absent) {
-            if !required {
+            let urgency = if !has_tried_image && miss::has_image(&requirements) {
+                (has_tried_image, deadline) = (true, deadline.and(after(PATIENCE_WITH_IMAGE)));
+                Urgency::FromImage
+            } else if required {
+                Urgency::Now
+            } else {
                 return Err(miss::start_for_later(&requirements, &directory, &reason));
-            }
-            miss::start_now(&requirements, &directory)?;
-            answer = await_socket(&requirements, &directory)?;
+            };
+            miss::start_now(&requirements, &directory, urgency)?;
+            answer = await_socket(&requirements, &directory, deadline)?;
         }
         match answer {
-            Answer::Running(run) => return Ok(Found::Running(run, requirements.caller.into())),
+            Answer::Running(run) => return Ok(Found::Running(run, requirements.into())),
             Answer::BootFailed(transcript, status) if required => {
                 transcript.replay();
                 return Ok(Found::Failed(status));
@@ -92,10 +109,10 @@ fn find_worker(mut requirements: Requirements, required: bool) -> Result<Found> 
 }
 
 /// Another first caller's supervisor may hold the name and not listen yet.
-fn await_socket(requirements: &Requirements, directory: &RuntimeDir) -> Result<Answer> {
-    let (name, deadline) = (requirements.key.name(false), after(handshake::REQUIRED_SILENCE));
+fn await_socket(requirements: &Requirements, directory: &RuntimeDir, answer_by: Deadline) -> Result<Answer> {
+    let (name, deadline) = (requirements.key.name(false), answer_by.or(after(handshake::REQUIRED_SILENCE)));
     loop {
-        let answer = handshake::attempt(requirements, directory, None)?;
+        let answer = handshake::attempt(requirements, directory, answer_by)?;
         match directory.holder(&name).filter(|_| matches!(answer, Answer::Absent)) {
             Some(holder) if has_passed(deadline) => directory.abandon(&name, Some(holder.pid)),
             Some(_) => std::thread::sleep(Duration::from_millis(2)),

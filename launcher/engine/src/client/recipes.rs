@@ -7,8 +7,8 @@ use serde::Serialize;
 use crate::recipe::Source;
 use crate::recipe::library::{self, Entry};
 use crate::spec::settings::cache_path;
-use crate::store::samples::Learned;
 use crate::store::runtime_dir::{RuntimeDir, VERDICT};
+use crate::store::samples::Learned;
 use crate::store::verdict::{Subject, Verdict};
 
 #[derive(Serialize)]
@@ -67,7 +67,7 @@ fn describe(entry: Entry, verdicts: &[Verdict], learned: &[Learned]) -> RecipeSt
     let description = entry.recipe.map(|recipe| recipe.description).unwrap_or_default();
     let folder = match entry.source {
         Source::User(folder) => Some(folder.to_string_lossy().into_owned()),
-        Source::Bundled(_) => None,
+        Source::Bundled => None,
     };
     let describe_learned = |learned: &Learned| {
         Some(LearnedStatus {
@@ -80,7 +80,11 @@ fn describe(entry: Entry, verdicts: &[Verdict], learned: &[Learned]) -> RecipeSt
     let is_off = os::words::variable("LAUNCHER_LEARN").is_some_and(|value| value == b"0");
     RecipeStatus {
         learning: description.learn.as_ref().map(|_| if is_off { "off" } else { "on" }),
-        learned: learned.iter().filter(|learned| learned.recipe == entry.name).filter_map(describe_learned).collect(),
+        learned: learned
+            .iter()
+            .filter(|learned| learned.recipe == entry.name)
+            .filter_map(describe_learned)
+            .collect(),
         name: entry.name,
         folder,
         samples: description.samples.len(),

@@ -120,6 +120,9 @@ impl Training {
             folder.display()
         );
         let outlook = match warming {
+            Ok(()) if self.requirements.surroundings().is_short_lived() => {
+                "launcher: the program will be warm once it has run with --prepare, since CI is set".into()
+            }
             Ok(()) => {
                 "launcher: the program will be warm: its next run with --warm starts the rehearsal".into()
             }
@@ -144,7 +147,13 @@ impl Training {
                 Some(bundled) => (
                     bundled.name,
                     // What a run teaches and starts is taken from the bundled recipe when it is used.
-                    Description { samples: Vec::new(), rounds: None, learn: None, forks_java: false, ..bundled.description },
+                    Description {
+                        samples: Vec::new(),
+                        rounds: None,
+                        learn: None,
+                        forks_java: false,
+                        ..bundled.description
+                    },
                     None,
                 ),
                 None => {

@@ -58,7 +58,8 @@ impl Drop for Witness {
 
 /// Runs in the witness. For each signal number that it reads, it answers whether that signal is pending.
 fn watch(worker: Pid, mut kept: Vec<OwnedFd>) -> i32 {
-    let (Some(mut client), Ok(_tether)) = (kept.pop().map(UnixStream::from), Tether::to_group_of(worker)) else {
+    let (Some(mut client), Ok(_tether)) = (kept.pop().map(UnixStream::from), Tether::to_group_of(worker))
+    else {
         return 1;
     };
     // Under another name, `pkill java` is not mistaken for a signal to the job.

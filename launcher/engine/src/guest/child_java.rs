@@ -66,7 +66,12 @@ mod tests {
             let expected = "/bin/sh|-c|cd '/a b' && '/l' '--child-of' '/j' '-jar' /j/bin/java";
             assert_eq!(redirected(&["/bin/sh", "-c", &script]).unwrap(), expected);
         }
-        for script in ["cd a && /j/bin/javac A", "echo ' && /j/bin/java '", "cd ' && /j/bin/java '", "cd a && ls /j/bin/java"] {
+        for script in [
+            "cd a && /j/bin/javac A",
+            "echo ' && /j/bin/java '",
+            "cd ' && /j/bin/java '",
+            "cd a && ls /j/bin/java",
+        ] {
             assert_eq!(redirected(&["/bin/sh", "-c", script]), None, "{script}");
         }
         assert_eq!(redirected(&["/other/bin/java", "A"]), None);

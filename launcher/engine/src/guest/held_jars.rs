@@ -20,7 +20,10 @@ use super::java::{self, call_static};
 pub const PROC: Proc = Proc::new(
     c"register_zygote_fork_rehearsal_HeldJars",
     c"zygote.fork.rehearsal.HeldJars",
-    &[native! { static fn hold(path: JString) }, native! { static fn is_unchanged(path: JString) -> jboolean }],
+    &[
+        native! { static fn hold(path: JString) },
+        native! { static fn is_unchanged(path: JString) -> jboolean },
+    ],
 );
 
 pub fn stamps() -> MutexGuard<'static, FileStamps> {
@@ -42,7 +45,8 @@ pub fn forget_changed(env: &mut Env) -> Result<()> {
         return Ok(());
     }
     with_frame(env, |env| {
-        let (class, changed) = (BootClass("zygote.fork.rehearsal.HeldJars"), helper::platform_strings(env, &changed)?);
+        let (class, changed) =
+            (BootClass("zygote.fork.rehearsal.HeldJars"), helper::platform_strings(env, &changed)?);
         call_static!(env, class, "forgetIndexes", "([Ljava/lang/String;)V", &changed)?;
         Ok(())
     })

@@ -13,6 +13,7 @@ pub mod pool;
 pub mod process_handles;
 pub mod randomness;
 pub mod reset;
+pub mod restoration;
 pub mod twins;
 
 use jni::JValue;

@@ -103,7 +103,8 @@ mod tests {
     fn lesson(command: &str) -> Option<(Lesson, String)> {
         let maven = library::bundled().find(|entry| entry.name == "maven").unwrap().recipe.unwrap();
         let rules = Learning { arguments: Vec::new(), ..maven.description.learn.unwrap() };
-        let project = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../recipes/maven/files").canonicalize().unwrap();
+        let project =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("../../recipes/maven/files").canonicalize().unwrap();
         let arguments: Vec<Word> = command.split(' ').map(Word::from).collect();
         let lesson = Lesson::of(&rules, &arguments, &project.join("core"))?;
         assert_eq!(lesson.project, project);
@@ -117,7 +118,10 @@ mod tests {
             ("clean install -DskipTests", Some("clean -DskipTests verify")),
             ("-q deploy sonar:sonar -Dsonar.token=abc -D password=compile", Some("verify")),
             ("test compile -Pa -P b -Dx=false", Some("-Pa -P b -Dx=false test")),
-            ("-s own.xml -Dmaven.repo.local=/r -f ../app package", Some("-s /core/own.xml -Dmaven.repo.local=/r package")),
+            (
+                "-s own.xml -Dmaven.repo.local=/r -f ../app package",
+                Some("-s /core/own.xml -Dmaven.repo.local=/r package"),
+            ),
             ("release:perform", None),
             ("-f / compile", None),
         ] {

@@ -12,7 +12,7 @@ use super::format::{self, Description};
 use super::program::{self, Program};
 use super::{Recipe, Source};
 
-static BUNDLED: Dir = include_dir!("$CARGO_MANIFEST_DIR/../../recipes");
+pub(super) static BUNDLED: Dir = include_dir!("$CARGO_MANIFEST_DIR/../../recipes");
 
 /// A recipe's folder, and the recipe unless it is damaged.
 pub struct Entry {
@@ -46,7 +46,7 @@ pub fn bundled() -> impl Iterator<Item = Entry> {
         let file = folder.get_file(folder.path().join(format::FILE_NAME));
         let text =
             file.and_then(|file| file.contents_utf8()).map(String::from).context("it has no description");
-        entry(folder.path().to_string_lossy().into_owned(), Source::Bundled(folder), text, None)
+        entry(folder.path().to_string_lossy().into_owned(), Source::Bundled, text, None)
     })
 }
 

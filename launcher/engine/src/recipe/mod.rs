@@ -16,14 +16,16 @@ use program::Program;
 /// Stands for the scratch directory in a sample's arguments and properties.
 pub const DIRECTORY_MARK: &str = "{dir}";
 
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub enum Source {
-    Bundled(&'static include_dir::Dir<'static>),
+    Bundled,
     /// The recipe's folder.
-    User(PathBuf),
+    User(
+        #[borsh(serialize_with = "os::words::write_path", deserialize_with = "os::words::read_path")] PathBuf,
+    ),
 }
 
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Recipe {
     pub name: String,
     pub source: Source,
@@ -36,7 +38,7 @@ pub struct Recipe {
 
 impl Recipe {
     pub fn is_bundled(&self) -> bool {
-        matches!(self.source, Source::Bundled(_))
+        matches!(self.source, Source::Bundled)
     }
 
     pub fn suits(&self, program: &Program, arguments: &[Word]) -> bool {

@@ -86,7 +86,8 @@ impl Sampler {
             return Ok(());
         }
         let real = self.directory.join(used);
-        let Some(found) = real.metadata().ok().filter(|found| self.is_wanted(used, found, trial.is_some())) else {
+        let Some(found) = real.metadata().ok().filter(|found| self.is_wanted(used, found, trial.is_some()))
+        else {
             self.copied.insert(used.into(), Need::Content);
             return Ok(());
         };
@@ -120,7 +121,10 @@ impl Sampler {
                     && real.with_file_name(&rules.project_file).exists();
                 !is_output && !rules.private_files.iter().any(|name| used.ends_with(name))
             }
-            None => !is_after_run || found.created().or_else(|_| found.modified()).is_ok_and(|born| born <= self.started),
+            None => {
+                !is_after_run
+                    || found.created().or_else(|_| found.modified()).is_ok_and(|born| born <= self.started)
+            }
         };
         (found.is_dir() || found.is_file())
             && has_folder

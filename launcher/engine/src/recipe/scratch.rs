@@ -56,8 +56,8 @@ pub fn fill(directory: &Path, recipe: &Recipe, sample: &Sample) -> Result<()> {
     fs::create_dir_all(directory)?;
     let copied = match (&sample.learned, &recipe.source) {
         (Some(files), _) => copy_tree(os::words::path(files), directory),
-        (None, Source::Bundled(folder)) => folder
-            .get_dir(folder.path().join(sample.folder()))
+        (None, Source::Bundled) => super::library::BUNDLED
+            .get_dir(Path::new(&recipe.name).join(sample.folder()))
             .map_or(Ok(()), |files| unpack(files, directory)),
         (None, Source::User(folder)) => copy_tree(&folder.join(sample.folder()), directory),
     };
@@ -108,7 +108,9 @@ fn copy_tree(from: &Path, to: &Path) -> Result<()> {
 pub fn measure(tree: &Path) -> (usize, u64) {
     let entries = WalkDir::new(tree).into_iter().flatten();
     let files = entries.filter(|entry| entry.file_type().is_file() && !is_outline(entry.path()));
-    files.fold((0, 0), |(count, bytes), file| (count + 1, bytes + file.metadata().map_or(0, |found| found.len())))
+    files.fold((0, 0), |(count, bytes), file| {
+        (count + 1, bytes + file.metadata().map_or(0, |found| found.len()))
+    })
 }
 
 pub fn too_large() -> String {
@@ -132,6 +134,8 @@ pub fn copy_outline(found: &fs::Metadata, to: &Path) -> std::io::Result<()> {
 }
 
 fn is_outline(file: &Path) -> bool {
-    let lacks_data = |file: File| nix::unistd::lseek(file, 0, nix::unistd::Whence::SeekData) == Err(nix::errno::Errno::ENXIO);
+    let lacks_data = |file: File| {
+        nix::unistd::lseek(file, 0, nix::unistd::Whence::SeekData) == Err(nix::errno::Errno::ENXIO)
+    };
     file.metadata().is_ok_and(|found| found.len() > 0) && File::open(file).is_ok_and(lacks_data)
 }

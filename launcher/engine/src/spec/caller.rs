@@ -94,6 +94,22 @@ impl Caller {
         Ok(())
     }
 
+    pub fn describe(&self, spec: &Spec) -> Result<Launch> {
+        Ok(Launch {
+            title: spec.title.clone(),
+            arguments: spec.invocation.java.arguments.clone(),
+            environment: libc_state::environment(),
+            directory: words::of(&self.directory).to_vec(),
+            numbers: self.descriptors.clone(),
+            terminals: self.terminals,
+            umask: self.status.number("Umask", 8)? as u32,
+            ignored_signals: SignalSet::from_bits(self.status.number("SigIgn", 16)?),
+            pool_index: None,
+            per_run: self.per_run.clone(),
+            has_terminal: false,
+        })
+    }
+
     /// Hands all of this to a worker. The kernel kills the worker when the returned lifeline is closed.
     pub fn launch(
         &self,
@@ -114,19 +130,7 @@ impl Caller {
         terminal: Option<[OwnedFd; 2]>,
         deadline: Deadline,
     ) -> Result<PipeWriter> {
-        let launch = Launch {
-            title: spec.title.clone(),
-            arguments: spec.invocation.java.arguments.clone(),
-            environment: libc_state::environment(),
-            directory: words::of(&self.directory).to_vec(),
-            numbers: self.descriptors.clone(),
-            terminals: self.terminals,
-            umask: self.status.number("Umask", 8)? as u32,
-            ignored_signals: SignalSet::from_bits(self.status.number("SigIgn", 16)?),
-            pool_index,
-            per_run: self.per_run.clone(),
-            has_terminal: terminal.is_some(),
-        };
+        let launch = Launch { pool_index, has_terminal: terminal.is_some(), ..self.describe(spec)? };
         let directory: OwnedFd = File::options().read(true).custom_flags(libc::O_PATH).open(".")?.into();
         let (watched, lifeline) = std::io::pipe()?;
         let mut descriptors = [&[directory.as_raw_fd(), watched.as_raw_fd()], &self.descriptors[..]].concat();

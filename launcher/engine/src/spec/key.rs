@@ -166,6 +166,13 @@ pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Pa
     ]
 }
 
+/// A hash of the parts that mean the same on another machine, or after a reboot.
+pub(super) fn portable_digest(plan: &Plan, caller: &Caller, identity: &Identity) -> u64 {
+    const LOCAL_PARTS: [&str; 3] = ["launcher", "process attributes", "privileges"];
+    let portable = parts(plan, caller, identity).into_iter().filter(|part| !LOCAL_PARTS.contains(&part.name));
+    hash(&(portable.map(|part| part.digest).collect::<Vec<_>>(), plan.spec.invocation.java.last(CLASS_PATH)))
+}
+
 impl Key {
     pub fn of(plan: &Plan, caller: &Caller, identity: &Identity) -> Result<Self> {
         let launcher = std::env::current_exe().context("cannot find the launcher's own file")?;

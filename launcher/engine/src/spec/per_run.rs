@@ -46,18 +46,23 @@ pub fn extract(plan: &mut Plan, inputs: &VmInputs) -> PerRun {
         return PerRun::default();
     }
     // A class-data archive is checked against the class path as the VM boots.
-    let has_archive = [&b"-XX:SharedArchive"[..], b"-XX:AOT"].iter().any(|start| inputs.values(start).next().is_some());
-    let with_class_path = (!has_archive).then(|| extract_pointer_jar(plan).or_else(|| extract_class_path(plan)));
+    let has_archive =
+        [&b"-XX:SharedArchive"[..], b"-XX:AOT"].iter().any(|start| inputs.values(start).next().is_some());
+    let with_class_path =
+        (!has_archive).then(|| extract_pointer_jar(plan).or_else(|| extract_class_path(plan)));
     let mut per_run = with_class_path.flatten().unwrap_or_default();
     per_run.properties = extract_properties(&mut plan.spec.invocation.java.vm);
     per_run
+}
+
+pub fn is_the_jdks(property: &[u8]) -> bool {
+    JDK_PREFIXES.iter().any(|prefix| property.starts_with(prefix.as_bytes()))
 }
 
 fn extract_properties(options: &mut Vec<Word>) -> Vec<Property> {
     let (mut properties, mut kept, mut listed) = (Vec::new(), Vec::new(), 0);
     for option in std::mem::take(options).into_iter().rev() {
         let name = option.strip_prefix(b"-D").map(|property| words::split_once(property, b'=').0);
-        let is_the_jdks = |name: &[u8]| JDK_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes()));
         if name.is_some_and(|name| !name.is_empty() && !is_the_jdks(name)) {
             properties.push(Property { option, followed_by: listed });
         } else {
@@ -108,10 +113,15 @@ fn extract_class_path(plan: &mut Plan) -> Option<PerRun> {
     }
     // Only a template that has the whole class path can rehearse a program that comes after its sources.
     let is_jar = |entry: &&[u8]| entry.starts_with(b"/") && words::path(entry).is_file();
-    if plan.spec.warm && head.is_empty() && tail.iter().any(is_jar) && library::has_recipe_for(words::name(&target.name)) {
+    if plan.spec.warm
+        && head.is_empty()
+        && tail.iter().any(is_jar)
+        && library::has_recipe_for(words::name(&target.name))
+    {
         return None;
     }
-    let (head, tail_length) = (if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') }, tail.len() as u32);
+    let (head, tail_length) =
+        (if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') }, tail.len() as u32);
     open_class_path(plan, &head);
     Some(PerRun { properties: Vec::new(), class_path: Some(whole), tail_length, jar: None })
 }

@@ -15,10 +15,11 @@ use super::vm_inputs::VmInputs;
 use crate::recipe::program::Program;
 
 /// What the user asks of the engine: a program, and how its zygote is to prepare it.
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Spec {
     pub invocation: Invocation,
     /// Files that list arguments with which the template calls `main`.
+    #[borsh(skip)]
     pub warmup: Vec<PathBuf>,
     pub warmup_runs: u32,
     /// Names of environment variables whose values belong to the key.
@@ -27,6 +28,9 @@ pub struct Spec {
     pub warm: bool,
     /// Whether a forked program has started this one in place of its own JDK's `java`.
     pub is_child: bool,
+    /// Whether the run is to be followed by building and saving its templates.
+    pub prepares: bool,
+    #[borsh(skip)]
     pub idle_timeout: Option<Duration>,
     /// The command line that `ps` shows for the worker.
     pub title: Vec<Word>,
@@ -45,7 +49,7 @@ impl Spec {
 }
 
 /// What a template's workers are for.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub enum Purpose {
     /// Each serves one client, and is usually short-lived.
     Runs,
@@ -54,11 +58,12 @@ pub enum Purpose {
 }
 
 /// A spec, and what its template takes from the process that asked for it.
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Plan {
     pub spec: Spec,
     pub purpose: Purpose,
     /// The first caller's working directory.
+    #[borsh(serialize_with = "os::words::write_path", deserialize_with = "os::words::read_path")]
     pub directory: PathBuf,
     /// Whether the template works in that directory, and so serves only callers that are there too.
     pub is_tied_to_directory: bool,
@@ -67,6 +72,7 @@ pub struct Plan {
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
+    #[borsh(skip)]
     pub pool: PoolPlan,
     /// Present for a warm template.
     pub rehearsal: Option<Rehearsal>,
@@ -97,6 +103,13 @@ impl Plan {
             pool: PoolPlan::default(),
             rehearsal: None,
         }
+    }
+
+    /// Whether its template starts as a new process, which has none of its callers' memory.
+    pub fn starts_clean(&self) -> bool {
+        self.purpose == Purpose::Runs
+            && self.spec.invocation.hooks.is_launcher
+            && !self.spec.runs_code_early()
     }
 
     /// As [`Spec::runs_code_early`], and true also if the template runs samples or the first part of `main`.

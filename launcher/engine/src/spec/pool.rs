@@ -1,16 +1,22 @@
 //! What the user asks of a pool, and the part of it that shapes the template.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use os::account::Account;
+use os::words::Word;
 
 pub struct PoolSpec {
     pub size: u16,
     /// `USER[:GROUP]`.
     pub user: Option<String>,
     pub max_age: Option<Duration>,
-    pub ready_timeout: Option<Duration>,
+    pub ready_timeout: Duration,
     pub checkpoint: bool,
+    /// The saved checkpoint to continue from.
+    pub saved: Option<PathBuf>,
+    /// `-D` options for a program that continues from one.
+    pub properties: Vec<Word>,
 }
 
 /// The default is that of a template which serves no pool.
@@ -20,12 +26,16 @@ pub struct PoolPlan {
     pub account: Option<Account>,
     /// If the fork point is in `main`, how long the program has to reach it.
     pub checkpoint_time: Option<Duration>,
+    /// The file that the checkpoint is to be written to.
+    pub save_to: Option<PathBuf>,
+    /// The file that the template is restored from.
+    pub saved: Option<PathBuf>,
 }
 
 impl PoolPlan {
     /// Whether workers tell the next template which classes to load. Another user's may not, since the
     /// template runs as root.
     pub fn learns_classes(&self) -> bool {
-        self.checkpoint_time.is_some() && self.account.is_none()
+        self.checkpoint_time.is_some() && self.account.is_none() && self.saved.is_none()
     }
 }

@@ -8,11 +8,12 @@ use crate::recipe::format::Sample;
 use crate::recipe::{self, Recipe};
 use crate::wire::warm::Surroundings;
 
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Rehearsal {
     pub recipe: Recipe,
     /// Those of a real run. Samples take its environment, its properties and its wrapper's arguments.
     pub surroundings: Surroundings,
+    #[borsh(serialize_with = "os::words::write_path", deserialize_with = "os::words::read_path")]
     pub scratch: PathBuf,
     pub most_rounds: u32,
     /// From an earlier attempt without terminals, since a rehearsal cannot read back what it prints on one.

@@ -56,6 +56,11 @@ impl Requirements {
         spec.warm && !spec.runs_code_early() && !spec.invocation.hooks.runs_embedder_code
     }
 
+    /// What selects an image.
+    pub fn portable_key(&self) -> u64 {
+        key::portable_digest(&self.plan, &self.caller, &self.identity)
+    }
+
     /// The key in named parts, to tell people how two keys differ.
     pub fn key_parts(&self) -> Vec<Part> {
         key::parts(&self.plan, &self.caller, &self.identity)

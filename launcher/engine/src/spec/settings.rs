@@ -29,6 +29,8 @@ pub fn cache_path() -> Option<PathBuf> {
     let absolute = |name| variable(name).filter(|path| path.is_absolute());
     match variable("LAUNCHER_CACHE_DIR") {
         Some(chosen) => std::path::absolute(chosen).ok(),
-        None => Some(absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")))?.join("launcher")),
+        None => Some(
+            absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")))?.join("launcher"),
+        ),
     }
 }

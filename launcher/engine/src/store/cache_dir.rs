@@ -7,6 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use nix::unistd::geteuid;
 
+use crate::recipe::scratch;
+use crate::spec::settings::cache_path;
+
 pub const IMAGES: &str = "images";
 pub const SAMPLES: &str = "samples";
 
@@ -28,4 +31,15 @@ pub fn create(cache: &Path, name: &str) -> Result<PathBuf> {
     let created = DirBuilder::new().recursive(true).mode(0o700).create(cache.join(name));
     created.with_context(|| format!("cannot create a folder in {}", cache.display()))?;
     existing(cache, name)
+}
+
+/// Deletes every image and learned sample. Returns how many bytes they had.
+pub fn clean() -> Result<u64> {
+    let mut bytes = 0;
+    for folder in cache_path().iter().flat_map(|cache| [IMAGES, SAMPLES].map(|name| cache.join(name))) {
+        bytes += scratch::measure(&folder).1;
+        scratch::remove(&folder);
+        ensure!(!folder.exists(), "cannot delete {}", folder.display());
+    }
+    Ok(bytes)
 }

@@ -67,7 +67,8 @@ impl Learned {
 
     /// Those of every program, oldest first.
     pub fn all(cache: &Path) -> Vec<Self> {
-        let folders = cache_dir::existing(cache, SAMPLES).into_iter().flat_map(fs::read_dir).flatten().flatten();
+        let folders =
+            cache_dir::existing(cache, SAMPLES).into_iter().flat_map(fs::read_dir).flatten().flatten();
         let read = |folder: PathBuf| {
             let record: Self = serde_json::from_slice(&fs::read(folder.join(RECORD)).ok()?).ok()?;
             Some(Self { folder, ..record })
@@ -104,7 +105,10 @@ impl Learned {
             *copy.file_name() == *rules.project_file && fs::read(real).ok() != fs::read(copy.path()).ok()
         };
         match self.is_whole() {
-            true => age_of(self.taken) > SHORTEST_LIFE && WalkDir::new(&files).into_iter().flatten().any(has_changed),
+            true => {
+                age_of(self.taken) > SHORTEST_LIFE
+                    && WalkDir::new(&files).into_iter().flatten().any(has_changed)
+            }
             false => age_of(self.taken) > FIRST_RETRY * 4u32.pow(self.retries.min(7)),
         }
     }
@@ -122,12 +126,16 @@ impl Learned {
         if let Some(earlier) = others.iter().find(is_same).filter(|_| !self.is_whole()) {
             // The earlier one is at least as good, and may have been rehearsed already.
             scratch::remove(&self.folder);
-            return Self { taken: self.taken, retries: earlier.retries + 1, ..earlier.clone() }.write().map(|()| false);
+            return Self { taken: self.taken, retries: earlier.retries + 1, ..earlier.clone() }
+                .write()
+                .map(|()| false);
         }
         self.write()?;
         let displaced = (!has_room_for(&self.lesson, &others)).then(|| abandoned_project(&others)).flatten();
         for other in &others {
-            if (self.is_whole() && self.lesson.covers(&other.lesson)) || Some(&*other.lesson.project) == displaced {
+            if (self.is_whole() && self.lesson.covers(&other.lesson))
+                || Some(&*other.lesson.project) == displaced
+            {
                 scratch::remove(&other.folder);
             }
         }
@@ -144,7 +152,9 @@ pub fn is_wanted(lesson: &Lesson, rules: &Learning, known: &[Learned]) -> bool {
     }
     let is_enough = |learned: &&Learned| {
         let is_sound = learned.is_whole() && learned.refusal.is_none();
-        learned.lesson.covers(lesson) && (is_sound || lesson.covers(&learned.lesson)) && !learned.is_outdated(rules)
+        learned.lesson.covers(lesson)
+            && (is_sound || lesson.covers(&learned.lesson))
+            && !learned.is_outdated(rules)
     };
     let others = own.iter().filter(|learned| !lesson.covers(&learned.lesson)).count();
     !own.iter().any(is_enough)
@@ -153,12 +163,15 @@ pub fn is_wanted(lesson: &Lesson, rules: &Learning, known: &[Learned]) -> bool {
 }
 
 fn has_room_for(lesson: &Lesson, known: &[Learned]) -> bool {
-    let projects: std::collections::HashSet<_> = known.iter().map(|learned| &learned.lesson.project).collect();
+    let projects: std::collections::HashSet<_> =
+        known.iter().map(|learned| &learned.lesson.project).collect();
     projects.len() < MOST_PROJECTS || projects.contains(&lesson.project)
 }
 
 fn abandoned_project(known: &[Learned]) -> Option<&Path> {
-    let idle_time = |learned: &Learned| if learned.lesson.project.exists() { learned.unused_for() } else { Duration::MAX };
+    let idle_time = |learned: &Learned| {
+        if learned.lesson.project.exists() { learned.unused_for() } else { Duration::MAX }
+    };
     let oldest = known.iter().max_by_key(|learned| idle_time(learned))?;
     (idle_time(oldest) > WORKING_DAY).then_some(&oldest.lesson.project)
 }
@@ -175,7 +188,8 @@ fn trim(cache: &Path) {
         }
     }
     for entry in fs::read_dir(cache.join(SAMPLES)).into_iter().flatten().flatten() {
-        let is_old = entry.metadata().and_then(|found| found.modified()).is_ok_and(|time| age_of(time) > WORKING_DAY);
+        let is_old =
+            entry.metadata().and_then(|found| found.modified()).is_ok_and(|time| age_of(time) > WORKING_DAY);
         if is_old && all.iter().all(|learned| learned.folder != entry.path()) {
             scratch::remove(&entry.path());
         }

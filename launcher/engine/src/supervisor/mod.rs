@@ -7,9 +7,11 @@ mod crash_report;
 mod daemon;
 mod event_loop;
 mod pool;
+mod saved_checkpoint;
 mod spares;
 mod template_handle;
 
 pub use daemon::start::{Urgency, serve_in_foreground, start_in_background};
 pub use daemon::warm::trial::try_warming;
 pub use pool::run_pool;
+pub use saved_checkpoint::save_checkpoint;

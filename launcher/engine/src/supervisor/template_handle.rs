@@ -1,9 +1,11 @@
 //! One template as its supervisor sees it: booting, frozen, and finally gone.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use os::Pid;
 use os::file_stamps::FileStamps;
 use os::poll::{Deadline, Readable, after, has_passed, now};
@@ -12,10 +14,11 @@ use os::words::Word;
 
 use super::crash_report::CrashReport;
 use super::spares::Spares;
+use crate::image::Image;
 use crate::spec::{Plan, settings};
 use crate::template::{self, Capture};
-use crate::wire::channel::Channel;
-use crate::wire::protocol::{TemplateEvent, Transcript};
+use crate::wire::channel::{Channel, send_bytes};
+use crate::wire::protocol::{SpareKind, TemplateEvent, Transcript};
 use crate::wire::warm::Assumptions;
 
 #[derive(Clone, Debug)]
@@ -60,7 +63,11 @@ enum State {
 
 pub struct TemplateHandle {
     pub pid: Pid,
+    /// The file that it is restored from.
+    pub image: Option<PathBuf>,
     pub inputs: FileStamps,
+    /// What its rehearsal has read.
+    pub read_files: Vec<Word>,
     pub spares: Spares,
     pub assumptions: Assumptions,
     pub jdk_warnings: Vec<u8>,
@@ -81,11 +88,27 @@ pub struct TemplateHandle {
 
 impl TemplateHandle {
     pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
+        if let Some(file) = &plan.pool.saved {
+            let image = Image::open(file).with_context(|| file.display().to_string())?;
+            return Self::restore(plan, &image);
+        }
+        Self::new(plan, |control, capture| template::spawn(plan, learned, control, capture, listeners))
+    }
+
+    pub fn restore(plan: &Plan, image: &Image) -> Result<Self> {
+        let mut handle = Self::new(plan, |control, _| template::restoring::spawn(plan, image, control))?;
+        handle.image = Some(image.path.clone());
+        Ok(handle)
+    }
+
+    fn new(plan: &Plan, spawn: impl FnOnce(OwnedFd, &Capture) -> Result<Pid>) -> Result<Self> {
         let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
         // A rehearsal runs at low priority, and a busy machine must not get its recipe refused.
         let step_time = settings::step_time() * if plan.rehearsal.is_some() { 10 } else { 1 };
         Ok(Self {
-            pid: template::spawn(plan, learned, far, &capture, listeners)?,
+            pid: spawn(far, &capture)?,
+            image: None,
+            read_files: Vec::new(),
             inputs: FileStamps::default(),
             spares: Spares::default(),
             assumptions: Assumptions::default(),
@@ -128,6 +151,14 @@ impl TemplateHandle {
         if let (State::Frozen, Some(control)) = (&self.state, &self.control) {
             self.spares.top_up(control.as_fd(), count);
         }
+    }
+
+    /// Asks the template for a fork that lends its memory on the returned socket.
+    pub fn lend(&self) -> Result<OwnedFd> {
+        let (control, (near, far)) =
+            (self.control.as_ref().context("the template has gone")?, UnixStream::pair()?);
+        send_bytes(control.as_fd(), &[SpareKind::Lender as u8], &[far.as_raw_fd()], now())?;
+        Ok(near.into())
     }
 
     pub fn on_readable(&mut self, readable: &Readable) {
@@ -199,6 +230,7 @@ impl TemplateHandle {
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
+                Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),

@@ -71,7 +71,10 @@ pub fn fork_on_demand(forker: &Forker) -> (Forked, SpareKind, OwnedFd) {
         ) {
             process::exit_now(0);
         }
-        let kind = if byte == [SpareKind::Confined as u8] { SpareKind::Confined } else { SpareKind::Free };
+        let kind = [SpareKind::Confined, SpareKind::Lender]
+            .into_iter()
+            .find(|&kind| byte == [kind as u8])
+            .unwrap_or_default();
         if let Some(child) = channel.and_then(|channel| Some((forker.fork()?, kind, channel))) {
             return child;
         }

@@ -14,8 +14,8 @@ use registry::{Proc, native};
 
 use super::class_path::ClassPath;
 use super::control::{give_up, report};
-use crate::guest::{held_jars, java};
 use crate::guest::open_file::OpenFile;
+use crate::guest::{held_jars, java};
 use crate::spec::Plan;
 use crate::spec::vm_inputs::VmInputs;
 use crate::wire::protocol::TemplateEvent;
@@ -98,7 +98,11 @@ pub fn report_in_use(files: &[OpenFile]) -> Result<()> {
     // The launcher's own build is in the key.
     let is_held = held_jars::test();
     let watched = |path: &&Path| {
-        path.is_absolute() && path.is_file() && *path != launcher && !path.starts_with("/proc") && !is_held(path)
+        path.is_absolute()
+            && path.is_file()
+            && *path != launcher
+            && !path.starts_with("/proc")
+            && !is_held(path)
     };
     for path in in_use.filter(watched) {
         // A locale has a dozen files. They are replaced and never edited, so every run checks only their folder.

@@ -3,6 +3,7 @@
 pub mod audit;
 mod checkpoint;
 mod class_path;
+mod clean_start;
 mod control;
 mod dependencies;
 mod early_loading;
@@ -10,10 +11,12 @@ mod fork_module;
 mod freezing;
 mod heap;
 mod jdk_warmup;
+mod lending;
 mod pipelines;
 mod pool;
 mod property_reads;
 mod rehearsal;
+pub mod restoring;
 mod split_packages;
 mod stages;
 mod stdio;
@@ -24,13 +27,15 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use class_path::ClassPath;
+pub use clean_start::{TEMPLATE_OPTION, run_clean_template};
 use control::give_up;
 use jvm::vm::{Libjvm, startup};
+use lending::Resumed;
 use os::failure::CANNOT_FORK;
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::words::Word;
-use os::{Pid, logging, terminal};
+use os::{Pid, libc_state, logging, terminal, vm_clock};
 use pipelines::Pipeline;
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
@@ -43,10 +48,11 @@ use stdio::Stdio;
 use crate::guest::numbering::{self, Reservation};
 use crate::guest::set_title;
 use crate::spec::{Plan, Purpose};
+use crate::wire::protocol::SpareKind;
 use crate::worker;
 
 /// What a new template is told, apart from descriptors.
-#[derive(Clone)]
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 struct Order {
     plan: Plan,
     learned: Vec<String>,
@@ -68,7 +74,8 @@ pub fn spawn(
     for (_, socket) in listeners {
         kept.push(socket.try_clone()?);
     }
-    process::spawn(|| process::finish_with(order, kept, StandardStreams::Keep, run))
+    let start = if plan.starts_clean() { clean_start::exec } else { run };
+    process::spawn(|| process::finish_with(order, kept, StandardStreams::Keep, start))
 }
 
 fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
@@ -89,6 +96,11 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
 fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
+    let may_be_saved = plan.starts_clean() || plan.pool.save_to.is_some();
+    if may_be_saved {
+        snapshot::image::prepare_process();
+    }
+    libc_state::wipe_freed_memory(plan.rehearsal.is_some());
     if plan.purpose == Purpose::Pool {
         pool::share_sockets()?;
     }
@@ -108,6 +120,8 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
         can_open_every_jar,
     };
     let libjvm = Libjvm::load(invocation)?;
+    // A VM whose clock cannot be intercepted is forked all the same, but not saved.
+    let has_own_waits = may_be_saved && vm_clock::intercept_waits(&invocation.libjvm).is_ok();
     let materials = Mutex::new(Some(materials));
     libjvm.on_main_thread(&invocation.java, || {
         let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
@@ -121,15 +135,30 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
             }
         };
         arguments::hide_options(&own_options)?;
+        let has_own_clock = has_own_waits && vm_clock::intercept_readings(&invocation.libjvm).is_ok();
         let status = vm.run_to_end(|env| {
             let ready = pipeline.run(env, materials);
-            let Ready { forker, inheritance } = explain(env, ready).unwrap_or_else(|error| give_up(error));
-            let (forked, kind, channel) = control::fork_on_demand(&forker);
-            // Only workers get here.
-            worker::run(env, forked, kind, channel, inheritance)
+            let ready = explain(env, ready).unwrap_or_else(|error| give_up(error));
+            serve(env, ready, has_own_clock)
         });
         std::process::exit(status)
     })
+}
+
+/// Forks on demand, and returns only in a worker, with the status of its run.
+fn serve(env: &mut jni::Env, Ready { mut forker, mut inheritance }: Ready, has_own_clock: bool) -> i32 {
+    libc_state::wipe_freed_memory(false);
+    loop {
+        let (forked, kind, channel) = control::fork_on_demand(&forker);
+        if kind != SpareKind::Lender {
+            return worker::run(env, forked, kind, channel, inheritance);
+        }
+        // What follows runs in a process that was restored from the image.
+        match lending::lend(forked, channel, &mut inheritance, has_own_clock) {
+            Resumed::Template(restored) => forker = restored,
+            Resumed::Alone(forked, launch) => return worker::run_alone(env, forked, &launch, inheritance),
+        }
+    }
 }
 
 fn own_options(plan: &Plan) -> Vec<Word> {
@@ -159,7 +188,7 @@ fn isolate(plan: &Plan) -> Result<()> {
     set_title("template", &plan.spec);
     if let Some(rehearsal) = &plan.rehearsal {
         let environment = rehearsal.environment(&rehearsal.scratch);
-        OnlyThread::with(|only_thread| os::libc_state::replace_environment(only_thread, &environment))?;
+        OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &environment))?;
     }
     if plan.purpose == Purpose::Pool {
         logging::follow_environment();

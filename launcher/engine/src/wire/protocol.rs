@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use os::Pid;
+use os::account::Account;
 use os::file_stamps::FileStamps;
 use os::limits::Limits;
 use os::process::WaitStatus;
@@ -25,6 +26,8 @@ pub enum Request {
 pub struct RunRequest {
     pub key: Word,
     pub waits_for_boot: bool,
+    /// Whether the templates are to be built and saved after this run.
+    pub prepares: bool,
     pub idle_seconds: Option<u64>,
     pub limits: Limits,
     /// Present if a warm template may serve the run.
@@ -76,7 +79,7 @@ impl Transcript {
 
 /// Client to worker, with descriptors: the working directory, the lifeline, one for each of `numbers`,
 /// and then, if `has_terminal`, the controlling terminal and a channel for [`SpawnRequest`]s.
-#[derive(Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct Launch {
     pub title: Vec<Word>,
     pub arguments: Vec<Word>,
@@ -111,6 +114,12 @@ pub struct Property {
     pub followed_by: u32,
 }
 
+impl From<&Word> for Property {
+    fn from(option: &Word) -> Self {
+        Self { option: option.clone(), followed_by: 0 }
+    }
+}
+
 /// Worker to client, with descriptors: the child's three streams, the working directory, and a pipe
 /// that is to receive the child's exit value as one byte.
 pub type SpawnRequest = os::exec::Program;
@@ -132,6 +141,8 @@ pub enum TemplateEvent {
     Warnings(Vec<u8>),
     /// What a rehearsal has shown the program to keep.
     Assumes(Box<Assumptions>),
+    /// The files outside the scratch directory that a rehearsal has read.
+    HasRead(Vec<Word>),
     /// Comes with one descriptor for each listener.
     Frozen {
         listeners: Vec<String>,
@@ -149,6 +160,28 @@ pub enum SpareKind {
     Free,
     /// For the check of a warm template.
     Confined,
+    /// It serves no run, and lends its memory to be saved.
+    Lender,
+}
+
+/// Lender to the process that saves it: the stamps of the jars that it holds, or why it cannot be saved.
+pub type Loan = Result<FileStamps, String>;
+
+/// What a restored process is told by the one that it has replaced.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub struct Arrival {
+    pub destiny: Destiny,
+    pub held_jars: FileStamps,
+    /// Whether any of its files is a copy of the one that it knew.
+    pub has_copies: bool,
+}
+
+#[derive(BorshSerialize, BorshDeserialize)]
+pub enum Destiny {
+    /// With the number of its channel to the supervisor, and the user that a pool's workers become.
+    Template(i32, Option<Account>),
+    /// It continues the program by itself, with the descriptors that it has.
+    Alone(Box<Launch>),
 }
 
 /// Supervisor to spare.

@@ -54,6 +54,17 @@ pub struct Details {
     pub differs_in: BTreeMap<String, String>,
     /// Present once a `--warm` run has found a recipe.
     pub warm: Option<WarmStatus>,
+    /// By the template, `exact` or `warm`.
+    pub images: BTreeMap<String, ImageStatus>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase", tag = "state")]
+pub enum ImageStatus {
+    Saving,
+    Saved { file: String, bytes: u64 },
+    Restored,
+    Unsaved { reason: String },
 }
 
 #[derive(Serialize, Deserialize)]

@@ -32,6 +32,11 @@ impl Surroundings {
         self.variable(b"LAUNCHER_LEARN") != Some(b"0")
     }
 
+    /// Whether the machine is taken to be gone before a rehearsal could pay off.
+    pub fn is_short_lived(&self) -> bool {
+        !matches!(self.variable(b"CI"), None | Some(b"" | b"0" | b"false"))
+    }
+
     /// The name and the value of each property that is set for this run. The last of a name counts.
     pub fn properties(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         self.per_run.properties.iter().map(|property| {

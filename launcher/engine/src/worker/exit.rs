@@ -74,6 +74,11 @@ pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, ha
     if let Ok(mut recipients) = RECIPIENTS.lock() {
         *recipients = Some(Recipients { client, supervisor, survey, has_guard });
     }
+    allow();
+}
+
+/// Until now, `System.exit` has been trapped.
+pub(super) fn allow() {
     overrides::handle_halt(HaltHandlers { on_exit_begun: note_explicit_exit, on_halt: leave_early });
 }
 

@@ -22,11 +22,12 @@ use os::failure::CANNOT_FORK;
 use os::process;
 use registry::exception::explain;
 use snapshot::revive::Forked;
+use snapshot::schedule::Schedule;
 use survey::Survey;
 
 use crate::guest::numbering;
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Launch, Reply, SpareKind, SpareOrder, WorkerEvent};
+use crate::wire::protocol::{Assignment, Launch, Reply, SpareKind, SpareOrder, WorkerEvent};
 
 type Supervisor = Channel<WorkerEvent, SpareOrder>;
 type Client = Channel<Reply, Launch>;
@@ -82,4 +83,29 @@ pub fn run(
     };
     exit::after_main(env, status);
     status
+}
+
+/// Continues a saved checkpoint in this process, which has no supervisor and no client.
+pub fn run_alone(env: &mut Env, forked: Forked, launch: &Launch, template: Inheritance) -> i32 {
+    let start = |env: &mut Env| {
+        crate::guest::pool::checkpoint::renew_event_descriptors()?;
+        let assignment = Assignment {
+            caller_pid: os::Pid::from_raw(nix::unistd::getppid().as_raw()),
+            caller_uid: nix::unistd::getuid().as_raw(),
+            limits: template.slots.limits.clone(),
+            reports_pages: false,
+            cgroup_entrances: Vec::new(),
+            forks_java: false,
+        };
+        let held = forked.revive(Schedule::default())?;
+        specialize::for_launch(env, held, &assignment, launch, &template).map(|(_, running)| running)
+    };
+    let started = start(env);
+    let running = explain(env, started).unwrap_or_else(|error| {
+        os::failure::report(&error);
+        process::exit_now(CANNOT_FORK)
+    });
+    exit::allow();
+    drop(running);
+    pool::resume_main(env)
 }

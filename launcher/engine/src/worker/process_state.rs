@@ -24,13 +24,7 @@ pub fn join_cgroups(entrances: &[words::Word]) -> Result<()> {
 }
 
 /// Returns the lifeline, which must stay open.
-pub fn adopt(
-    launch: &Launch,
-    sent: Vec<OwnedFd>,
-    limits: &Limits,
-    held: &Held,
-    template: &Inheritance,
-) -> Result<OwnedFd> {
+pub fn adopt_descriptors(launch: &Launch, sent: Vec<OwnedFd>, template: &Inheritance) -> Result<OwnedFd> {
     ensure!(
         sent.len() == launch.numbers.len() + if launch.has_terminal { 4 } else { 2 },
         "the run came with the wrong number of descriptors"
@@ -49,7 +43,10 @@ pub fn adopt(
         children::start_through(numbering::move_up(channel)?, template.plan.spec.invocation.jdk.version);
     }
     place(sent.collect(), &launch.numbers)?;
+    Ok(lifeline)
+}
 
+pub fn adopt_settings(launch: &Launch, limits: &Limits, held: &Held, template: &Inheritance) -> Result<()> {
     umask(Mode::from_bits_truncate(launch.umask));
     // HotSpot raises the limit on open files as it boots.
     let open_files = limits.get(Resource::RLIMIT_NOFILE).raised();
@@ -63,8 +60,7 @@ pub fn adopt(
     template.slots.memory_map.retitle(&held.only_thread, &launch.title, environment);
     let program =
         launch.title.first().and_then(|program| words::path(program).file_name()).unwrap_or_default();
-    nix::sys::prctl::set_name(&CString::new(program.as_encoded_bytes())?)?;
-    Ok(lifeline)
+    Ok(nix::sys::prctl::set_name(&CString::new(program.as_encoded_bytes())?)?)
 }
 
 /// Gives each descriptor the number that it has in the caller.

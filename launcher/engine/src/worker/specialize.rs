@@ -11,8 +11,8 @@ use os::process;
 use snapshot::revive::{Held, Running};
 
 use super::{Client, Inheritance, java_side, pool, process_state};
-use crate::guest::{self, child_java, clock, held_jars, process_handles};
-use crate::wire::protocol::Assignment;
+use crate::guest::{self, child_java, clock, held_jars, process_handles, restoration};
+use crate::wire::protocol::{Assignment, Launch};
 
 /// A client sends its run as soon as it is told of a worker.
 const LAUNCH_TIME: Duration = Duration::from_secs(30);
@@ -25,18 +25,32 @@ pub fn for_caller<'local>(
     client: &mut Client,
     template: &Inheritance,
 ) -> Result<(JObject<'local>, Running)> {
-    let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
     process_state::join_cgroups(&assignment.cgroup_entrances)?;
     let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
-    let launch = pool::adapt(launch, plan);
-    let lifeline =
-        process_state::adopt(&launch, client.take_descriptors(), &assignment.limits, &held, template)?;
+    let launch = pool::adapt(launch, template.plan);
+    let lifeline = process_state::adopt_descriptors(&launch, client.take_descriptors(), template)?;
     ensure!(!Readable::wait([lifeline.as_fd()], now())?.has(&lifeline), "the caller is gone");
     std::mem::forget(lifeline);
-    template.files.iter().for_each(|file| file.follow_rotation());
     if launch.terminals.stdin {
         process::allow_inspection_by(assignment.caller_pid);
     }
+    if launch.pool_index.is_none() {
+        process_handles::stand_in_for(assignment.caller_pid);
+    }
+    for_launch(env, held, assignment, &launch, template)
+}
+
+/// The part that is left once this process has its caller's descriptors and directory.
+pub fn for_launch<'local>(
+    env: &mut Env<'local>,
+    held: Held,
+    assignment: &Assignment,
+    launch: &Launch,
+    template: &Inheritance,
+) -> Result<(JObject<'local>, Running)> {
+    let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
+    process_state::adopt_settings(launch, &assignment.limits, &held, template)?;
+    template.files.iter().for_each(|file| file.follow_rotation());
     let command = match &launch.per_run.jar {
         Some(jar) => [std::slice::from_ref(jar), &launch.arguments].concat().join(&b' '),
         None => invocation.java.command(&launch.arguments).unwrap_or_default(),
@@ -48,9 +62,6 @@ pub fn for_caller<'local>(
         template.slots.input_arguments.insert(&held.only_thread, options)?;
     }
     clock::start_run();
-    if launch.pool_index.is_none() {
-        process_handles::stand_in_for(assignment.caller_pid);
-    }
     if assignment.forks_java && invocation.hooks.is_launcher {
         child_java::fork_those_of(&invocation.jdk.home);
     }
@@ -69,5 +80,6 @@ pub fn for_caller<'local>(
     let arguments = java_side::specialize(env, &command, moved, terminals, &launch.arguments)?;
     java_side::apply(env, &launch.per_run)?;
     held_jars::forget_changed(env)?;
+    restoration::repair(env)?;
     Ok((arguments, running))
 }

@@ -44,7 +44,8 @@ pub fn path_entries(list: &[u8]) -> impl Iterator<Item = PathBuf> {
 }
 
 /// Numbered as `sun.launcher.LauncherHelper` expects.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
+#[borsh(use_discriminant = true)]
 pub enum Mode {
     Class = 1,
     Jar = 2,
@@ -52,13 +53,13 @@ pub enum Mode {
     Source = 4,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Target {
     pub mode: Mode,
     pub name: Word,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub enum Usage {
     /// Nothing was named to run.
     Missing,
@@ -69,7 +70,7 @@ pub enum Usage {
 }
 
 /// What to print or check instead of running `main`, or before it.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Queries {
     pub settings: Option<Word>,
     pub resolved_modules: bool,
@@ -84,7 +85,7 @@ pub struct Queries {
     pub to_stdout: bool,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct JavaOptions {
     pub vm: Vec<Word>,
     /// The class path as given, with its wildcards.

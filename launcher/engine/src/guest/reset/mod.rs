@@ -89,7 +89,11 @@ fn before_parsing(env: &mut Env, loader: &JObject, bytes: &[u8]) -> Option<Vec<u
 
 /// The VM's verifier rejects any other class by itself, in the words that `java` has for that.
 fn has_sound_code(class: &ClassFile) -> bool {
-    class.methods.iter().filter(|method| method.has_content()).all(|method| class.instructions(method).is_ok())
+    class
+        .methods
+        .iter()
+        .filter(|method| method.has_content())
+        .all(|method| class.instructions(method).is_ok())
 }
 
 fn complete<'local>(env: &mut Env<'local>, _: JClass) -> Result<JString<'local>> {

@@ -47,9 +47,21 @@ impl<'a> Learning<'a> {
         std::mem::take(&mut self.in_template) > 0
     }
 
+    pub fn names(&self) -> Vec<String> {
+        self.classes.as_ref().map(LearnedClasses::names).unwrap_or_default()
+    }
+
+    /// Takes over the classes of a template that is restored from an image.
+    pub fn adopt(&mut self, names: &[String]) {
+        self.classes
+            .iter_mut()
+            .for_each(|classes| _ = classes.add(Some(self.directory), names.iter().cloned()));
+        self.in_template = names.len();
+    }
+
     /// The classes for a template that is about to be built.
     pub fn for_template(&mut self) -> Vec<String> {
-        let names = self.classes.as_ref().map(LearnedClasses::names).unwrap_or_default();
+        let names = self.names();
         (self.in_template, self.not_in_template, self.rebuild_at) = (names.len(), 0, None);
         names
     }

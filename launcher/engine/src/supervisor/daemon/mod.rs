@@ -10,6 +10,7 @@ mod placement;
 mod queue;
 mod requests;
 mod runs;
+mod saver;
 pub mod start;
 mod templates;
 pub mod warm;
@@ -39,8 +40,11 @@ use crate::spec::Requirements;
 use crate::store::runtime_dir::{Claim, RuntimeDir, SOCKET};
 use crate::store::verdict::{Subject, Verdict};
 use crate::wire::protocol::Reply;
+use crate::wire::status::ImageStatus;
 
 const DEFAULT_IDLE_TIME: Duration = Duration::from_secs(900);
+/// The next run can be served from the image, and waits only a moment longer for that.
+const IDLE_TIME_WITH_IMAGE: Duration = Duration::from_secs(180);
 
 /// Why the zygote stops serving.
 enum End {
@@ -67,7 +71,8 @@ struct Daemon<'a> {
     runs: Runs,
     started: Instant,
     last_used: Instant,
-    idle_time: Duration,
+    /// As the latest run that had an opinion has asked.
+    idle_time: Option<Duration>,
     end: Option<End>,
 }
 
@@ -153,7 +158,10 @@ impl<'a> Daemon<'a> {
         let name = requirements.key.name(foreground);
         let Some(claim) = directory.claim(&name)? else { return Ok(None) };
         let accounting = Accounting::open(requirements, directory, &claim, starter.map(|it| it.urgency));
+        let templates = Templates::new(requirements, directory, &name);
         let boot_gate = match starter {
+            _ if templates.has_image() => BootGate::at_once(),
+            Some(Starter { pid, urgency: Urgency::FromImage }) => BootGate::after_exit_of(pid, 0),
             Some(Starter { pid, urgency: Urgency::WhenIdle { unused } }) => {
                 BootGate::after_exit_of(pid, unused)
             }
@@ -162,7 +170,6 @@ impl<'a> Daemon<'a> {
         let watch = |watch: &Inotify| {
             watch.add_watch(&directory.file(&name, SOCKET), AddWatchFlags::IN_ATTRIB).is_ok()
         };
-        let default_idle_time = if foreground { Duration::ZERO } else { DEFAULT_IDLE_TIME };
         Ok(Some(Self {
             requirements,
             directory,
@@ -171,7 +178,7 @@ impl<'a> Daemon<'a> {
             socket_watch: Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok().filter(watch),
             boot_gate,
             accounting,
-            templates: Templates::new(&requirements.plan, directory, &name),
+            templates,
             warm: Warm::new(requirements, directory, &name),
             name,
             placement: Placement::new(requirements.key.scope),
@@ -180,7 +187,7 @@ impl<'a> Daemon<'a> {
             runs: Runs::default(),
             started: Instant::now(),
             last_used: Instant::now(),
-            idle_time: requirements.plan.spec.idle_timeout.unwrap_or(default_idle_time),
+            idle_time: requirements.plan.spec.idle_timeout.or(foreground.then_some(Duration::ZERO)),
             end: None,
         }))
     }
@@ -211,6 +218,9 @@ impl<'a> Daemon<'a> {
         let runs_before = self.runs.total;
         self.warm.on_turn(&mut self.runs, &mut self.waiting);
         self.dispatch()?;
+        if self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting() {
+            self.templates.save_if_asked();
+        }
         if self.runs.total > runs_before {
             self.accounting.on_run_started();
         }
@@ -233,8 +243,11 @@ impl<'a> Daemon<'a> {
         let is_idle = self.templates.is_ready()
             && self.runs.is_empty()
             && self.waiting.is_empty()
-            && !self.warm.is_busy();
-        self.last_used.checked_add(self.idle_time).filter(|_| is_idle && !self.idle_time.is_zero())
+            && !self.warm.is_busy()
+            && self.templates.image_status() != Some(ImageStatus::Saving);
+        let has_image = self.warm.has_image().unwrap_or(self.templates.saver.has_image());
+        let time = self.idle_time.unwrap_or(if has_image { IDLE_TIME_WITH_IMAGE } else { DEFAULT_IDLE_TIME });
+        self.last_used.checked_add(time).filter(|_| is_idle && !time.is_zero())
     }
 
     /// A background zygote makes way for one that the next caller starts, with that caller's environment.
@@ -259,7 +272,10 @@ impl<'a> Daemon<'a> {
         {
             self.rebuild_or_retire(change)?;
         }
-        if !self.templates.is_ready() {
+        if !self.templates.is_ready() && !self.templates.has_image() {
+            if !self.waiting.is_empty() {
+                self.boot_gate.on_run_request(self.waiting.has(|request| request.waits_for_boot));
+            }
             let reply = Reply::Declined("the zygote is still starting".into());
             self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
         }

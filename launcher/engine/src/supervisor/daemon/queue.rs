@@ -27,6 +27,10 @@ impl Queue {
         self.waiting.is_empty()
     }
 
+    pub fn has(&self, test: impl Fn(&RunRequest) -> bool) -> bool {
+        self.waiting.iter().any(|(_, request)| test(request))
+    }
+
     pub fn deadline(&self) -> Deadline {
         self.heartbeat_at
     }

@@ -9,6 +9,7 @@ use os::procfs::Table;
 use super::callers::Connection;
 use super::placement::Verdict;
 use super::{Daemon, End};
+use crate::image::shelf::Kind;
 use crate::spec::identity::Identity;
 use crate::wire::protocol::{Reply, Request, RunRequest};
 use crate::wire::status::{Details, State, Status};
@@ -50,14 +51,17 @@ impl Daemon<'_> {
                 "the zygote had lower limits or priority than its caller".into(),
             ));
         }
-        self.idle_time = request.idle_seconds.map_or(self.idle_time, Duration::from_secs);
-        self.boot_gate.on_run_request(request.waits_for_boot);
+        self.idle_time = request.idle_seconds.map(Duration::from_secs).or(self.idle_time);
         self.accounting.on_run_request(request.waits_for_boot);
+        if request.prepares {
+            self.templates.prepared_by =
+                Some(request.surroundings.clone().unwrap_or_else(|| self.requirements.surroundings()));
+            self.boot_gate.on_run_request(true);
+        }
         // A rehearsal must not get ahead of the exact template, or start in a zygote that is about to retire.
-        if self.end.is_none() && (self.templates.is_ready() || request.waits_for_boot) {
-            self.warm.on_run_request(client, request, &mut self.waiting);
-        } else {
-            self.waiting.push(client, request);
+        match self.end {
+            None => self.warm.on_run_request(client, request, self.templates.is_ready(), &mut self.waiting),
+            Some(_) => self.waiting.push(client, request),
         }
     }
 
@@ -79,6 +83,10 @@ impl Daemon<'_> {
             template_pid: current.map(|current| current.pid),
             spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
             warm: self.warm.status(),
+            images: [(Kind::Exact, self.templates.image_status()), (Kind::Warm, self.warm.image_status())]
+                .into_iter()
+                .filter_map(|(kind, status)| Some((kind.name().into(), status?)))
+                .collect(),
             // The client works out the rest, because that is slow and would hold up runs here.
             ..Details::default()
         };

@@ -83,8 +83,14 @@ impl Runs {
     ) -> bool {
         let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
         let cgroup_entrances = client.cgroup_entrances.clone();
-        let assignment =
-            Assignment { caller_pid, caller_uid, limits, reports_pages: !is_check, cgroup_entrances, forks_java: client.forks_java };
+        let assignment = Assignment {
+            caller_pid,
+            caller_uid,
+            limits,
+            reports_pages: !is_check,
+            cgroup_entrances,
+            forks_java: client.forks_java,
+        };
         if spare.assign(client.channel.as_fd(), assignment).is_err() {
             spare.pid.signal(libc::SIGKILL);
             return false;

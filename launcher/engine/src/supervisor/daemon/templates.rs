@@ -7,14 +7,25 @@ use os::process::WaitStatus;
 use super::learning::Learning;
 use super::queue::SPARES;
 use super::runs::Report;
-use crate::spec::Plan;
+use super::saver::Saver;
+use crate::image::shelf::{self, Kind, Shelf};
+use crate::image::{Image, Subject};
+use crate::spec::{Plan, Requirements};
 use crate::store::runtime_dir::RuntimeDir;
 use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::wire::protocol::WorkerEvent;
+use crate::wire::status::ImageStatus;
+use crate::wire::warm::Surroundings;
 
 pub struct Templates<'a> {
+    requirements: &'a Requirements,
     plan: &'a Plan,
+    pub saver: Saver,
+    /// The run with `--prepare` for which the template is still to be saved.
+    pub prepared_by: Option<Surroundings>,
+    /// The image that has not been tried yet.
+    image: Option<Image>,
     pub current: Option<TemplateHandle>,
     /// Booting, to replace `current`.
     next: Option<TemplateHandle>,
@@ -26,9 +37,15 @@ pub struct Templates<'a> {
 }
 
 impl<'a> Templates<'a> {
-    pub fn new(plan: &'a Plan, directory: &'a RuntimeDir, name: &str) -> Self {
+    pub fn new(requirements: &'a Requirements, directory: &'a RuntimeDir, name: &str) -> Self {
         Self {
-            plan,
+            requirements,
+            plan: &requirements.plan,
+            saver: Saver::default(),
+            prepared_by: None,
+            image: Shelf::of(requirements, &requirements.surroundings())
+                .ok()
+                .and_then(|shelf| shelf.open(Kind::Exact)),
             current: None,
             next: None,
             learning: Learning::load(directory, name),
@@ -48,6 +65,37 @@ impl<'a> Templates<'a> {
 
     pub fn is_ready(&self) -> bool {
         self.current.as_ref().is_some_and(TemplateHandle::is_frozen)
+    }
+
+    /// Whether the template comes from an image, and so is ready in a moment if it is not yet.
+    pub fn has_image(&self) -> bool {
+        self.image.is_some() || self.current.as_ref().is_some_and(|current| current.image.is_some())
+    }
+
+    pub fn image_status(&self) -> Option<ImageStatus> {
+        self.prepared_by.as_ref().map(|_| ImageStatus::Saving).or_else(|| self.saver.status.clone())
+    }
+
+    /// Saves the template for `--prepare`, once it has the classes that the run has needed.
+    pub fn save_if_asked(&mut self) {
+        let Some(current) =
+            self.current.as_ref().filter(|current| current.is_frozen() && self.next.is_none())
+        else {
+            return;
+        };
+        let Some(run) = self.prepared_by.take_if(|_| self.learning.rebuild_at.is_none()) else { return };
+        let shelf = Shelf::of(self.requirements, &run);
+        match &current.image {
+            None => self.saver.start(
+                self.plan,
+                shelf,
+                current,
+                Subject::Exact { learned_classes: self.learning.names() },
+            ),
+            Some(image) if shelf.is_ok_and(|shelf| shelf.path(Kind::Exact) == *image) => {}
+            // An image is made only of a template that has booted here.
+            Some(_) => (self.prepared_by, self.learning.rebuild_at) = (Some(run), os::poll::now()),
+        }
     }
 
     pub fn is_learning(&self) -> bool {
@@ -73,13 +121,20 @@ impl<'a> Templates<'a> {
     }
 
     pub fn boot(&mut self) -> Result<(), Failure> {
-        (self.current, self.was_fresh) = (Some(self.start()?), false);
+        let restored = self.image.take().and_then(|image| {
+            let Subject::Exact { learned_classes } = &image.description.subject else { return None };
+            self.learning.adopt(learned_classes);
+            TemplateHandle::restore(self.plan, &image).ok()
+        });
+        self.saver.status = restored.as_ref().map(|_| ImageStatus::Restored);
+        (self.current, self.was_fresh) = (Some(restored.map_or_else(|| self.start(), Ok)?), false);
         Ok(())
     }
 
     /// Kills the templates and their spares. Running workers go on.
     pub fn discard(&mut self) {
         (self.current, self.next) = (None, None);
+        self.saver.stop();
     }
 
     pub fn on_readable(&mut self, readable: &Readable) {
@@ -88,6 +143,7 @@ impl<'a> Templates<'a> {
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
         self.all_mut().for_each(|template| template.on_child(child, status));
+        self.saver.on_child(child, status);
     }
 
     pub fn on_report(&mut self, report: Report) {
@@ -118,6 +174,14 @@ impl<'a> Templates<'a> {
         if let Some(current) = &mut self.current {
             self.delete_on_exit.take_from(current);
             match current.check() {
+                Err(failure)
+                    if current.image.is_some()
+                        && !(current.is_frozen() && matches!(failure, Failure::Lost(_))) =>
+                {
+                    current.image.iter().for_each(|image| shelf::discard(image, &failure.to_string()));
+                    self.discard();
+                    self.boot()?;
+                }
                 Err(Failure::Refused(reason)) if self.learning.give_up() => {
                     tracing::info!("trying again without learned classes: {reason}");
                     self.discard();

@@ -1,7 +1,5 @@
 //! Checks what the user asked for, and runs the pool.
 
-use std::time::Duration;
-
 use anyhow::{Context, Result, ensure};
 use os::account::Account;
 use os::failure;
@@ -19,14 +17,13 @@ use crate::supervisor::template_handle::Failure;
 
 const DEFAULT_STOP_SECONDS: u32 = 10;
 const DEFAULT_WORKER_SECONDS: u32 = 30;
-const DEFAULT_READY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Runs a pool until a signal stops it or every worker is done. Returns the exit status.
 pub fn run_pool(spec: &Spec, pool_spec: &PoolSpec) -> Result<i32> {
     ensure!(spec.invocation.runs_main(), "--workers needs a class, jar, module or source file to run");
     let account = pool_spec.user.as_deref().map(find_account).transpose()?;
     let timing = Timing {
-        ready_timeout: pool_spec.ready_timeout.unwrap_or(DEFAULT_READY_TIMEOUT),
+        ready_timeout: pool_spec.ready_timeout,
         worker_timeout: settings::seconds("LAUNCHER_WORKER_TIMEOUT", DEFAULT_WORKER_SECONDS),
         stop_timeout: settings::seconds("LAUNCHER_STOP_TIMEOUT", DEFAULT_STOP_SECONDS),
         max_age: pool_spec.max_age,
@@ -40,7 +37,13 @@ pub fn run_pool(spec: &Spec, pool_spec: &PoolSpec) -> Result<i32> {
         caller.descriptors.retain(|&number| number <= libc::STDERR_FILENO);
     }
     let mut plan = Plan::new(spec, Purpose::Pool, &caller);
-    plan.pool = PoolPlan { account, checkpoint_time: pool_spec.checkpoint.then_some(timing.ready_timeout) };
+    plan.pool = PoolPlan {
+        account,
+        checkpoint_time: pool_spec.checkpoint.then_some(timing.ready_timeout),
+        save_to: None,
+        saved: pool_spec.saved.as_ref().map(std::path::absolute).transpose()?,
+    };
+    caller.per_run.properties = pool_spec.properties.iter().map(Into::into).collect();
     if pool_spec.checkpoint {
         plan.terminals = caller.terminals;
     }

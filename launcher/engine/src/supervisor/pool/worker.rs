@@ -59,8 +59,14 @@ impl Worker {
         let (connection, far) = Channel::pair()?;
         let (caller_pid, caller_uid) = (Pid::own(), nix::unistd::getuid().as_raw());
         let limits = release.caller.limits.clone();
-        let assignment =
-            Assignment { caller_pid, caller_uid, limits, reports_pages: false, cgroup_entrances: Vec::new(), forks_java: false };
+        let assignment = Assignment {
+            caller_pid,
+            caller_uid,
+            limits,
+            reports_pages: false,
+            cgroup_entrances: Vec::new(),
+            forks_java: false,
+        };
         let channels = [far_requests.as_raw_fd(), far_orders.as_raw_fd()];
         let joined = spare.channel.send(&SpareOrder::JoinPool, &channels, now());
         joined.and_then(|()| spare.assign(far.as_fd(), assignment)).context("the spare is gone")?;

@@ -74,7 +74,9 @@ impl Observer for FileTrace {
         match access {
             Access::Read(path) => record.note(path, true),
             Access::Look(path) => record.note(path, false),
-            Access::Change { path, .. } => record.run.iter_mut().for_each(|run| _ = run.made.insert(path.clone())),
+            Access::Change { path, .. } => {
+                record.run.iter_mut().for_each(|run| _ = run.made.insert(path.clone()))
+            }
             Access::TerminalQuery => record.has_asked_for_terminal |= record.run.is_some(),
             _ => {}
         }
@@ -86,6 +88,15 @@ impl Observer for FileTrace {
 }
 
 impl Record {
+    /// The files that were read outside the scratch directory and the JDK.
+    pub fn read_outside(&self, jdk: &Path) -> Vec<os::words::Word> {
+        let read = self.uses.keys().filter_map(|used| match used {
+            (Place::Outside(path), true) if !path.starts_with(jdk) => Some(os::words::of(path).into()),
+            _ => None,
+        });
+        read.collect()
+    }
+
     fn note(&mut self, path: &Path, is_read: bool) {
         let Some(run) = self.run.as_ref().filter(|run| !run.made.contains(path)) else { return };
         let place = if let Ok(inside) = path.strip_prefix(&run.directory) {

@@ -51,6 +51,8 @@ pub fn vm_options(plan: &Plan, rehearsal: &Rehearsal) -> Vec<Word> {
     options.push("-XX:CompileCommand=dontinline,java/lang/Class.enumConstantDirectory".into());
     options
         .push([b"-Djava.io.tmpdir=", words::of(&scratch::temporary_directory(&rehearsal.scratch))].concat());
+    // A full collection would otherwise leave some of the rehearsal's dead objects in place, and so in an image.
+    options.push("-XX:MarkSweepDeadRatio=0".into());
     options.extend(confine::user_options(&plan.spec.invocation));
     options
 }

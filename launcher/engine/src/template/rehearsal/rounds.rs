@@ -80,8 +80,12 @@ impl Rounds<'_, '_> {
             let is_first_run = self.pace.is_before_first_run();
             let errors = (is_first_run && !self.plan.terminals.stderr).then(Capture::new).transpose()?;
             self.redirect(sample, errors.as_ref())?;
-            self.trace.record().run =
-                Some(Run { round, sample: index as usize, directory: directory.clone(), made: Default::default() });
+            self.trace.record().run = Some(Run {
+                round,
+                sample: index as usize,
+                directory: directory.clone(),
+                made: Default::default(),
+            });
             let stopwatch = Stopwatch::start();
             let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
             self.pace.note_run(stopwatch.undisturbed_time(), sample.learned.is_some());
@@ -157,6 +161,10 @@ impl Rounds<'_, '_> {
         let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
         let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
         conclusions::from_reads(self.rehearsal, &reads, &mut assumptions)?;
+        control::report(
+            &TemplateEvent::HasRead(record.read_outside(&self.plan.spec.invocation.jdk.home)),
+            &[],
+        );
         let stamps = conclusions::from_files(record, last_round, &mut assumptions)?;
         let (first, last, all) = (times[0], times[last_round], times.iter().sum::<std::time::Duration>());
         control::note(format!(

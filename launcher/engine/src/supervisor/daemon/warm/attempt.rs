@@ -11,6 +11,7 @@ use os::terminal::Terminals;
 use os::words::Word;
 
 use crate::check;
+use crate::image::{Image, Subject};
 use crate::recipe::format::Sample;
 use crate::recipe::scratch::Scratch;
 use crate::spec::{Plan, Rehearsal};
@@ -40,7 +41,7 @@ impl Drop for Checker {
 }
 
 pub struct Attempt {
-    plan: Plan,
+    pub plan: Plan,
     pub rehearsal: Rehearsal,
     pub template: TemplateHandle,
     /// A run that lacks one of these is not warm.
@@ -48,7 +49,7 @@ pub struct Attempt {
     checker: Option<Checker>,
     verdict: Option<Result<(), Failure>>,
     /// It comes last, so that it is deleted after the processes that use it are killed.
-    _scratch: Scratch,
+    _scratch: Option<Scratch>,
 }
 
 impl Attempt {
@@ -64,12 +65,42 @@ impl Attempt {
             required_options: Vec::new(),
             checker: None,
             verdict: None,
-            _scratch: scratch,
+            _scratch: Some(scratch),
         })
     }
 
+    /// The image's template has passed its check already.
+    pub fn restore(exact: &Plan, image: &Image) -> Option<Self> {
+        let Subject::Warm { rehearsal, assumptions, required_options } = image.description.subject.clone()
+        else {
+            return None;
+        };
+        let mut template = TemplateHandle::restore(exact, image).ok()?;
+        (template.spares, template.assumptions) = (Spares::warm(SpareKind::Free), assumptions);
+        let (plan, rehearsal) = (exact.clone(), *rehearsal);
+        Some(Self {
+            plan,
+            rehearsal,
+            template,
+            required_options,
+            checker: None,
+            verdict: Some(Ok(())),
+            _scratch: None,
+        })
+    }
+
+    pub fn subject(&self) -> Subject {
+        let (rehearsal, assumptions) = (self.rehearsal.clone().into(), self.template.assumptions.clone());
+        Subject::Warm { rehearsal, assumptions, required_options: self.required_options.clone() }
+    }
+
     pub fn learned_sample(&self, index: u32) -> Option<&Sample> {
-        self.rehearsal.recipe.description.samples.get(index as usize).filter(|sample| sample.learned.is_some())
+        self.rehearsal
+            .recipe
+            .description
+            .samples
+            .get(index as usize)
+            .filter(|sample| sample.learned.is_some())
     }
 
     pub fn learned_samples(&self) -> impl DoubleEndedIterator<Item = &Sample> {

@@ -29,6 +29,8 @@ pub struct Build {
     pub attempt: Attempt,
     /// Whether it is only to serve until a longer rehearsal is over.
     pub is_brief: bool,
+    /// Whether saving it has been tried, or it comes from an image.
+    pub is_settled: bool,
     pub runs: u64,
 }
 
@@ -49,7 +51,16 @@ pub struct Builder<'a> {
 impl<'a> Builder<'a> {
     pub fn new(requirements: &'a Requirements, directory: &'a RuntimeDir, name: &str) -> Self {
         let (learner, name) = (Learner::new(&requirements.plan), name.into());
-        Self { requirements, directory, name, learner, due: None, current: None, refusals: Vec::new(), scratches: None }
+        Self {
+            requirements,
+            directory,
+            name,
+            learner,
+            due: None,
+            current: None,
+            refusals: Vec::new(),
+            scratches: None,
+        }
     }
 
     /// `None` if there is nothing to do.
@@ -84,14 +95,16 @@ impl<'a> Builder<'a> {
         if self.learner.on_child(child, status) && self.due.is_none() {
             // A brief rehearsal is followed by a long one anyway.
             let outdated = self.current.take_if(|build| !build.is_brief).map(|build| build.order);
-            self.due = outdated.or(serving.filter(|_| self.current.is_none()).map(|build| build.order.clone()));
+            self.due =
+                outdated.or(serving.filter(|_| self.current.is_none()).map(|build| build.order.clone()));
         }
     }
 
     pub fn refusal_of(&mut self, recipe: &Recipe) -> Option<String> {
         let (subject, key) = (Subject::of(recipe), &self.requirements.key);
         self.refusals.retain(|verdict| verdict.subject != subject || verdict.refuses(subject, key));
-        let kept = self.refusals.iter().find(|verdict| verdict.subject == subject).map(|it| it.reason.clone());
+        let kept =
+            self.refusals.iter().find(|verdict| verdict.subject == subject).map(|it| it.reason.clone());
         kept.unwrap_or_else(|| Verdict::recall_refusal(self.directory, subject, key)?.reason)
     }
 
@@ -106,7 +119,11 @@ impl<'a> Builder<'a> {
         (self.due, self.current) = (None, None);
     }
 
-    fn new_scratch(scratches: &mut Option<(Scratch, u32)>, directory: &RuntimeDir, name: &str) -> Result<Scratch> {
+    fn new_scratch(
+        scratches: &mut Option<(Scratch, u32)>,
+        directory: &RuntimeDir,
+        name: &str,
+    ) -> Result<Scratch> {
         let (parent, number) = match scratches {
             Some(existing) => existing,
             None => scratches.insert((Scratch::create(&directory.file(name, SCRATCH))?, 0)),
@@ -116,13 +133,21 @@ impl<'a> Builder<'a> {
     }
 
     fn start(&mut self, order: Order, is_first: bool) -> Result<Build> {
-        let (plan, scratch) = (&self.requirements.plan, Self::new_scratch(&mut self.scratches, self.directory, &self.name)?);
-        let mut rehearsal = order.rehearsal(plan, self.learner.samples(&order.recipe, &order.run), &scratch.root);
+        let (plan, scratch) =
+            (&self.requirements.plan, Self::new_scratch(&mut self.scratches, self.directory, &self.name)?);
+        let mut rehearsal =
+            order.rehearsal(plan, self.learner.samples(&order.recipe, &order.run), &scratch.root);
         let is_brief = is_first && rehearsal.most_rounds > BRIEF_ROUNDS;
         if is_brief {
             rehearsal.most_rounds = BRIEF_ROUNDS;
         }
-        Ok(Build { attempt: Attempt::start(plan, rehearsal, scratch, order.terminals)?, order, is_brief, runs: 0 })
+        Ok(Build {
+            attempt: Attempt::start(plan, rehearsal, scratch, order.terminals)?,
+            order,
+            is_brief,
+            is_settled: false,
+            runs: 0,
+        })
     }
 
     /// Moves the work on, and replaces the `serving` template when a new one has passed or its recipe has failed.
@@ -138,20 +163,26 @@ impl<'a> Builder<'a> {
             self.learner.start_next(|| Self::new_scratch(&mut self.scratches, self.directory, &self.name));
         }
         if self.current.is_none()
-            && let Some(order) = self.due.take_if(|_| serving.is_none() || !self.learner.is_busy())
+            && let Some(order) = self.due.take_if(|order| match order.is_awaited {
+                true => is_quiet && !self.learner.is_busy(),
+                false => serving.is_none() || !self.learner.is_busy(),
+            })
         {
-            let started = self.start(order, serving.is_none());
+            let is_first = serving.is_none() && !order.is_awaited;
+            let started = self.start(order, is_first);
             self.current = started.inspect_err(|error| tracing::warn!("cannot rehearse: {error:#}")).ok();
         }
     }
 
-    fn has_new_samples(&self, build: &Build) -> bool {
+    pub fn has_new_samples(&self, build: &Build) -> bool {
         !build.attempt.learned_samples().eq(&self.learner.samples(&build.order.recipe, &build.order.run))
     }
 
     fn on_pass(&mut self, build: Build, serving: &mut Option<Build>) {
         let (Build { order, attempt, .. }, key) = (&build, &self.requirements.key);
-        if let Some(kept) = attempt.template.assumptions.first_difference(&attempt.rehearsal.surroundings, &order.run) {
+        if let Some(kept) =
+            attempt.template.assumptions.first_difference(&attempt.rehearsal.surroundings, &order.run)
+        {
             tracing::info!("trying again with all variables and properties, since the JDK keeps {kept}");
             self.due = Some(Order { secrets: Secrets::Needed, ..build.order });
             return;
@@ -162,11 +193,17 @@ impl<'a> Builder<'a> {
         *serving = Some(build);
     }
 
-    fn on_failure(&mut self, Build { mut order, mut attempt, .. }: Build, failure: &Failure, serving: &mut Option<Build>) {
+    fn on_failure(
+        &mut self,
+        Build { mut order, mut attempt, .. }: Build,
+        failure: &Failure,
+        serving: &mut Option<Build>,
+    ) {
         let (blame, key) = (attempt.template.sample, &self.requirements.key);
         order.jdk_warnings = std::mem::take(&mut attempt.template.jdk_warnings);
         // A failure that no sample is to blame for is most likely due to the one that was learned last.
-        let learned = blame.map_or(attempt.learned_samples().next_back(), |index| attempt.learned_sample(index));
+        let learned =
+            blame.map_or(attempt.learned_samples().next_back(), |index| attempt.learned_sample(index));
         match (failure, learned) {
             (Failure::Lost(reason), _) => return tracing::info!("the warm template was lost: {reason}"),
             (Failure::Refused(reason), _) if reason == NEEDS_TERMINALS => {
@@ -176,7 +213,8 @@ impl<'a> Builder<'a> {
             (Failure::Refused(reason), Some(sample)) => {
                 tracing::info!("a learned sample is refused; see --recipes");
                 let is_recorded = self.learner.refuse(sample, &order.run, reason).is_ok();
-                let is_needed = serving.as_ref().is_none_or(|build| build.is_brief || self.has_new_samples(build));
+                let is_needed =
+                    serving.as_ref().is_none_or(|build| build.is_brief || self.has_new_samples(build));
                 self.due = (is_recorded && is_needed).then_some(order);
                 return;
             }

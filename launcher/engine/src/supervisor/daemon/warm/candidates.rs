@@ -31,7 +31,8 @@ impl<'a> Candidates<'a> {
     /// Those that suit the run, best first.
     pub fn recipes_for(&mut self, run: &Surroundings) -> Vec<Recipe> {
         self.refresh(run);
-        let suits = |recipe: &&Recipe| self.program.as_ref().is_some_and(|it| recipe.suits(it, &run.arguments));
+        let suits =
+            |recipe: &&Recipe| self.program.as_ref().is_some_and(|it| recipe.suits(it, &run.arguments));
         self.listing.iter().flat_map(|listing| &listing.recipes).filter(suits).cloned().collect()
     }
 
@@ -57,7 +58,9 @@ impl Listing {
         let mut recipes: Vec<Recipe> =
             readable.filter(|recipe| recipe.description.main_classes.contains(main_class)).collect();
         // Training a tool does not stop it from learning.
-        if let Some(bundled) = recipes.iter().find(|recipe| recipe.is_bundled()).map(|it| it.description.clone()) {
+        if let Some(bundled) =
+            recipes.iter().find(|recipe| recipe.is_bundled()).map(|it| it.description.clone())
+        {
             for description in recipes.iter_mut().map(|recipe| &mut recipe.description) {
                 description.learn = description.learn.take().or_else(|| bundled.learn.clone());
                 description.forks_java |= bundled.forks_java;

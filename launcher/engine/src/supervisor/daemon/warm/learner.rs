@@ -40,7 +40,10 @@ pub struct Learner<'a> {
 
 /// The cache, if this run of the recipe's program may learn.
 fn cache_of<'a>(recipe: &'a Recipe, run: &'a Surroundings) -> Option<(&'a Path, &'a Learning)> {
-    Some((words::path(run.cache.as_ref().filter(|_| run.allows_learning())?), recipe.description.learn.as_ref()?))
+    Some((
+        words::path(run.cache.as_ref().filter(|_| run.allows_learning())?),
+        recipe.description.learn.as_ref()?,
+    ))
 }
 
 impl<'a> Learner<'a> {
@@ -86,9 +89,13 @@ impl<'a> Learner<'a> {
         let start = || {
             let scratch = scratch()?;
             let data = (self.plan.clone(), task, scratch.root.clone());
-            Ok((process::spawn(|| process::finish_with(data, Vec::new(), StandardStreams::Keep, run))?, scratch))
+            Ok((
+                process::spawn(|| process::finish_with(data, Vec::new(), StandardStreams::Keep, run))?,
+                scratch,
+            ))
         };
-        self.working = start().inspect_err(|error: &anyhow::Error| tracing::warn!("cannot learn: {error:#}")).ok();
+        self.working =
+            start().inspect_err(|error: &anyhow::Error| tracing::warn!("cannot learn: {error:#}")).ok();
     }
 
     /// Returns whether the samples have changed.
@@ -122,17 +129,22 @@ fn learn(plan: &Plan, Task { lesson, recipe, run }: &Task, scratch: &Path) -> Re
         return Ok(false);
     }
     crate::confine::lower_priority()?;
-    let rehearsal = Rehearsal::new(recipe.clone(), secrets::withhold(run, recipe, &plan.spec.key_variables), scratch);
+    let rehearsal =
+        Rehearsal::new(recipe.clone(), secrets::withhold(run, recipe, &plan.spec.key_variables), scratch);
     let mut draft = Learned::draft(cache, plan, &recipe.name, lesson.clone())?;
     let files = draft.folder.join(FILES);
-    let sample = Sample { learned: Some(words::of(&files).into()), ..lesson.sample(rules).context("it has no goal")? };
+    let sample =
+        Sample { learned: Some(words::of(&files).into()), ..lesson.sample(rules).context("it has no goal")? };
     // A whole build runs the most code. If that takes too long, one that finds the earlier results has to do.
     for rules in [rules.clone(), Learning { outputs: Vec::new(), ..rules.clone() }] {
         let mut sampler = Sampler::new(&lesson.project, &files, vec![cache.into()]);
         sampler.learning = Some(rules);
         match check::take_sample(plan, &rehearsal, &sample, sampler) {
             Ok((status, last_words)) => {
-                tracing::info!("learned from a build of {:?}, which exits with {status}{last_words}", lesson.project);
+                tracing::info!(
+                    "learned from a build of {:?}, which exits with {status}{last_words}",
+                    lesson.project
+                );
                 (draft.status, draft.refusal) = (Some(status), None);
                 break;
             }

@@ -25,6 +25,8 @@ pub struct Order {
     pub recipe: Recipe,
     /// The run that asked for it.
     pub run: Surroundings,
+    /// Whether it is for `--prepare`, which has no use for a brief rehearsal.
+    pub is_awaited: bool,
     pub secrets: Secrets,
     /// The streams that are terminals in the rehearsal.
     pub terminals: Terminals,
@@ -36,7 +38,15 @@ pub struct Order {
 impl Order {
     pub fn new(recipe: Recipe, run: Surroundings) -> Self {
         let (left_out, jdk_warnings) = Default::default();
-        Self { recipe, run, secrets: Secrets::Withheld, terminals: Terminals::NONE, left_out, jdk_warnings }
+        Self {
+            recipe,
+            run,
+            is_awaited: false,
+            secrets: Secrets::Withheld,
+            terminals: Terminals::NONE,
+            left_out,
+            jdk_warnings,
+        }
     }
 
     pub fn rehearsal(&self, plan: &Plan, learned: Vec<Sample>, scratch: &Path) -> Rehearsal {

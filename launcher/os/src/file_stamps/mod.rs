@@ -1,5 +1,7 @@
 //! Remembers the state of a set of files, to tell later whether any has changed.
 
+mod contents;
+
 use std::collections::BTreeMap;
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -8,6 +10,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
+pub use contents::{Checksum, FileContents, Recognized};
 use walkdir::WalkDir;
 
 use crate::words::{self, Word};
@@ -126,6 +129,10 @@ impl FileStamps {
         self.0.retain(|path, stamp| stamp.still_holds(words::path(path)));
     }
 
+    pub fn retain(&mut self, mut test: impl FnMut(&Path) -> bool) {
+        self.0.retain(|path, _| test(words::path(path)));
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.0.keys().map(|path| words::path(path))
     }
@@ -136,7 +143,10 @@ impl FileStamps {
     }
 
     pub fn changes(&self) -> impl Iterator<Item = &Path> {
-        self.paths().zip(self.0.values()).filter(|(path, stamp)| !stamp.still_holds(path)).map(|(path, _)| path)
+        self.paths()
+            .zip(self.0.values())
+            .filter(|(path, stamp)| !stamp.still_holds(path))
+            .map(|(path, _)| path)
     }
 
     pub fn first_change(&self) -> Option<&Path> {

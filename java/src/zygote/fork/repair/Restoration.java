@@ -1,0 +1,57 @@
+package zygote.fork.repair;
+
+import java.io.File;
+import java.io.IOException;
+import java.lang.reflect.Field;
+import java.nio.file.Files;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import zygote.fork.Internals;
+
+/** What the JDK remembers of the machine on which its image was saved. */
+final class Restoration {
+  private Restoration() {}
+
+  static void repair(String oldKernel, String newKernel, boolean hasCopies) throws ReflectiveOperationException {
+    if (oldKernel.equals(System.getProperty("os.version")) && !newKernel.equals(oldKernel)) {
+      System.setProperty("os.version", newKernel);
+      Field copy = Internals.optionalField(Internals.type("jdk.internal.util.StaticProperty"), "OS_VERSION");
+      if (copy != null) {
+        Internals.set(copy, null, newKernel);
+      }
+    }
+    if (hasCopies) {
+      refileIndexes();
+    }
+  }
+
+  /** The JDK finds the index of an open jar by its inode and its time, which may be another jar's now. */
+  @SuppressWarnings("unchecked")
+  private static void refileIndexes() throws ReflectiveOperationException {
+    Class<?> keyType = Internals.type("java.util.zip.ZipFile$Source$Key");
+    Field file = Internals.field(keyType, "file");
+    Field attributes = Internals.field(keyType, "attrs");
+    Map<Object, Object> indexes =
+        (Map<Object, Object>) Internals.field(Internals.type("java.util.zip.ZipFile$Source"), "files").get(null);
+    synchronized (indexes) {
+      List<Object> keys = new ArrayList<>(indexes.keySet());
+      List<Object> values = new ArrayList<>(indexes.values());
+      indexes.clear();
+      for (int i = 0; i < keys.size(); i++) {
+        File jar = (File) file.get(keys.get(i));
+        try {
+          // A relative name was meant for another working directory.
+          if (jar.isAbsolute()) {
+            Object now = Files.readAttributes(Directory.NIO.getPath(jar.getPath()), BasicFileAttributes.class);
+            Internals.set(attributes, keys.get(i), now);
+            indexes.put(keys.get(i), values.get(i));
+          }
+        } catch (IOException gone) {
+          // Nobody can open it again.
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,140 @@
+//! The images in the cache: where a key's are, and which make way when there are too many.
+//!
+//! Beside each image is a file with the stamps under which it was last found usable. That file's time is when the
+//! image was last used.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use anyhow::Result;
+use os::file_stamps::FileStamps;
+use os::words;
+
+use super::{Image, draft, machine};
+use crate::spec::Requirements;
+use crate::store::budget::parse_size;
+use crate::store::cache_dir::{self, IMAGES};
+use crate::wire::warm::Surroundings;
+
+const SIZE_VARIABLE: &str = "LAUNCHER_MAX_CACHE";
+const DEFAULT_MOST_BYTES: u64 = 2 << 30;
+const IMAGE: &str = "image";
+const STAMPS: &str = "stamps";
+const LONGEST_SAVE: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Exact,
+    Warm,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        if self == Self::Exact { "exact" } else { "warm" }
+    }
+}
+
+/// The place of one key's images.
+#[derive(Clone)]
+pub struct Shelf {
+    cache: PathBuf,
+    stem: String,
+    pub most_bytes: u64,
+}
+
+impl Shelf {
+    /// Fails with the reason if this run has no images.
+    pub fn of(requirements: &Requirements, run: &Surroundings) -> Result<Self, &'static str> {
+        let chosen = run.variable(SIZE_VARIABLE.as_bytes()).map(|text| parse_size(words::name(text)));
+        let most_bytes = chosen
+            .unwrap_or(Some(DEFAULT_MOST_BYTES))
+            .ok_or("LAUNCHER_MAX_CACHE is not a size such as 500M or 2G")?;
+        match &run.cache {
+            _ if most_bytes == 0 => Err("LAUNCHER_MAX_CACHE is 0"),
+            _ if !requirements.plan.starts_clean() => {
+                Err("code that runs before main may have kept a secret")
+            }
+            None => Err("none of LAUNCHER_CACHE_DIR, XDG_CACHE_HOME and HOME is set"),
+            Some(cache) => {
+                let stem = format!("{:016x}-{}", requirements.portable_key(), machine::processors());
+                Ok(Self { cache: words::path(cache).into(), stem, most_bytes })
+            }
+        }
+    }
+
+    pub fn path(&self, kind: Kind) -> PathBuf {
+        self.cache.join(IMAGES).join(format!("{}-{}.{IMAGE}", self.stem, kind.name()))
+    }
+
+    pub fn has(&self, kind: Kind) -> bool {
+        self.path(kind).exists()
+    }
+
+    /// `None` if there is no image, or none that this launcher can read.
+    pub fn open(&self, kind: Kind) -> Option<Image> {
+        let open = || cache_dir::existing(&self.cache, IMAGES).and_then(|_| Image::open(&self.path(kind)));
+        self.has(kind).then(open)?.inspect_err(|error| discard(&self.path(kind), &format!("{error:#}"))).ok()
+    }
+
+    pub fn create(&self) -> Result<()> {
+        cache_dir::create(&self.cache, IMAGES).map(drop)
+    }
+
+    /// Deletes the least recently used images until the rest are within the bound.
+    pub fn trim(&self) {
+        let modified = |path: &Path| {
+            path.metadata().and_then(|found| found.modified()).unwrap_or(SystemTime::UNIX_EPOCH)
+        };
+        let entries = fs::read_dir(self.cache.join(IMAGES)).into_iter().flatten().flatten();
+        let (mut images, others): (Vec<_>, Vec<_>) = entries
+            .map(|entry| entry.path())
+            .partition(|path| path.extension().is_some_and(|it| it == IMAGE));
+        images.sort_by_cached_key(|image| {
+            std::cmp::Reverse(modified(image).max(modified(&image.with_extension(STAMPS))))
+        });
+        let mut bytes = 0;
+        for image in images {
+            bytes += image.metadata().map_or(0, |found| found.len());
+            if bytes > self.most_bytes {
+                discard(&image, "the cache is full");
+            }
+        }
+        let is_draft = |path: &&PathBuf| {
+            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(draft::PREFIX.as_bytes()))
+        };
+        for abandoned in others
+            .iter()
+            .filter(is_draft)
+            .filter(|path| modified(path).elapsed().is_ok_and(|age| age > LONGEST_SAVE))
+        {
+            let _ = fs::remove_file(abandoned);
+        }
+    }
+}
+
+pub fn discard(image: &Path, reason: &str) {
+    tracing::info!("the image {} is dropped: {reason}", image.display());
+    let _ = (fs::remove_file(image), fs::remove_file(image.with_extension(STAMPS)));
+}
+
+pub fn known_stamps(image: &Path) -> FileStamps {
+    let read = || {
+        borsh::from_reader(&mut std::io::BufReader::new(
+            super::open_file(&image.with_extension(STAMPS)).ok()?,
+        ))
+        .ok()
+    };
+    read().unwrap_or_default()
+}
+
+/// A cache that cannot be written to is used all the same, only more slowly.
+pub fn note_use(image: &Path, stamps: &FileStamps) {
+    let write = || -> Result<()> {
+        let mut draft =
+            tempfile::Builder::new().prefix(draft::PREFIX).tempfile_in(image.parent().unwrap_or(image))?;
+        std::io::Write::write_all(&mut draft, &borsh::to_vec(stamps)?)?;
+        Ok(draft.persist(image.with_extension(STAMPS)).map(drop)?)
+    };
+    let _ = write();
+}
