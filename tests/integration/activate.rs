@@ -217,3 +217,28 @@ fn another_jdk_on_the_library_path_is_put_behind_ours() {
         assert!(shown.starts_with(sandbox.jdk.home.join("lib/server:").to_str().unwrap()), "{shown}");
     });
 }
+
+#[test]
+fn another_user_can_use_what_a_private_home_exports() {
+    let sandbox = Sandbox::default();
+    let is_public = |path: &Path| path.ancestors().all(|part| part.metadata().unwrap().mode() & 1 != 0);
+    if !available("root, and a JDK for all", nix::unistd::geteuid().is_root() && is_public(&sandbox.jdk.home))
+    {
+        return;
+    }
+    // The public folder is a mount of this test's own. The second launcher is out of the other user's reach.
+    let script = r#"set -e; mount -t tmpfs none /var/tmp; chmod a+rx . ..; cp -rT "$FIXTURES" classes
+        mkdir -m 700 home; mkdir public; cp installed/launcher public; ln public/launcher home
+        chmod -R a+rX classes public; umask 077
+        as_nobody() { setpriv --reuid nobody --regid nogroup --clear-groups "$@"; }
+        for launcher in public/launcher home/launcher; do
+            eval "$($launcher --activate)"
+            as_nobody sh -c 'test -r $JAVA_HOME/release && $JAVA_HOME/bin/java -cp classes fixture.Greeter'
+            java --no-fork -cp classes fixture.Greeter
+        done
+        rm -r home; mkdir home; chown nobody home; public/launcher --activate >/dev/null; ls -A home"#;
+    let mut unshare = shell(&sandbox, "bash", r#"exec unshare --mount bash -c "$0""#);
+    let ran = unshare.arg(script).env("FIXTURES", classes()).run();
+    let greeting = sandbox.run(Way::Java, &["fixture.Greeter"]).ok();
+    assert_eq!((ran.ok(), ran.err()), (greeting.repeat(4), String::new()));
+}

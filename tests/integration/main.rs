@@ -26,6 +26,7 @@ mod signals;
 mod staleness;
 mod terminal;
 mod tools;
+mod version_managers;
 mod vm_options;
 mod warm;
 mod warmup;

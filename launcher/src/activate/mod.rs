@@ -1,5 +1,6 @@
 //! `--activate`: builds a stand-in for the selected JDK, and prints the shell lines that put it in use.
 
+mod place;
 mod shell;
 mod stand_in;
 
@@ -15,7 +16,7 @@ use crate::cli::Shell;
 
 pub fn activate(shell: Shell) -> Result<i32> {
     let jdk = Jdk::find()?.selected_name();
-    let home = data_directory()?.join("launcher/jdks").join(stand_in::name_for(&jdk));
+    let home = place::for_stand_ins(&jdk)?.join(stand_in::name_for(&jdk));
     let lines = shell::lines(shell, &home)?;
     stand_in::build(&home, &jdk, &launcher_name()?)
         .with_context(|| format!("cannot build a stand-in JDK in {}", home.display()))?;
@@ -24,13 +25,6 @@ pub fn activate(shell: Shell) -> Result<i32> {
         .and_then(|()| io::stdout().flush())
         .context("cannot write to standard output")?;
     Ok(0)
-}
-
-fn data_directory() -> Result<PathBuf> {
-    let absolute = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    absolute("XDG_DATA_HOME").or_else(|| Some(absolute("HOME")?.join(".local/share"))).context(
-        "--activate needs a place for the stand-in JDK; set HOME or XDG_DATA_HOME to an absolute path",
-    )
 }
 
 /// The path by which the user started the launcher. Package managers that install each version in a

@@ -4,6 +4,7 @@ use std::env;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use jvm::jdk::activation::{self, Activation};
 use jvm::jdk::stand_in;
 use os::words::{self, Word};
 
@@ -13,14 +14,20 @@ use crate::cli::Shell;
 const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 
 pub fn lines(shell: Shell, home: &Path) -> Result<Word> {
+    let activation = Activation::new(home);
     let present = env::var_os("PATH").unwrap_or_else(|| DEFAULT_PATH.into());
     // Dropping earlier stand-ins keeps PATH from growing when the line is repeated.
     let others =
         env::split_paths(&present).filter(|bin| bin.parent().and_then(stand_in::real_home).is_none());
-    let path = env::join_paths([home.join("bin")].into_iter().chain(others)).with_context(|| {
+    let path = env::join_paths([activation.path_entry()].into_iter().chain(others)).with_context(|| {
         format!("{} cannot be put on PATH; set XDG_DATA_HOME to a folder without a colon", home.display())
     })?;
-    let mut settings = vec![("JAVA_HOME", words::of(home)), ("PATH", path.as_encoded_bytes())];
+    let record = activation.value();
+    let mut settings = vec![
+        ("JAVA_HOME", words::of(home)),
+        ("PATH", path.as_encoded_bytes()),
+        (activation::VARIABLE, record.as_encoded_bytes()),
+    ];
     if env::var_os("LAUNCHER_OPTIONS").is_none() {
         settings.push(("LAUNCHER_OPTIONS", b"--warm"));
     }

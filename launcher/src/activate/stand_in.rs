@@ -1,4 +1,4 @@
-//! Builds a stand-in JDK: links to every part of a real one, except that its tools start the launcher.
+//! Builds a stand-in JDK: links to every part of a real one, except that its commands start the launcher.
 //!
 //! Other shells may be using or building it at the same time. So each entry is replaced atomically, and
 //! only if it is wrong, which also makes a repeated build write nothing.
@@ -12,9 +12,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use jvm::jdk::stand_in::JDK_LINK;
-use jvm::options::tools::Tool;
 use os::words::{self, Word};
 
+use super::place::{create_readable, is_public};
 use crate::cli::STAND_IN_OPTION;
 
 /// Kernels before Linux 5.1 read no more of a `#!` line than this.
@@ -31,7 +31,9 @@ pub fn name_for(jdk: &Path) -> String {
 
 pub fn build(home: &Path, jdk: &Path, launcher: &Path) -> Result<()> {
     let (bin, real_bin) = (home.join("bin"), jdk.join("bin"));
-    fs::create_dir_all(&bin)?;
+    home.parent().map(fs::create_dir_all).transpose()?;
+    create_readable(home)?;
+    create_readable(&bin)?;
     // This comes first, so that the folder is never mistaken for a real JDK.
     link(home, JDK_LINK.as_ref(), jdk)?;
 
@@ -45,12 +47,16 @@ pub fn build(home: &Path, jdk: &Path, launcher: &Path) -> Result<()> {
     // A runtime that was made for embedding may have no commands, and the launcher needs none.
     let mut commands = visible_names(&real_bin).unwrap_or_default();
     commands.insert("java".into());
-    let script = script_for(launcher)?;
+    let needs_fallback = !is_public(launcher) && is_public(&bin) && is_public(jdk);
     for command in &commands {
-        if command == "java" || Tool::named(command.as_encoded_bytes()).is_some() {
+        let real = real_bin.join(command);
+        // A link to a command such as `jlink` would go on hiding that of a JDK which is selected later.
+        if command == "java" || real.metadata().is_ok_and(|found| is_executable(&found)) {
+            let script =
+                if needs_fallback { script_with_fallback(launcher, &real) } else { script_for(launcher) }?;
             write_script(&bin, command.as_ref(), &script)?;
         } else {
-            link(&bin, command.as_ref(), &real_bin.join(command))?;
+            link(&bin, command.as_ref(), &real)?;
         }
     }
     remove_all_but(&bin, &commands)
@@ -66,6 +72,21 @@ fn script_for(launcher: &Path) -> Result<Word> {
     }
     Ok([b"#!/bin/sh\nexec ", &shlex::bytes::try_quote(launcher)?[..], b" ", option, b" \"$0\" \"$@\"\n"]
         .concat())
+}
+
+/// For a launcher that other users cannot run, such as one in a private home. They get the JDK's command.
+fn script_with_fallback(launcher: &Path, real: &Path) -> Result<Word> {
+    // Dash drops variables with names such as `server.port`. With `-p`, Bash reads no start-up file.
+    let shell: &[u8] = if Path::new("/bin/bash").exists() { b"/bin/bash -p" } else { b"/bin/sh" };
+    let (launcher, real) =
+        (shlex::bytes::try_quote(words::of(launcher))?, shlex::bytes::try_quote(words::of(real))?);
+    let fallback = [b"[ -x ", &launcher[..], b" ] || exec ", &real[..], b" \"$@\"\n"].concat();
+    let usual = [b"exec ", &launcher[..], b" ", STAND_IN_OPTION.as_bytes(), b" \"$0\" \"$@\"\n"].concat();
+    Ok([b"#!", shell, b"\n", &fallback, &usual].concat())
+}
+
+fn is_executable(file: &fs::Metadata) -> bool {
+    file.is_file() && file.permissions().mode() & 0o111 != 0
 }
 
 /// Hidden names are left out, because another build's temporary files have them.
@@ -87,11 +108,11 @@ fn link(folder: &Path, name: &Path, target: &Path) -> Result<()> {
 
 fn write_script(folder: &Path, name: &Path, script: &[u8]) -> Result<()> {
     let file = folder.join(name);
-    let is_executable =
-        file.symlink_metadata().is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o100 != 0);
-    if !is_executable || !fs::read(&file).is_ok_and(|found| found == script) {
-        let mut draft =
-            tempfile::Builder::new().permissions(Permissions::from_mode(0o755)).tempfile_in(folder)?;
+    if !file.symlink_metadata().is_ok_and(|found| is_executable(&found))
+        || !fs::read(&file).is_ok_and(|found| found == script)
+    {
+        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+        draft.as_file().set_permissions(Permissions::from_mode(0o755))?;
         draft.write_all(script)?;
         // The file is closed before it gets its name, since one that is open for writing cannot be run.
         draft.into_temp_path().persist(file).with_context(|| format!("cannot replace {}", name.display()))?;

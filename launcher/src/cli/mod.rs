@@ -1,6 +1,7 @@
 //! The command line: the launcher's own options first, then `java`'s, which depend on the JDK.
 
 mod expand;
+mod hand_over;
 mod inheritance;
 mod mistakes;
 mod options;
@@ -50,7 +51,8 @@ pub struct Command {
 impl CommandLine {
     pub fn read(words: Vec<OsString>) -> Result<Self> {
         let as_typed: Vec<Word> = words.into_iter().map(OsString::into_vec).collect();
-        let (role, arguments) = Role::of(&as_typed)?;
+        let (mut role, arguments) = Role::of(&as_typed)?;
+        role.choose_jdk(arguments)?;
         ensure!(role.is_posing || !arguments.is_empty(), NOTHING_TO_RUN);
         let expansion = match role.tool {
             Some(tool) => Expansion::of_tool(tool.java_arguments(arguments)?)?,

@@ -1,14 +1,16 @@
 //! Finds the JDK: `JAVA_HOME`, else `java` on `PATH`, else the usual folders.
 
+pub mod activation;
 pub mod library_path;
+mod shim;
 pub mod stand_in;
 mod variants;
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 use std::{env, fs};
 
+use activation::Activation;
 use anyhow::{Context, Result, bail, ensure};
 pub use variants::Variants;
 
@@ -18,9 +20,6 @@ const SYSTEM_FOLDERS: [&str; 5] = ["/usr/lib/jvm", "/usr/lib64/jvm", "/usr/java"
 /// With a JDK's home after it, this has the launcher act as that JDK's `java` with plain `--fork`.
 pub const CHILD_OPTION: &str = "--child-of";
 
-/// Set while a `java` script is asked for its JDK, in case the script runs this launcher.
-const PROBING: &str = "_LAUNCHER_PROBING";
-
 #[derive(Clone)]
 pub struct Jdk {
     pub home: PathBuf,
@@ -29,15 +28,21 @@ pub struct Jdk {
 }
 
 impl Jdk {
+    /// It may be too old for the launcher.
     pub fn find() -> Result<Self> {
-        Self::supported(find_home()?)
+        find_home().map(Self::at)
+    }
+
+    /// The JDK that this `java` runs, unless it is a shim that does more than that.
+    pub fn run_by(java: &Path) -> Option<Self> {
+        containing_jdk(java).or_else(|| shim::equivalent_home(java)).map(Self::at)
     }
 
     /// A stand-in's tools use its JDK whatever `JAVA_HOME` says, as a real JDK's tools do. If an upgrade
     /// has removed that JDK, they use the one that would be found without the stand-in.
     pub fn behind(stand_in: &Path) -> Result<Self> {
         let home = stand_in::real_home(stand_in).unwrap_or_else(|| stand_in.into());
-        existing(home).map_or_else(Self::find, Self::supported)
+        existing(home).map_or_else(Self::find, |home| Ok(Self::at(home)))
     }
 
     /// The name by which the user selected this JDK. That is often a link, such as `default-java` or
@@ -52,14 +57,17 @@ impl Jdk {
             .map_or_else(|| self.home.clone(), |home| home.components().collect())
     }
 
-    fn supported(home: PathBuf) -> Result<Self> {
-        let jdk = Self::at(home);
-        let (home, version) = (jdk.home.display(), jdk.version);
+    pub fn is_supported(&self) -> bool {
+        self.version >= OLDEST_VERSION
+    }
+
+    pub fn require_supported(self) -> Result<Self> {
+        let (home, version) = (self.home.display(), self.version);
         ensure!(
-            version >= OLDEST_VERSION,
+            self.is_supported(),
             "{home} is Java {version}; set JAVA_HOME to Java {OLDEST_VERSION} or later"
         );
-        Ok(jdk)
+        Ok(self)
     }
 
     fn at(home: PathBuf) -> Self {
@@ -87,6 +95,11 @@ fn find_home() -> Result<PathBuf> {
     if let Some(home) =
         env::var_os("JAVA_HOME").map(PathBuf::from).filter(|home| !home.as_os_str().is_empty())
     {
+        let followed =
+            Activation::current().and_then(|line| line.followed_java(&home, &home.join("bin/java")));
+        if let Some(real) = followed.and_then(|java| home_of(&java)) {
+            return Ok(real);
+        }
         let behind = stand_in::real_home(&home);
         let is_stand_in = behind.is_some();
         if let Some(real) = existing(behind.unwrap_or_else(|| home.clone())) {
@@ -117,26 +130,17 @@ pub fn is_this_program(file: &Path) -> bool {
     identity(file).is_some_and(|found| identity(Path::new("/proc/self/exe")) == Some(found))
 }
 
-fn home_of(java: &Path) -> Option<PathBuf> {
-    fs::metadata(java).ok().filter(|found| found.is_file() && found.mode() & 0o111 != 0)?;
-    let real = java.canonicalize().ok()?;
-    let home = real.parent()?.parent();
-    if let Some(behind) = home.and_then(stand_in::real_home) {
-        return existing(behind);
-    }
-    match home.filter(|home| is_jdk(home)) {
-        Some(home) => Some(home.to_owned()),
-        None if is_this_program(java) || env::var_os(PROBING).is_some() => None,
-        None => ask_for_home(java),
-    }
+/// The JDK whose own command this is, behind any links.
+fn containing_jdk(command: &Path) -> Option<PathBuf> {
+    command.canonicalize().ok()?.ancestors().nth(2).filter(|home| is_jdk(home)).map(Into::into)
 }
 
-/// Version managers put a script on `PATH`, and only running it tells which JDK it stands for.
-fn ask_for_home(java: &Path) -> Option<PathBuf> {
-    let mut probe = Command::new(java);
-    probe.args(["-XshowSettings:properties", "-version"]).env(PROBING, "1").env_remove("LAUNCHER_OPTIONS");
-    let settings = String::from_utf8(probe.stdin(Stdio::null()).output().ok()?.stderr).ok()?;
-    settings.lines().find_map(|line| line.trim_start().strip_prefix("java.home = ")).map(PathBuf::from)
+fn home_of(java: &Path) -> Option<PathBuf> {
+    fs::metadata(java).ok().filter(|found| found.is_file() && found.mode() & 0o111 != 0)?;
+    if let Some(behind) = java.canonicalize().ok()?.ancestors().nth(2).and_then(stand_in::real_home) {
+        return existing(behind);
+    }
+    containing_jdk(java).or_else(|| (!is_this_program(java)).then(|| shim::home(java))?)
 }
 
 fn newest_installed() -> Option<PathBuf> {
