@@ -1,4 +1,7 @@
-//! The soaks: `cargo bench --bench soak -- [--short] [steady | chaos | boots]...`.
+//! The soaks: `cargo bench --bench soak -- [--short] [steady | chaos | boots | pool]...`.
+
+#[path = "servers/soak.rs"]
+mod pool;
 
 use std::collections::HashMap;
 use std::fs;
@@ -17,8 +20,8 @@ type Soak = fn(usize);
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).collect();
     let is_named = |name: &str| words.iter().any(|word| word == name);
-    let soaks: [(&str, Soak, usize); 3] =
-        [("steady", steady, 10_000), ("chaos", chaos, 3_000), ("boots", boots, 200)];
+    let soaks: [(&str, Soak, usize); 4] =
+        [("steady", steady, 10_000), ("chaos", chaos, 3_000), ("boots", boots, 200), ("pool", pool::run, 30)];
     let runs_all = !soaks.iter().any(|(name, ..)| is_named(name));
     for (name, soak, count) in soaks {
         if runs_all || is_named(name) {

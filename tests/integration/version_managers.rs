@@ -169,14 +169,14 @@ fn installed_sdkman() {
     machine.0.write("sdkman/var/platform", "linuxx64");
     machine.0.write("project/.sdkmanrc", "java=b\n");
     let set_up = format!(
-        "export SDKMAN_DIR=$PWD/sdkman SDKMAN_OFFLINE_MODE=true SDKMAN_CANDIDATES_API=file:///dev/null
+        "export SDKMAN_DIR=$PWD/sdkman SDKMAN_CANDIDATES_API=file:///dev/null
         cp -r '{}'/{{bin,src}} sdkman; mkdir -p sdkman/{{ext,candidates/java}}
         ln -sfn a jdks/current; cp -PT jdks/current sdkman/candidates/java/current
         ln -sf -t sdkman/candidates/java $JDKS/{{a,b,old}}; source sdkman/bin/sdkman-init.sh",
         installed("SDKMAN_DIR").display()
     );
     machine.assert_follows_on_cd(&set_up);
-    let work = "sdk default java b >&2; show; sdk use java old >&2; show; sdk use java a >&2; show";
+    let work = "sdk use java b >&2; show; sdk use java old >&2; show; sdk use java a >&2; show";
     machine.assert_follows(&set_up, work, "b b old old a a");
 }
 
@@ -188,7 +188,7 @@ fn installed_jenv() {
     machine.0.write("project/.java-version", "b\n");
     let set_up = format!(
         "export JENV_ROOT=$PWD/jenv PATH='{}'/bin:$PATH; mkdir -p jenv/versions; ln -sf -t jenv/versions $JDKS/[ab]
-        eval \"$(jenv init - bash)\"",
+        eval \"$(jenv init - bash)\" >&2",
         installed("JENV_ROOT").display()
     );
     machine.assert_follows_on_cd(&set_up);

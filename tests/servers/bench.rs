@@ -3,6 +3,7 @@
 //! It prints Markdown, and fails if a target is missed.
 
 mod http;
+mod postgres;
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -13,6 +14,7 @@ use harness::{
     Jdk, PATIENCE, Run, Running, Sandbox, Way, all_jdks, children_of, is_alive, kilobytes_of, signal,
 };
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
+use postgres::Postgres;
 
 const LEAST_SPEED_UP: f64 = 10.0;
 const MOST_MEMORY_SHARE: f64 = 0.5;
@@ -26,6 +28,7 @@ const SETTLING_TIME: Duration = Duration::from_secs(16);
 struct Example {
     sandbox: Sandbox,
     jar: String,
+    database: Postgres,
 }
 
 impl Example {
@@ -36,7 +39,7 @@ impl Example {
         command
             .env("SERVER_ADDRESS", address.ip().to_string())
             .env("SERVER_PORT", address.port().to_string());
-        command.args(["-jar", &self.jar]);
+        command.envs(self.database.settings()).args(["-jar", &self.jar]);
         command
     }
 
@@ -153,7 +156,7 @@ fn median(mut times: Vec<f64>) -> f64 {
 /// workers load. Returns whether the second meets both targets.
 fn measure(jdk: &'static Jdk, rounds: usize) -> bool {
     let jar = harness::fetch::package("examples/spring-boot").join("greeter.jar").to_str().unwrap().into();
-    let example = Example { sandbox: Sandbox::with(jdk), jar };
+    let example = Example { sandbox: Sandbox::with(jdk), jar, database: Postgres::create() };
     let (cold, jvms) =
         (median((0..rounds).map(|_| example.cold_start()).collect()), example.memory_of_jvms());
     let row = |start: &str, forked: f64, pool: f64| {

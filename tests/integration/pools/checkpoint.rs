@@ -68,3 +68,24 @@ fn the_next_template_loads_the_classes_that_a_worker_needed_and_runs_no_initiali
         }
     });
 }
+
+#[test]
+fn a_librarys_connections_are_named_once_with_the_code_that_asked_for_them() {
+    let ran = Sandbox::default()
+        .run(Way::Direct, &["--workers", "1", "--checkpoint", "fixture.Checkpointed", "pools"]);
+    let words =
+        ["10 connections to 127.0.0.1:", "driver.Driver.", "thread \"filler\"", "Checkpointed.fillPool("];
+    ran.fails(125, &[&words[..], &["empty a connection pool", "Zygote.beforeFreeze"]].concat());
+    assert!(ran.err().lines().count() < 15, "{ran:?}");
+}
+
+#[test]
+fn the_owner_of_a_descriptor_that_the_jdk_keeps_as_a_number_is_named() {
+    each_jdk(|sandbox| {
+        let ran =
+            sandbox.run(Way::Direct, &["--workers", "1", "--checkpoint", "fixture.Checkpointed", "watches"]);
+        ran.fails(125, &["a WatchService", "Checkpointed.watchFiles("]);
+        assert!(!ran.err().contains("native code"), "{ran:?}");
+        assert_eq!(ran.err().contains("Selector.open("), sandbox.jdk.version == 11, "{ran:?}");
+    });
+}

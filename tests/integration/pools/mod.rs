@@ -1,10 +1,13 @@
 //! Pools of servers that know nothing of the launcher, and what an operator does with them.
 
+mod aging;
 mod checkpoint;
 #[path = "../../servers/http.rs"]
 mod http;
 mod load;
 mod operation;
+#[path = "../../servers/postgres.rs"]
+mod postgres;
 mod real_servers;
 mod sockets;
 mod systemd;

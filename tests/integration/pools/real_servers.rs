@@ -8,9 +8,11 @@ use harness::{
 };
 use nix::sys::signal::Signal::{SIGHUP, SIGKILL, SIGTERM};
 
-use super::http::own_address;
+use super::http::{get, own_address};
 use super::load::Load;
+use super::postgres::Postgres;
 use super::{await_workers, deploy, first_answer, logged};
+use crate::last_number;
 
 fn can_run(what: &str) -> bool {
     thorough(what)
@@ -110,19 +112,55 @@ fn jwebserver() {
     }
 }
 
+/// Writes the example's settings to the folder of a release. Returns the arguments that start it.
+fn spring_boot(sandbox: &Sandbox, release: &str, address: SocketAddr, database: &Postgres) -> [String; 4] {
+    let [(_, url)] = database.settings();
+    let (host, port) = (address.ip(), address.port());
+    let settings = format!("server.address={host}\nserver.port={port}\nspring.datasource.url={url}\n");
+    sandbox.write(&format!("{release}/application.properties"), settings);
+    let jar = fetch::package("examples/spring-boot").join("greeter.jar");
+    ["--checkpoint", "-Dspring.context.checkpoint=onRefresh", "-jar", jar.to_str().unwrap()].map(String::from)
+}
+
 #[test]
+#[ignore = "slow, and needs PostgreSQL"]
 fn spring_boot_from_a_checkpoint() {
-    if can_run("Spring Boot") {
-        let (sandbox, address) = (Sandbox::default(), own_address());
-        let settings = format!("server.address={}\nserver.port={}\n", address.ip(), address.port());
-        sandbox.write("v1/application.properties", &settings);
-        sandbox.write("v2/application.properties", &settings);
-        sandbox.write("bad/application.properties", "spring.main.banner-mode=unheard-of");
-        let jar = fetch::package("examples/spring-boot").join("greeter.jar");
-        let arguments =
-            ["--checkpoint", "-Dspring.context.checkpoint=onRefresh", "-jar", jar.to_str().unwrap()];
-        endure(&sandbox, address, &arguments, ["Hello from pid"; 2], true);
-    }
+    let (sandbox, address, database) = (Sandbox::default(), own_address(), Postgres::create());
+    let [arguments, _] = ["v1", "v2"].map(|release| spring_boot(&sandbox, release, address, &database));
+    sandbox.write("bad/application.properties", "spring.main.banner-mode=unheard-of");
+    endure(&sandbox, address, &arguments.each_ref().map(String::as_str), ["Hello, visitor"; 2], true);
+}
+
+#[test]
+#[ignore = "slow, and needs PostgreSQL"]
+fn spring_boot_survives_a_restart_of_its_database() {
+    let (sandbox, address, mut database) = (Sandbox::default(), own_address(), Postgres::create());
+    let temporary = format!("-Djava.io.tmpdir={}", sandbox.path("").display());
+    let mut launcher = sandbox.launcher(&["--workers", "2", "--ready-timeout", "110", &temporary]);
+    let mut pool = launcher.args(spring_boot(&sandbox, ".", address, &database)).start();
+    let await_answers_of = |workers: &[i32]| {
+        let mut silent = workers.to_vec();
+        eventually("each worker answers from the database", || {
+            let answered = get(address, "/").map(|answer| last_number(&answer)).ok();
+            silent.retain(|&worker| Some(worker) != answered);
+            silent.is_empty()
+        });
+    };
+    let before = await_workers(&pool, 2);
+    await_answers_of(&before);
+
+    // One worker loses its connections, and the other starts while there is no database.
+    database.stop();
+    sandbox.script("rm -r tomcat*", &[]).run().ok();
+    signal(before[0], SIGKILL);
+    logged(&mut pool, "is ready");
+    assert_eq!(sandbox.script("ls -d tomcat* | wc -l", &[]).run().ok(), "2\n");
+    database.start();
+    let after = await_workers(&pool, 2);
+    assert!(after.contains(&before[1]));
+    await_answers_of(&after);
+    signal(pool.pid(), SIGTERM);
+    pool.finish().ok();
 }
 
 #[test]

@@ -4,12 +4,17 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
 
 /** Where a descriptor was opened or a thread was created, and how to say that in a few lines. */
 final class Origin {
   private static final int MOST_LIBRARIES = 6;
   private static final int MOST_APPLICATION_CLASSES = 4;
   private static final int MOST_ANCESTORS = 8;
+
+  private static final AtomicLong count = new AtomicLong();
+
+  final long sequence = count.incrementAndGet();
 
   private final Throwable stack = new Throwable();
   private final String thread = Thread.currentThread().getName();

@@ -4,6 +4,9 @@ import java.io.FileDescriptor;
 import java.io.IOException;
 import java.io.InputStream;
 import java.lang.reflect.Field;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
 import zygote.fork.Internals;
@@ -12,51 +15,86 @@ import zygote.fork.Internals;
 public final class Origins {
   private static final int MOST_APPLICATION_FRAMES = 8;
 
+  /** The JDK's classes that hold descriptors as plain numbers, each with those fields. */
+  private static final Map<String, List<String>> HOLDERS =
+      Map.of(
+          "sun.nio.fs.LinuxWatchService$Poller", List.of("ifd", "socketpair"),
+          "sun.nio.ch.EPollSelectorImpl", List.of("fd0", "fd1"));
+
   private static final Map<Object, Origin> origins = new WeakHashMap<>();
-  private static final ThreadLocal<Origin> ofThread =
-      new InheritableThreadLocal<>() {
-        /** The thread that creates another one calls this. */
-        @Override
-        protected Origin childValue(Origin parent) {
-          return watching ? new Origin(parent) : null;
-        }
-      };
-  private static volatile boolean watching;
+
+  /** Where each thread was created. It is null unless descriptors are being watched. */
+  private static volatile ThreadLocal<Origin> ofThread;
 
   private Origins() {}
 
   static void watch() throws IOException, ReflectiveOperationException {
     Internals.allowCalls(FileDescriptor.class, Origins.class);
-    try (InputStream original = FileDescriptor.class.getResourceAsStream("FileDescriptor.class")) {
-      instrument(FileDescriptor.class, original.readAllBytes());
+    watch(FileDescriptor.class);
+    for (String name : HOLDERS.keySet()) {
+      Class<?> holder = Internals.optionalBootType(name);
+      if (holder != null) {
+        watch(holder);
+      }
     }
+    ofThread =
+        new InheritableThreadLocal<>() {
+          /** The thread that creates another one calls this. */
+          @Override
+          protected Origin childValue(Origin parent) {
+            return ofThread == null ? null : new Origin(parent);
+          }
+        };
     // Only a value that has been set is passed on.
     ofThread.set(null);
-    watching = true;
   }
 
-  /** The constructor of {@link FileDescriptor} ends with a call of this. */
-  public static void constructed(Object descriptor) {
-    if (watching) {
-      Origin origin = new Origin(ofThread.get());
+  private static void watch(Class<?> type) throws IOException {
+    try (InputStream original = type.getResourceAsStream("/" + type.getName().replace('.', '/') + ".class")) {
+      instrument(type, original.readAllBytes());
+    }
+  }
+
+  /** The constructors of the watched classes end with a call of this. */
+  public static void constructed(Object holder) {
+    ThreadLocal<Origin> parents = ofThread;
+    if (parents != null) {
+      Origin origin = new Origin(parents.get());
       synchronized (origins) {
-        origins.put(descriptor, origin);
+        origins.put(holder, origin);
       }
     }
   }
 
   /** Tells the launcher of those that are still open, and stops watching. */
   static void reportOpen() throws ReflectiveOperationException {
-    watching = false;
-    Field number = Internals.field(FileDescriptor.class, "fd");
+    ofThread = null;
     synchronized (origins) {
-      for (Map.Entry<Object, Origin> entry : origins.entrySet()) {
-        if (number.getInt(entry.getKey()) >= 0) {
-          report(number.getInt(entry.getKey()), entry.getValue().owner(), entry.getValue().describe());
+      List<Map.Entry<Object, Origin>> entries = new ArrayList<>(origins.entrySet());
+      // A holder that was closed still has its old numbers, so the newest is reported first, and counts.
+      entries.sort(Comparator.comparing(entry -> -entry.getValue().sequence));
+      for (Map.Entry<Object, Origin> entry : entries) {
+        for (int number : numbersIn(entry.getKey())) {
+          report(number, entry.getValue().owner(), entry.getValue().describe());
         }
       }
       origins.clear();
     }
+  }
+
+  private static List<Integer> numbersIn(Object holder) throws ReflectiveOperationException {
+    List<Integer> numbers = new ArrayList<>();
+    if (holder != null) {
+      for (String name : HOLDERS.getOrDefault(holder.getClass().getName(), List.of("fd"))) {
+        Field field = Internals.optionalField(holder.getClass(), name);
+        Object value = field == null ? new int[0] : field.get(holder);
+        for (int number : value instanceof int[] ? (int[]) value : new int[] {(Integer) value}) {
+          numbers.add(number);
+        }
+      }
+    }
+    numbers.removeIf(number -> number < 0);
+    return numbers;
   }
 
   /** One line for the JDK method that the application called, and one for each of its nearest frames. */

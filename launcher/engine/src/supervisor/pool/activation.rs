@@ -40,8 +40,12 @@ impl Activated {
         self.listeners.iter().filter(move |listener| listener.address.port() == port)
     }
 
-    /// A program that binds every interface of a port will not bind that port again.
     pub fn on_given(&mut self, wanted: SocketAddr, given: &Listener) {
+        if let Some(at) = self.reported.iter().position(|&inode| inode == given.inode) {
+            self.reported.swap_remove(at);
+            say(format!("{} from systemd is served now", given.address));
+        }
+        // A program that binds every interface of a port will not bind that port again.
         if wanted.ip().is_unspecified() && wanted != given.address {
             self.report(|other| other.address.port() == wanted.port() && other.inode != given.inode, true);
         }

@@ -175,7 +175,7 @@ fn instrument(env: &mut Env, _: JClass, class: JClass, original: JByteArray) -> 
     let original = env.convert_byte_array(original)?;
     let patched = ClassFile::parse(&original)?
         .with_final_calls("zygote/fork/checkpoint/Origins", |method| {
-            (method.name == "<init>" && method.signature == "()V").then_some("constructed")
+            (method.name == "<init>").then_some("constructed")
         })?;
     jvmti::redefine(env, &[(JObject::from(class), patched)])
 }
