@@ -23,7 +23,7 @@ impl Machine {
         let jdks = all_jdks();
         available("two JDKs", jdks.len() > 1).then_some(())?;
         let machine = Self(Sandbox::default());
-        machine.0.write("jdks/old/release", "JAVA_VERSION=\"1.8.0_402\"\n");
+        machine.0.write("jdks/old/jre/lib/rt.jar", "");
         machine.script("jdks/old/bin/java", "echo \"java.home = old $*\"");
         machine.script("jdks/old/bin/jcmd", "echo \"old jcmd $*\"");
         symlink(&jdks[jdks.len() - 1].home, machine.0.path("jdks/a")).unwrap();

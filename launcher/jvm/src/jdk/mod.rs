@@ -80,7 +80,10 @@ impl Jdk {
                 .parse()
                 .ok()
         });
-        Self { version: version.unwrap_or(OLDEST_VERSION), home }
+        Self {
+            version: version.unwrap_or_else(|| if has_old_layout(&home) { 8 } else { OLDEST_VERSION }),
+            home,
+        }
     }
 }
 
@@ -119,6 +122,12 @@ fn find_home() -> Result<PathBuf> {
 
 fn is_jdk(home: &Path) -> bool {
     ["lib/server/libjvm.so", "lib/jvm.cfg", "release"].iter().any(|part| home.join(part).is_file())
+        || has_old_layout(home)
+}
+
+/// Some builds of JDK 8, such as Debian's, have no `release` file.
+fn has_old_layout(home: &Path) -> bool {
+    ["jre/lib/rt.jar", "lib/rt.jar"].iter().any(|part| home.join(part).is_file())
 }
 
 fn existing(home: PathBuf) -> Option<PathBuf> {
