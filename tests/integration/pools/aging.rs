@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use harness::{Run, Sandbox, Way, each_jdk, eventually, signal};
+use harness::{Run, Sandbox, Way, classes, each_jdk, eventually, fetch, signal};
 use nix::sys::signal::Signal::SIGKILL;
 
 use crate::last_number;
@@ -86,4 +86,43 @@ fn a_preloaded_log_follows_its_name_and_is_kept_if_that_cannot_be_opened() {
     fs::create_dir(sandbox.path("app.log")).unwrap();
     let third = run();
     assert_eq!(sandbox.read("app.log.1"), first + &third);
+}
+
+#[test]
+#[ignore = "downloads Logback"]
+fn a_replacement_does_not_roll_over_the_archives_of_its_predecessor() {
+    let source = r#"public class Main { public static void main(String[] arguments) throws Exception {
+          org.slf4j.Logger log = org.slf4j.LoggerFactory.getLogger("main");
+          log.info("booted");
+          zygote.Zygote.checkpoint();
+          long pid = ProcessHandle.current().pid();
+          for (int line = 0; line < 2; line++) {
+            Thread.sleep(1100);
+            log.info(pid + " " + line);
+          }
+          System.out.println(pid);
+          Thread.sleep(300_000);
+        }}"#;
+    let settings = r#"<configuration>
+        <appender name="file" class="ch.qos.logback.core.rolling.RollingFileAppender">
+          <file>logs/app.log</file><encoder><pattern>%m%n</pattern></encoder>
+          <rollingPolicy class="ch.qos.logback.core.rolling.SizeAndTimeBasedRollingPolicy">
+            <fileNamePattern>logs/%d{yyyy-MM-dd-HH-mm-ss}.%i.log</fileNamePattern><maxFileSize>1MB</maxFileSize>
+          </rollingPolicy>
+        </appender><root><appender-ref ref="file"/></root></configuration>"#;
+    for version in ["1.2.13", "1.6.6"] {
+        let sandbox = Sandbox::default();
+        let jars = fetch::artifact(&format!("ch.qos.logback:logback-classic:{version}"));
+        let class_path = format!("classes:{}/*:{}/api.jar", jars.display(), classes());
+        sandbox.compile("classes", &["-cp", &class_path], &[("Main.java", source)]);
+        sandbox.write("classes/logback.xml", settings);
+        let mut pool = sandbox
+            .command(Way::Direct, &["--workers", "1", "--checkpoint", "-cp", &class_path, "Main"])
+            .start();
+        let first = last_number(&pool.line());
+        signal(first, SIGKILL);
+        let second = pool.line();
+        let lines = sandbox.script("cat logs/*", &[]).run().ok();
+        assert_eq!(lines, format!("booted\n{first} 0\n{first} 1\n{second} 0\n{second} 1\n"), "{version}");
+    }
 }

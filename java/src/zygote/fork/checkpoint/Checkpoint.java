@@ -11,6 +11,7 @@ import javax.crac.RestoreException;
 import zygote.Zygote;
 import zygote.fork.Internals;
 import zygote.fork.Threads;
+import zygote.fork.repair.LogRolling;
 
 /**
  * A fork point inside {@code main}. The thread that asks for it runs the application's callbacks
@@ -62,6 +63,7 @@ final class Checkpoint {
     if (reached == Stage.WAITING) {
       Origins.reportOpen();
       TemporaryFolders.record();
+      LogRolling.plan();
     }
     return reached.ordinal();
   }

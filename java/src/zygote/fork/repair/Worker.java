@@ -45,6 +45,7 @@ public final class Worker {
     }
     Randomness.reseed();
     Timers.skipMissedTicks();
+    LogRolling.restart();
     return split(arguments);
   }
 
