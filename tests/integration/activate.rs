@@ -74,6 +74,7 @@ fn one_line_sets_up_each_shell() {
         assert_eq!(greeting, sandbox.run(Way::Java, &["fixture.Greeter"]).ok().trim_end());
     }
     let mut own_options = bash(&sandbox, &format!("{ACTIVATE}; printenv LAUNCHER_OPTIONS"));
+    own_options.env("XDG_DATA_HOME", sandbox.path(DATA));
     let ran = own_options.env("LAUNCHER_OPTIONS", "--fork").env("JDK_JAVA_OPTIONS", "-ea").run();
     assert_eq!((ran.ok(), ran.err()), ("--fork\n".into(), String::new()));
 }
