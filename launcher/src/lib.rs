@@ -96,7 +96,7 @@ impl Runtime {
         let json = command_line.options.json;
         match command_line.options.action.clone() {
             Action::Help => failure::print(cli::HELP),
-            Action::Version => failure::print(&format!("launcher {}\n", env!("CARGO_PKG_VERSION"))),
+            Action::Version => failure::print(&format!("launcher {}\n", env!("LAUNCHER_VERSION"))),
             Action::Status => fork::print_status(json),
             Action::Recipes => fork::print_recipes(json),
             Action::Forget(name) => fork::forget(&name),
