@@ -1,4 +1,4 @@
-//! The soaks: `cargo bench --bench soak -- [--short] [steady | chaos | boots]...`.
+//! The soaks: `cargo bench --bench soak -- [--short | --shortest] [steady | chaos | boots]...`.
 
 use std::collections::HashMap;
 use std::fs;
@@ -22,7 +22,8 @@ fn main() {
     let runs_all = !soaks.iter().any(|(name, ..)| is_named(name));
     for (name, soak, count) in soaks {
         if runs_all || is_named(name) {
-            soak(if is_named("--short") { count / 10 } else { count });
+            let shortened = [("--short", 10), ("--shortest", 100)].into_iter().find(|(it, _)| is_named(it));
+            soak(count / shortened.map_or(1, |(_, divisor)| divisor));
         }
     }
 }

@@ -66,3 +66,14 @@ pub const CHECKSTYLE: &[&str] = &[
     "reflections",
     "checkstyle",
 ];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `.ci/on-arm64` runs this outside the emulator, whose tests then find the classes ready.
+    #[test]
+    fn the_fixtures_compile() {
+        assert!(Path::new(classes()).join("fixture/Probe.class").is_file());
+    }
+}

@@ -28,7 +28,15 @@ pub use skips::{announce, available, runs_everything, thorough};
 pub use terminal::Terminal;
 
 /// Far longer than anything should take. It only turns a hang into a failure.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+///
+/// It is fixed when the tests are built, from `LAUNCHER_TEST_PATIENCE` in seconds if that is set.
+pub const PATIENCE: Duration = Duration::from_secs(match option_env!("LAUNCHER_TEST_PATIENCE") {
+    None => 120,
+    Some(text) => match u64::from_str_radix(text, 10) {
+        Ok(seconds) => seconds,
+        Err(_) => panic!("LAUNCHER_TEST_PATIENCE must be a number of seconds"),
+    },
+});
 
 /// A file that Cargo built along with the running test, such as `launcher` or `deps/libx.so`.
 pub fn built(name: &str) -> PathBuf {
@@ -41,6 +49,7 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;
     while !holds() {
         assert!(Instant::now() < deadline, "timed out waiting until {what}");
-        std::thread::sleep(Duration::from_millis(10));
+        // That is 10 ms by default. A slower machine would otherwise do little but check the condition.
+        std::thread::sleep(PATIENCE / 12_000);
     }
 }

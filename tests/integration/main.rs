@@ -1,6 +1,8 @@
 //! Tests against real JVMs. `docs/development.md` tells how JDKs and other tools are found.
 
 mod activate;
+#[cfg(target_arch = "aarch64")]
+mod arm64;
 mod class_loaders;
 mod discovery;
 mod docs;
