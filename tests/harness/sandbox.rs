@@ -107,7 +107,8 @@ impl Sandbox {
             .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin")
             .env("LANG", "C.UTF-8");
         command.env("JAVA_HOME", &self.jdk.home).env("LAUNCHER_RUNTIME_DIR", self.runtime_dir());
-        command.env("LAUNCHER_CACHE_DIR", self.cache_dir());
+        // A test that is not about images expects each new zygote to start from nothing.
+        command.env("LAUNCHER_CACHE_DIR", self.cache_dir()).env("LAUNCHER_MAX_CACHE", "0");
         command
     }
 
