@@ -3,12 +3,13 @@
 
 use borsh::BorshSerialize;
 
+use crate::keyrings::Session;
 use crate::procfs::{self, Table};
 
 /// Lines of `/proc/self/status`: processor and memory-node affinity, huge pages, and CPU mitigations.
 const STATUS_LINES: [&str; 5] =
     ["Cpus_allowed", "Mems_allowed", "THP_enabled", "Speculation_Store_Bypass", "SpeculationIndirectBranch"];
-const PROC_FILES: [&str; 3] = ["oom_score_adj", "coredump_filter", "loginuid"];
+const PROC_FILES: [&str; 2] = ["coredump_filter", "loginuid"];
 
 const PR_GET_MDWE: i32 = 66;
 const PR_GET_MEMORY_MERGE: i32 = 68;
@@ -26,28 +27,24 @@ pub struct Attributes {
     secure_bits: i32,
     denies_write_execute: i32,
     merges_pages: i32,
-    session_keyring: i64,
+    session_keyring: Option<i32>,
     memory_policy: (i32, [u64; 16]),
     from_proc: Vec<String>,
 }
 
 impl Attributes {
-    /// `status` is this process's.
-    pub fn current(status: &Table) -> Self {
+    /// `status` and `session` are this process's.
+    pub fn current(status: &Table, session: Session) -> Self {
         let lines = STATUS_LINES.iter().map(|name| status.get(name).to_owned());
         let from_proc =
             lines.chain(PROC_FILES.iter().map(|file| procfs::read_or_empty("self", file))).collect();
         let (mut parameters, mut mode, mut nodes) = (libc::sched_param { sched_priority: 0 }, 0, [0; 16]);
-        let mut session_keyring = 0;
         // SAFETY: these calls only read, and each pointer leads to a local of the size that it expects.
         unsafe {
             let query = |option: i32| libc::prctl(option, 0usize, 0usize, 0usize, 0usize);
             libc::sched_getparam(0, &mut parameters);
-            // A seccomp filter may kill a process that makes these rare calls.
+            // A seccomp filter may kill a process that makes this rare call.
             if matches!(status.get("Seccomp"), "0" | "") {
-                let session = libc::KEY_SPEC_SESSION_KEYRING;
-                session_keyring =
-                    libc::syscall(libc::SYS_keyctl, libc::KEYCTL_GET_KEYRING_ID, session, 0) as _;
                 let node_count = 8 * size_of_val(&nodes);
                 libc::syscall(
                     libc::SYS_get_mempolicy,
@@ -67,7 +64,7 @@ impl Attributes {
                 secure_bits: query(libc::PR_GET_SECUREBITS),
                 denies_write_execute: query(PR_GET_MDWE),
                 merges_pages: query(PR_GET_MEMORY_MERGE),
-                session_keyring,
+                session_keyring: session.must_be_inherited(),
                 memory_policy: (mode, nodes),
                 from_proc,
             }

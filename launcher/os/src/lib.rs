@@ -25,9 +25,13 @@ pub mod file_stamps;
 #[cfg(target_env = "gnu")]
 mod interpose;
 #[cfg(target_env = "gnu")]
+pub mod keyrings;
+#[cfg(target_env = "gnu")]
 pub mod libc_state;
 #[cfg(target_env = "gnu")]
 pub mod limits;
+#[cfg(target_env = "gnu")]
+pub mod oom;
 #[cfg(target_env = "gnu")]
 pub mod poll;
 #[cfg(target_env = "gnu")]

@@ -190,6 +190,12 @@ impl Revival {
 extern "C" fn start_ahead(argument: *mut c_void) -> c_int {
     let revival = Revival::register(argument);
     schedule::await_release();
+    // Each thread has a session keyring of its own, and none may run with the zygote's in place of its caller's.
+    if os::keyrings::follow().is_err() {
+        let _ =
+            nix::unistd::write(std::io::stderr(), b"launcher: cannot join the caller's session keyring\n");
+        os::process::exit_now(os::failure::CANNOT_FORK);
+    }
     if let Some(&(postponed, layout)) = POSTPONED.get() {
         create_late(postponed, layout);
     }

@@ -130,6 +130,7 @@ fn run((plan, rehearsal): (Plan, Rehearsal), mut kept: Vec<OwnedFd>) -> i32 {
     let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
     logging::set_filter(None);
     set_title("checker", &plan.spec);
+    os::oom::make_first_victim(Pid::own());
     let event = check_all(&plan, &rehearsal, &supervisor);
     scratch::remove(&rehearsal.scratch.join("check"));
     supervisor.send(&event, &[], None).is_err().into()

@@ -1,18 +1,21 @@
 //! Starts the program's child processes for it.
 //!
 //! A worker cannot join its caller's session, so its own children could not open `/dev/tty`, and `ssh`,
-//! `sudo` and `stty` would fail. Children of the client are in the session and in the shell's job.
+//! `sudo` and `stty` would fail. Children of the client are in the session and in the shell's job. They also have the
+//! login's own session keyring, so the tickets that `kinit` adds to it outlast the run.
 
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::Write;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use os::keyrings::{Invitation, Session};
 use os::poll::now;
 use os::process::WaitStatus;
 use os::{Pid, process, signals};
 
+use crate::spec::caller::Extras;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{SpawnReply, SpawnRequest};
 
@@ -24,11 +27,17 @@ pub struct Children {
 }
 
 impl Children {
-    /// `None` without a controlling terminal. The descriptors are for the worker: the terminal and a channel.
-    pub fn offer() -> Result<Option<(Self, [OwnedFd; 2])>> {
-        let Ok(terminal) = File::options().read(true).write(true).open("/dev/tty") else { return Ok(None) };
+    /// Also returns what the worker needs of this session. `None` if the worker's own children would do as well.
+    pub fn offer(session: Session) -> Result<(Option<Self>, Extras)> {
+        let terminal = File::options().read(true).write(true).open("/dev/tty").ok().map(OwnedFd::from);
+        let keyring = (session == Session::Login).then(Invitation::to_own_session).transpose();
+        let keyring = keyring.context("cannot share the session keyring with a worker")?;
+        if terminal.is_none() && keyring.is_none() {
+            return Ok((None, Extras::default()));
+        }
         let (worker, far) = Channel::pair()?;
-        Ok(Some((Self { worker: Some(worker), running: HashMap::new() }, [terminal.into(), far])))
+        let children = Self { worker: Some(worker), running: HashMap::new() };
+        Ok((Some(children), Extras { terminal, children: Some(far), keyring }))
     }
 
     pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {

@@ -35,17 +35,21 @@ pub struct Run {
     pub worker: Pid,
     pub is_warm: bool,
     pub channel: Channel<Launch, Reply>,
-    /// Present if this process has a controlling terminal.
+    /// Present if this process has a controlling terminal or a login's session keyring.
     pub children: Option<Children>,
     _lifeline: PipeWriter,
 }
 
 /// Without a deadline, waits for the zygote to boot.
 pub fn attempt(requirements: &Requirements, directory: &RuntimeDir, deadline: Deadline) -> Result<Answer> {
-    for name in [true, false].map(|foreground| requirements.key.name(foreground)) {
+    for foreground in [true, false] {
+        let name = requirements.key.name(foreground);
         match directory.connect(&name) {
             Ok(Some(socket)) => {
-                return converse(requirements, directory, &name, Channel::new(socket), deadline);
+                match converse(requirements, directory, &name, Channel::new(socket), deadline)? {
+                    Answer::OtherScope(_) if foreground => {}
+                    answer => return Ok(answer),
+                }
             }
             Ok(None) => {}
             Err(Errno::EAGAIN) => return Ok(replace(directory, &name, None)),
@@ -80,6 +84,7 @@ fn converse(
         prepares: requirements.plan.spec.prepares,
         idle_seconds: requirements.plan.spec.idle_timeout.map(|timeout| timeout.as_secs()),
         limits: requirements.caller.limits.clone(),
+        oom_score: requirements.caller.oom_score,
         surroundings: requirements.allow_recipes().then(|| requirements.surroundings()),
     }));
     let mut silent_at = Instant::now() + silence;
@@ -117,10 +122,9 @@ fn launch(
     deadline: Deadline,
 ) -> Result<Answer> {
     tracing::debug!("handing the run to worker {worker}");
-    let (children, terminal) = Children::offer()?.unzip();
+    let (children, extras) = Children::offer(requirements.caller.session)?;
     let before = SignalSet::ALL.set_blocked();
-    let lifeline =
-        requirements.caller.launch_with_terminal(&channel, &requirements.plan.spec, None, terminal, deadline);
+    let lifeline = requirements.caller.launch_with(&channel, &requirements.plan.spec, None, extras, deadline);
     let mut reply = channel.receive(if lifeline.is_ok() { deadline } else { now() });
     if !matches!(reply, Ok(Some(Reply::Started | Reply::Declined(_)))) {
         // After the shutdown the worker cannot send `Started`, and it runs nothing unless it has.

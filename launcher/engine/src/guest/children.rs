@@ -1,4 +1,4 @@
-//! Has the client start the program's child processes, so that they get its controlling terminal.
+//! Has the client start the program's child processes, so that they get its controlling terminal and its keyring.
 
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -9,7 +9,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use os::attributes::{self, Attributes};
 use os::descriptors::{self, MOST_PER_MESSAGE, closes_on_exec};
+use os::keyrings::{Invitation, Session};
 use os::limits::Limits;
+use os::oom::OomScore;
 use os::poll::Deadline;
 use os::procfs::{self, Table};
 use os::signals::SignalSet;
@@ -38,6 +40,16 @@ impl StandIns {
     }
 }
 
+/// What stands in for the parts of a caller's session that a worker cannot join.
+#[derive(Default)]
+pub struct Extras {
+    /// The controlling terminal.
+    pub terminal: Option<OwnedFd>,
+    /// The worker's end of the channel for starting children.
+    pub children: Option<OwnedFd>,
+    pub keyring: Option<Invitation>,
+}
+
 #[derive(Clone)]
 pub struct Caller {
     pub status: Table,
@@ -50,6 +62,8 @@ pub struct Caller {
     /// Those on whose file this process holds a POSIX lock. Closing one would release it.
     locked: Vec<RawFd>,
     pub attributes: Attributes,
+    pub session: Session,
+    pub oom_score: OomScore,
     pub per_run: PerRun,
 }
 
@@ -60,12 +74,15 @@ impl Caller {
         let most = MOST_PER_MESSAGE - 4;
         ensure!(descriptors.len() <= most, "the caller has more than {most} open descriptors");
         let status = Table::of("self", "status")?;
+        let session = Session::current(&status);
         Ok(Self {
             directory: std::env::current_dir().context("the working directory has no path")?,
             limits: Limits::current()?,
             terminals: Terminals::current(),
             blocked_signals: SignalSet::from_bits(status.number("SigBlk", 16)?),
-            attributes: Attributes::current(&status),
+            attributes: Attributes::current(&status, session),
+            session,
+            oom_score: OomScore::current(),
             status,
             locked: descriptors
                 .iter()
@@ -107,6 +124,8 @@ impl Caller {
             pool_index: None,
             per_run: self.per_run.clone(),
             has_terminal: false,
+            starts_children: false,
+            keyring: None,
         })
     }
 
@@ -118,23 +137,23 @@ impl Caller {
         pool_index: Option<u16>,
         deadline: Deadline,
     ) -> Result<PipeWriter> {
-        self.launch_with_terminal(worker, spec, pool_index, None, deadline)
+        self.launch_with(worker, spec, pool_index, Extras::default(), deadline)
     }
 
-    /// `terminal` is the controlling terminal, and the worker's end of the channel for starting children.
-    pub fn launch_with_terminal(
+    pub fn launch_with(
         &self,
         worker: &Channel<Launch, Reply>,
         spec: &Spec,
         pool_index: Option<u16>,
-        terminal: Option<[OwnedFd; 2]>,
+        Extras { terminal, children, keyring }: Extras,
         deadline: Deadline,
     ) -> Result<PipeWriter> {
-        let launch = Launch { pool_index, has_terminal: terminal.is_some(), ..self.describe(spec)? };
+        let (has_terminal, starts_children) = (terminal.is_some(), children.is_some());
+        let launch = Launch { pool_index, has_terminal, starts_children, keyring, ..self.describe(spec)? };
         let directory: OwnedFd = File::options().read(true).custom_flags(libc::O_PATH).open(".")?.into();
         let (watched, lifeline) = std::io::pipe()?;
         let mut descriptors = [&[directory.as_raw_fd(), watched.as_raw_fd()], &self.descriptors[..]].concat();
-        descriptors.extend(terminal.iter().flatten().map(AsRawFd::as_raw_fd));
+        descriptors.extend(terminal.iter().chain(&children).map(AsRawFd::as_raw_fd));
         worker.send(&launch, &descriptors, deadline)?;
         Ok(lifeline)
     }

@@ -7,7 +7,9 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use os::Pid;
 use os::account::Account;
 use os::file_stamps::FileStamps;
+use os::keyrings::Invitation;
 use os::limits::Limits;
+use os::oom::OomScore;
 use os::process::WaitStatus;
 use os::signals::SignalSet;
 use os::terminal::Terminals;
@@ -30,6 +32,7 @@ pub struct RunRequest {
     pub prepares: bool,
     pub idle_seconds: Option<u64>,
     pub limits: Limits,
+    pub oom_score: OomScore,
     /// Present if a warm template may serve the run.
     pub surroundings: Option<Surroundings>,
 }
@@ -51,7 +54,8 @@ pub enum Reply {
     Declined(String),
     /// This zygote is ending. The client may start a new one and ask again.
     Retired(String),
-    /// This zygote cannot serve the caller's cgroup. The client is to look for one under this scope.
+    /// This zygote cannot serve the caller's cgroup or OOM score. The client is to look for a background one under
+    /// this scope.
     OtherScope(u64),
     /// The VM or the main class failed as it would under `java`.
     BootFailed(Transcript, i32),
@@ -78,7 +82,7 @@ impl Transcript {
 }
 
 /// Client to worker, with descriptors: the working directory, the lifeline, one for each of `numbers`,
-/// and then, if `has_terminal`, the controlling terminal and a channel for [`SpawnRequest`]s.
+/// the controlling terminal if `has_terminal`, and a channel for [`SpawnRequest`]s if `starts_children`.
 #[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct Launch {
     pub title: Vec<Word>,
@@ -92,6 +96,9 @@ pub struct Launch {
     pub pool_index: Option<u16>,
     pub per_run: PerRun,
     pub has_terminal: bool,
+    pub starts_children: bool,
+    /// Present if the caller's session keyring is not the zygote's.
+    pub keyring: Option<Invitation>,
 }
 
 /// The part of the VM's options that each worker applies for itself.
@@ -199,6 +206,8 @@ pub struct Assignment {
     pub caller_pid: Pid,
     pub caller_uid: u32,
     pub limits: Limits,
+    /// `None` if the worker keeps the one that it has.
+    pub oom_score: Option<OomScore>,
     pub reports_pages: bool,
     /// The `cgroup.procs` files of the caller's groups, where they differ from the zygote's.
     pub cgroup_entrances: Vec<Word>,

@@ -93,6 +93,7 @@ pub fn run_alone(env: &mut Env, forked: Forked, launch: &Launch, template: Inher
             caller_pid: os::Pid::from_raw(nix::unistd::getppid().as_raw()),
             caller_uid: nix::unistd::getuid().as_raw(),
             limits: template.slots.limits.clone(),
+            oom_score: None,
             reports_pages: false,
             cgroup_entrances: Vec::new(),
             forks_java: false,

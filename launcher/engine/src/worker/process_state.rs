@@ -26,7 +26,11 @@ pub fn join_cgroups(entrances: &[words::Word]) -> Result<()> {
 /// Returns the lifeline, which must stay open.
 pub fn adopt_descriptors(launch: &Launch, sent: Vec<OwnedFd>, template: &Inheritance) -> Result<OwnedFd> {
     ensure!(
-        sent.len() == launch.numbers.len() + if launch.has_terminal { 4 } else { 2 },
+        sent.len()
+            == launch.numbers.len()
+                + 2
+                + usize::from(launch.has_terminal)
+                + usize::from(launch.starts_children),
         "the run came with the wrong number of descriptors"
     );
     let mut sent = sent.into_iter();
@@ -36,11 +40,15 @@ pub fn adopt_descriptors(launch: &Launch, sent: Vec<OwnedFd>, template: &Inherit
     nix::unistd::fchdir(directory).context("cannot enter the working directory")?;
     let lifeline = numbering::move_up(lifeline)?;
     descriptors::kill_on_hangup(lifeline.as_fd(), descriptors::Victim::ThisProcess)?;
+    if launch.starts_children
+        && let Some(channel) = sent.next_back()
+    {
+        children::start_through(numbering::move_up(channel)?, template.plan.spec.invocation.jdk.version);
+    }
     if launch.has_terminal
-        && let (Some(channel), Some(terminal)) = (sent.next_back(), sent.next_back())
+        && let Some(terminal) = sent.next_back()
     {
         os::dev_tty::provide(numbering::move_up(terminal)?);
-        children::start_through(numbering::move_up(channel)?, template.plan.spec.invocation.jdk.version);
     }
     place(sent.collect(), &launch.numbers)?;
     Ok(lifeline)

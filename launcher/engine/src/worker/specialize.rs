@@ -6,6 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use jni::Env;
 use jni::objects::JObject;
+use os::keyrings::Invitation;
+use os::oom::OomScore;
 use os::poll::{Readable, after, now};
 use os::process;
 use snapshot::revive::{Held, Running};
@@ -26,7 +28,13 @@ pub fn for_caller<'local>(
     template: &Inheritance,
 ) -> Result<(JObject<'local>, Running)> {
     process_state::join_cgroups(&assignment.cgroup_entrances)?;
+    assignment.oom_score.map_or(Ok(()), OomScore::adopt).context("cannot take on the caller's OOM score")?;
     let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
+    launch
+        .keyring
+        .iter()
+        .try_for_each(Invitation::accept)
+        .context("cannot join the caller's session keyring")?;
     let launch = pool::adapt(launch, template.plan);
     let lifeline = process_state::adopt_descriptors(&launch, client.take_descriptors(), template)?;
     ensure!(!Readable::wait([lifeline.as_fd()], now())?.has(&lifeline), "the caller is gone");

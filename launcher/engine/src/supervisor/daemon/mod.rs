@@ -25,6 +25,7 @@ use boot_gate::BootGate;
 use callers::Callers;
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use os::Pid;
+use os::keyrings::{self, Session};
 use os::poll::{Deadline, Readable, has_passed};
 use os::process::{self, WaitStatus};
 use placement::Placement;
@@ -157,6 +158,9 @@ impl<'a> Daemon<'a> {
         let foreground = starter.is_none();
         let name = requirements.key.name(foreground);
         let Some(claim) = directory.claim(&name)? else { return Ok(None) };
+        if requirements.caller.session == Session::Login {
+            keyrings::leave_login()?;
+        }
         let accounting = Accounting::open(requirements, directory, &claim, starter.map(|it| it.urgency));
         let templates = Templates::new(requirements, directory, &name);
         let boot_gate = match starter {

@@ -26,6 +26,7 @@ impl Daemon<'_> {
         let pid = client.peer.pid();
         let identity = Table::of(pid, "status").and_then(|status| Identity::of(pid, &status));
         let has_higher_limits = !self.requirements.caller.limits.cover(&request.limits);
+        let is_better_protected = !self.requirements.caller.oom_score.covers(request.oom_score);
         let checked = identity.and_then(|identity| {
             self.requirements.identity.check_equal(&identity)?;
             ensure!(
@@ -42,11 +43,12 @@ impl Daemon<'_> {
             Ok(Some(Verdict::Outdated)) => {
                 self.end = Some(End::Retired("the cgroup's limits have changed".into()))
             }
+            Ok(None) if is_better_protected => return client.tell(&Reply::OtherScope(0)),
             Ok(None) => {}
         }
         if request.key != self.requirements.key.exact {
             self.end.get_or_insert(End::Retired("the launcher or a wildcard's directory has changed".into()));
-        } else if has_higher_limits {
+        } else if has_higher_limits || is_better_protected {
             self.end.get_or_insert(End::Retired(
                 "the zygote had lower limits or priority than its caller".into(),
             ));

@@ -5,6 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 
 use os::Pid;
 use os::limits::Limits;
+use os::oom::OomScore;
 use os::poll::{Readable, has_hung_up, now};
 use os::process::WaitStatus;
 
@@ -64,29 +65,33 @@ impl Runs {
         request: RunRequest,
     ) {
         client.tell(&Reply::Worker { pid: spare.pid, is_warm: template.spares.is_warm });
-        self.total += u64::from(self.assign(spare, template.pid, client, request.limits, false));
+        self.total +=
+            u64::from(self.assign(spare, template.pid, client, request.limits, Some(request.oom_score)));
     }
 
     /// For a run of a warm template's check, which is not counted.
     pub fn start_check(&mut self, spare: Spare, template: Pid, checker: Connection, limits: Limits) {
-        self.assign(spare, template, checker, limits, true);
+        self.assign(spare, template, checker, limits, None);
     }
 
     /// False if the spare is gone. The client then sees its connection close, and asks again.
+    /// Only the run of a check comes without an OOM score, since it stays the kernel's first victim.
     fn assign(
         &mut self,
         spare: Spare,
         template: Pid,
         client: Connection,
         limits: Limits,
-        is_check: bool,
+        oom_score: Option<OomScore>,
     ) -> bool {
+        let is_check = oom_score.is_none();
         let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
         let cgroup_entrances = client.cgroup_entrances.clone();
         let assignment = Assignment {
             caller_pid,
             caller_uid,
             limits,
+            oom_score,
             reports_pages: !is_check,
             cgroup_entrances,
             forks_java: client.forks_java,

@@ -92,6 +92,7 @@ fn run((spec, shelf, job): (Spec, Shelf, Job), kept: Vec<OwnedFd>) -> i32 {
     let Ok([lender, report]) = <[OwnedFd; 2]>::try_from(kept) else { return 1 };
     let _ = (nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL), crate::confine::lower_priority());
     set_title("saver", &spec);
+    os::oom::make_first_victim(Pid::own());
     let file = job.destination.to_string_lossy().into_owned();
     let status = match shelf.create().and_then(|()| saving::save(job, lender)) {
         Ok(bytes) => {

@@ -63,6 +63,7 @@ impl Worker {
             caller_pid,
             caller_uid,
             limits,
+            oom_score: None,
             reports_pages: false,
             cgroup_entrances: Vec::new(),
             forks_java: false,

@@ -113,6 +113,7 @@ impl<'a> Learner<'a> {
 fn run((plan, task, scratch): (Plan, Task, PathBuf), _: Vec<OwnedFd>) -> i32 {
     let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
     set_title("learner", &plan.spec);
+    os::oom::make_first_victim(Pid::own());
     match learn(&plan, &task, &scratch) {
         Ok(true) => STORED,
         Ok(false) => 1,
