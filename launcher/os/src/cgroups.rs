@@ -52,6 +52,41 @@ pub struct GroupLimit {
     is_inherited: bool,
 }
 
+/// A bound on the memory of a group and those below it.
+#[derive(Clone)]
+pub struct MemoryLimit {
+    /// The group's directory.
+    pub group: PathBuf,
+    pub bytes: u64,
+}
+
+fn number_in(file: &Path) -> Option<u64> {
+    fs::read_to_string(file).ok()?.trim().parse().ok()
+}
+
+impl MemoryLimit {
+    /// Those of this process's group and its ancestors that are below the machine's memory.
+    pub fn all() -> Vec<Self> {
+        let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
+        let mut limits: Vec<_> = groups.iter().flat_map(Group::memory_limits).collect();
+        limits.retain(|limit| limit.bytes < installed_memory());
+        limits
+    }
+
+    pub fn usage(&self) -> u64 {
+        let files = ["memory.current", "memory.usage_in_bytes"];
+        files.into_iter().find_map(|file| number_in(&self.group.join(file))).unwrap_or(0)
+    }
+
+    pub fn applies_to(&self, groups: &[Group]) -> bool {
+        groups.iter().filter_map(Group::directory).any(|directory| directory.starts_with(&self.group))
+    }
+}
+
+pub fn installed_memory() -> u64 {
+    nix::sys::sysinfo::sysinfo().map_or(u64::MAX, |system| system.ram_total())
+}
+
 impl Mounts {
     pub fn read() -> Self {
         Self::parse(&procfs::read_or_empty("self", "mountinfo"))
@@ -124,6 +159,32 @@ impl Group {
         limits
     }
 
+    fn memory_limits(&self) -> Vec<MemoryLimit> {
+        let has_memory = self.limit_files().any(|(file, _)| file.starts_with("memory."));
+        let Some((mount_point, directory)) = self.place.as_ref().filter(|_| has_memory) else {
+            return Vec::new();
+        };
+        // Above `memory.high` a group is throttled so hard that it is a limit too.
+        let files =
+            if self.is_unified { &["memory.max", "memory.high"][..] } else { &["memory.limit_in_bytes"] };
+        // Version 1 also tells the limit of the ancestors that a container cannot see.
+        let hidden = |group: &Path| {
+            let statistics = fs::read_to_string(group.join("memory.stat")).ok()?;
+            statistics.lines().find_map(|line| line.strip_prefix("hierarchical_memory_limit ")?.parse().ok())
+        };
+        let limit_of = |group: &Path| {
+            let inherited = (!self.is_unified && group == mount_point).then(|| hidden(group)).flatten();
+            let bytes =
+                files.iter().filter_map(|file| number_in(&group.join(file))).chain(inherited).min()?;
+            Some(MemoryLimit { group: group.into(), bytes })
+        };
+        directory
+            .ancestors()
+            .take_while(|group| group.starts_with(mount_point))
+            .filter_map(limit_of)
+            .collect()
+    }
+
     /// The file that moves a process here from `origin`, if this user may do that.
     pub fn entrance(&self, origin: &Self) -> Option<PathBuf> {
         let ((_, directory), (_, from)) = (self.place.as_ref()?, origin.place.as_ref()?);
@@ -140,6 +201,33 @@ impl Group {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn memory_limits_come_from_every_ancestor() {
+        let root = std::env::temp_dir().join(format!("launcher-cgroups-{}", std::process::id()));
+        for (file, text) in [
+            ("v2/slice/memory.max", "900\n"),
+            ("v2/slice/memory.high", "700\n"),
+            ("v2/slice/job/memory.max", "max\n"),
+            ("v1/memory.stat", "rss 1\nhierarchical_memory_limit 500\n"),
+            ("v1/job/memory.limit_in_bytes", "600\n"),
+        ] {
+            fs::create_dir_all(root.join(file).parent().unwrap()).unwrap();
+            fs::write(root.join(file), text).unwrap();
+        }
+        let mounts = Mounts::parse(&format!(
+            "30 1 0:26 / {0}/v2 rw - cgroup2 cgroup2 rw\n31 1 0:27 /box {0}/v1 rw - cgroup cgroup rw,memory\n",
+            root.display()
+        ));
+        let groups = mounts.groups("3:memory:/box/job\n0::/slice/job\n");
+        let limits: Vec<_> =
+            groups.iter().flat_map(Group::memory_limits).map(|it| (it.group, it.bytes)).collect();
+        fs::remove_dir_all(&root).unwrap();
+        assert_eq!(
+            limits,
+            [("v1/job", 600), ("v1", 500), ("v2/slice", 700)].map(|(at, bytes)| (root.join(at), bytes))
+        );
+    }
 
     #[test]
     fn groups_are_found_under_their_own_mounts() {

@@ -31,9 +31,13 @@ pub mod libc_state;
 #[cfg(target_env = "gnu")]
 pub mod limits;
 #[cfg(target_env = "gnu")]
+pub mod mounts;
+#[cfg(target_env = "gnu")]
 pub mod oom;
 #[cfg(target_env = "gnu")]
 pub mod poll;
+#[cfg(target_env = "gnu")]
+pub mod pressure;
 #[cfg(target_env = "gnu")]
 pub mod process;
 #[cfg(target_env = "gnu")]

@@ -119,6 +119,10 @@ pub fn thread_name(tid: Pid) -> String {
 }
 
 pub fn mappings() -> Result<Vec<Mapping>> {
+    mappings_of("self")
+}
+
+pub fn mappings_of(process: impl Display) -> Result<Vec<Mapping>> {
     let parse = |line: &[u8]| {
         let fields: Vec<&[u8]> = line.splitn(6, |&byte| byte == b' ').collect();
         let (start, end) = words::name(fields[0]).split_once('-')?;
@@ -132,7 +136,7 @@ pub fn mappings() -> Result<Vec<Mapping>> {
             name: fields.get(5).map_or(Word::new(), |name| name.trim_ascii_start().to_vec()),
         })
     };
-    Ok(read_bytes("self", "maps")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
+    Ok(read_bytes(process, "maps")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
 }
 
 #[cfg(test)]

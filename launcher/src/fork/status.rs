@@ -39,6 +39,17 @@ pub fn print_status(as_json: bool) -> Result<i32> {
             let (program, reason) = (printable(&details.program), printable(reason));
             text += &format!("\nWarming {program} is refused: {reason}.\n{ADVICE_ON_REFUSAL}\n");
         }
+        if let Some(reason) = details.warm.as_ref().and_then(|warm| warm.no_room.as_ref()) {
+            let (program, reason) = (printable(&details.program), printable(reason));
+            text += &format!(
+                "\nThe warm template of {program} does not fit: {reason}. Its runs are still forked.\n"
+            );
+        }
+        if let Some(mount) = &details.pinned_mount {
+            let (program, mount) = (printable(&details.program), printable(mount));
+            text +=
+                &format!("\nThe zygote of {program} keeps {mount} in use. To unmount it now, use --stop.\n");
+        }
         for (kind, image) in &details.images {
             if let ImageStatus::Unsaved { reason } = image {
                 let (program, reason) = (printable(&details.program), printable(reason));

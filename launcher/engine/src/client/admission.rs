@@ -39,7 +39,7 @@ fn judge(demand: &Demand, others: &[Profile], budget: Budget) -> Result<()> {
     );
     ensure!(
         demand.wasted_boots < MOST_WASTED_BOOTS || demand.misses >= RUNS_BETWEEN_RETRIES,
-        "its last zygotes ended unused, so it gets one only every {RUNS_BETWEEN_RETRIES} runs"
+        "its last zygotes ended unused or for lack of memory, so it gets one only every {RUNS_BETWEEN_RETRIES} runs"
     );
     let eviction = budget.eviction_for(budget.estimate(demand.memory_bytes), others);
     ensure!(eviction.is_justified_by(score), "{} leaves no room for one", eviction.bound);

@@ -38,12 +38,21 @@ pub fn test() -> impl Fn(&Path) -> bool {
     move |path| held.contains(path)
 }
 
+/// Whether a held jar that has not changed is at this path, which has no links.
+pub fn is_current(path: &Path) -> bool {
+    let stamps = stamps();
+    path.exists()
+        && stamps.paths().any(|held| stamps.holds_for(held) && held.canonicalize().is_ok_and(|it| it == path))
+}
+
 /// The JDK shares a jar's index between all who open it, and would not notice a change that keeps its time.
 pub fn forget_changed(env: &mut Env) -> Result<()> {
     let changed: Vec<Word> = stamps().changes().map(|path| words::of(path).into()).collect();
     if changed.is_empty() {
         return Ok(());
     }
+    // A jar whose disk is mounted again during the run must stay changed, because its descriptor is gone.
+    stamps().retain(|path| !changed.iter().any(|changed| changed == words::of(path)));
     with_frame(env, |env| {
         let (class, changed) =
             (BootClass("zygote.fork.rehearsal.HeldJars"), helper::platform_strings(env, &changed)?);

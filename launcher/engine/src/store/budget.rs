@@ -1,6 +1,9 @@
 //! The bounds on background zygotes, and the choice of which make way for another.
 
-use os::procfs::Table;
+use std::cell::LazyCell;
+
+use os::cgroups::{self, MemoryLimit, Mounts};
+use os::procfs::{self, Table};
 use os::{Pid, words};
 
 use super::profile::Profile;
@@ -12,10 +15,14 @@ const COUNT_VARIABLE: &str = "LAUNCHER_MAX_ZYGOTES";
 const DEFAULT_MOST_ZYGOTES: u32 = 64;
 /// What a zygote is assumed to need until one has been measured for its key.
 const TYPICAL_BYTES: u64 = 64 << 20;
+/// Zygotes may use one part in this many of the machine's memory, and of each cgroup's limit.
+const SHARE: u64 = 4;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Budget {
     bytes: u64,
+    /// The shares of this process's cgroups. Each bounds only the zygotes that are in that group.
+    shares: Vec<MemoryLimit>,
     zygotes: usize,
 }
 
@@ -36,34 +43,57 @@ impl Budget {
             }
             bytes
         });
+        let limits = if chosen.is_some() { Vec::new() } else { MemoryLimit::all() };
         Self {
-            bytes: chosen.unwrap_or_else(|| total_memory() / 4),
+            bytes: chosen.unwrap_or_else(|| cgroups::installed_memory() / SHARE),
+            shares: limits
+                .into_iter()
+                .map(|limit| MemoryLimit { bytes: limit.bytes / SHARE, ..limit })
+                .collect(),
             zygotes: settings::number(COUNT_VARIABLE, DEFAULT_MOST_ZYGOTES) as usize,
         }
     }
 
-    pub fn memory_only(self) -> Self {
-        Self { zygotes: usize::MAX, ..self }
+    pub fn memory_only(&self) -> Self {
+        Self { zygotes: usize::MAX, ..self.clone() }
+    }
+
+    /// The size of the largest zygote that fits if it is alone.
+    pub fn most_bytes(&self) -> u64 {
+        self.shares.iter().map(|share| share.bytes).fold(self.bytes, u64::min)
     }
 
     /// A guess never rules a zygote out by itself, so that even a small budget gets to measure one.
-    pub fn estimate(self, measured: Option<u64>) -> u64 {
-        measured.unwrap_or(TYPICAL_BYTES.min(self.bytes))
+    pub fn estimate(&self, measured: Option<u64>) -> u64 {
+        measured.unwrap_or(TYPICAL_BYTES.min(self.most_bytes()))
     }
 
     /// Picks the least used of `others` until a zygote of this size fits beside the rest.
-    pub fn eviction_for(self, bytes: u64, others: &[Profile]) -> Eviction<'_> {
+    pub fn eviction_for<'a>(&self, bytes: u64, others: &'a [Profile]) -> Eviction<'a> {
         let background = others.iter().filter(|other| !other.is_foreground());
         let mut kept: Vec<_> = background.map(|other| (worth(other), other)).collect();
         kept.sort_by(|(left, _), (right, _)| right.total_cmp(left));
         let mut eviction =
-            Eviction { victims: Vec::new(), bound: MEMORY_VARIABLE, is_enough: bytes <= self.bytes };
+            Eviction { victims: Vec::new(), bound: MEMORY_VARIABLE, is_enough: bytes <= self.most_bytes() };
         if kept.len() >= self.zygotes {
             eviction.bound = COUNT_VARIABLE;
         }
         let total = |kept: &[(f64, &Profile)]| {
             kept.iter().fold(bytes, |sum, (_, other)| sum.saturating_add(other.usage.memory_bytes))
         };
+        let mounts = LazyCell::new(Mounts::read);
+        for share in &self.shares {
+            let is_inside = |zygote: &Profile| {
+                share.applies_to(&mounts.groups(&procfs::read_or_empty(zygote.pid, "cgroup")))
+            };
+            let mut inside: Vec<_> = kept.iter().copied().filter(|(_, other)| is_inside(other)).collect();
+            while total(&inside) > share.bytes
+                && let Some((_, victim)) = inside.pop()
+            {
+                kept.retain(|(_, other)| other.name != victim.name);
+                eviction.victims.push(victim);
+            }
+        }
         while (kept.len() >= self.zygotes || total(&kept) > self.bytes)
             && let Some((_, victim)) = kept.pop()
         {
@@ -74,6 +104,11 @@ impl Budget {
 }
 
 impl Eviction<'_> {
+    /// Whether the zygote fits once the victims are gone.
+    pub fn is_enough(&self) -> bool {
+        self.is_enough
+    }
+
     /// Whether a key with this score deserves the room more than the victims do.
     ///
     /// The margin means that a single run displaces nothing, and that keys which are used about equally
@@ -95,12 +130,9 @@ pub fn memory_of(processes: impl IntoIterator<Item = Pid>) -> u64 {
     processes.into_iter().filter_map(kibibytes).sum::<u64>() * 1024
 }
 
-/// The machine's memory, or a container's limit, which it sees at the root of its cgroup file system.
-fn total_memory() -> u64 {
-    let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .map(|file| std::fs::read_to_string(file).ok()?.trim().parse().ok());
-    let installed = nix::sys::sysinfo::sysinfo().map_or(u64::MAX, |system| system.ram_total());
-    limits.into_iter().flatten().fold(installed, u64::min)
+/// The resident memory of a process that no file backs. It is quick to read.
+pub fn anonymous_memory_of(process: Pid) -> u64 {
+    Table::of(process, "status").and_then(|status| status.number("RssAnon", 10)).unwrap_or(0) * 1024
 }
 
 /// A size as `-Xmx` takes it.
@@ -126,7 +158,8 @@ mod tests {
     fn the_least_used_make_way_and_only_for_a_busier_key() {
         let others =
             [zygote("busy", 9, 40), zygote("rare", 1, 10), zygote("some", 3, 40), zygote("a-fg", 0, 500)];
-        let eviction = |zygotes, bytes| Budget { bytes: 100, zygotes }.eviction_for(bytes, &others);
+        let eviction =
+            |zygotes, bytes| Budget { bytes: 100, shares: Vec::new(), zygotes }.eviction_for(bytes, &others);
         let names = |eviction: Eviction| {
             eviction.victims.iter().map(|victim| victim.name.clone()).collect::<Vec<_>>()
         };

@@ -33,7 +33,7 @@ pub struct Demand {
     pub score: Score,
     /// The size of its zygote, if one was ever measured.
     pub memory_bytes: Option<u64>,
-    /// How many of its zygotes in a row booted and then ended without serving a run.
+    /// How many of its zygotes in a row booted and then ended without serving a run, or for lack of memory.
     pub wasted_boots: u32,
     /// The runs that found no zygote since it last had one.
     pub misses: u32,

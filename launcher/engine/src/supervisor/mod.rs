@@ -10,6 +10,7 @@ mod pool;
 mod saved_checkpoint;
 mod spares;
 mod template_handle;
+mod visits;
 
 pub use daemon::start::{Urgency, serve_in_foreground, start_in_background};
 pub use daemon::warm::trial::try_warming;

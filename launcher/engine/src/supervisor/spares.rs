@@ -9,7 +9,10 @@ use anyhow::Result;
 use os::Pid;
 use os::poll::{Deadline, Readable, after, has_hung_up, has_passed, now};
 use os::process::WaitStatus;
+use os::words::Word;
 
+use super::event_loop::earliest;
+use super::visits::{Entrances, LONGEST_VISIT, MOST_VISITORS, Visits};
 use crate::wire::channel::{Channel, send_bytes};
 use crate::wire::protocol::{Assignment, Pages, SpareKind, SpareOrder, WorkerEvent};
 
@@ -30,6 +33,8 @@ pub struct Spare {
     pub channel: Channel<SpareOrder, WorkerEvent>,
     surveys: bool,
     is_cold: bool,
+    /// The cgroups that it waits in, and until when, if they are not the zygote's.
+    visit: Option<(Entrances, Deadline)>,
 }
 
 impl Spare {
@@ -38,6 +43,10 @@ impl Spare {
         let assignment =
             Box::new(Assignment { reports_pages: self.surveys && assignment.reports_pages, ..assignment });
         self.channel.send(&SpareOrder::Serve(assignment), &[connection.as_raw_fd()], now())
+    }
+
+    fn is_at(&self, entrances: &[Word]) -> bool {
+        self.visit.as_ref().map_or(&[][..], |(visited, _)| visited) == entrances
     }
 
     fn prefault(&self, pages: &Pages) {
@@ -58,6 +67,9 @@ pub struct Spares {
     losses_in_a_row: u32,
     last_survey: Pages,
     pages: Pages,
+    visits: Visits,
+    /// Whether something outside has killed a spare in the zygote's own cgroups.
+    pub was_killed: bool,
 }
 
 impl Spares {
@@ -72,7 +84,11 @@ impl Spares {
     }
 
     pub fn deadline(&self) -> Deadline {
-        if self.losses_in_a_row >= MOST_LOSSES_IN_A_ROW { now() } else { self.forking.front()?.1 }
+        if self.losses_in_a_row >= MOST_LOSSES_IN_A_ROW {
+            return now();
+        }
+        let visits = self.ready.iter().filter_map(|spare| Some(spare.visit.as_ref()?.1));
+        earliest(visits.chain(self.forking.front().map(|(_, deadline)| *deadline)))
     }
 
     pub fn pids(&self) -> Vec<Pid> {
@@ -85,6 +101,45 @@ impl Spares {
 
     pub fn take(&mut self) -> Option<Spare> {
         self.ready.pop_front()
+    }
+
+    /// A spare that waits in other cgroups serves only their callers, because they may have frozen it.
+    fn nearest(&self, entrances: &[Word]) -> Option<usize> {
+        [entrances, &[]].into_iter().find_map(|place| self.ready.iter().position(|spare| spare.is_at(place)))
+    }
+
+    pub fn has_ready_for(&self, entrances: &[Word]) -> bool {
+        self.nearest(entrances).is_some()
+    }
+
+    pub fn take_for(&mut self, entrances: &[Word]) -> Option<Spare> {
+        self.visits.note_run(entrances);
+        self.ready.remove(self.nearest(entrances)?)
+    }
+
+    /// Ends the visits that are over, and starts one if a caller is expected and a spare would be left at home.
+    /// Returns how many spares are needed for visits.
+    pub fn arrange_visits(&mut self) -> usize {
+        let ends = |ready: &VecDeque<Spare>| -> Vec<Deadline> {
+            ready.iter().filter_map(|spare| Some(spare.visit.as_ref()?.1)).collect()
+        };
+        self.visits.expected.take_if(|expected| self.ready.iter().any(|spare| spare.is_at(expected)));
+        let is_full = self.visits.expected.is_some() && ends(&self.ready).len() >= MOST_VISITORS;
+        let displaced = earliest(ends(&self.ready)).filter(|_| is_full);
+        self.ready.retain(|spare| {
+            let is_over = spare.visit.as_ref().is_some_and(|&(_, end)| has_passed(end) || end == displaced);
+            is_over.then(|| spare.pid.signal(libc::SIGKILL)).is_none()
+        });
+        let mut at_home = self.ready.iter_mut().filter(|spare| spare.visit.is_none());
+        if let (Some(spare), Some(_)) = (at_home.next(), at_home.next())
+            && let Some(entrances) = self.visits.expected.take()
+        {
+            if spare.channel.post(&SpareOrder::Visit(entrances.clone())).is_err() {
+                spare.pid.signal(libc::SIGKILL);
+            }
+            spare.visit = Some((entrances, after(LONGEST_VISIT)));
+        }
+        ends(&self.ready).len() + self.visits.expected.iter().count()
     }
 
     pub(super) fn top_up(&mut self, template: BorrowedFd, count: usize) {
@@ -118,8 +173,9 @@ impl Spares {
     }
 
     pub(super) fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        if let Some(at) = self.ready.iter().position(|spare| spare.pid == child) {
-            self.ready.remove(at);
+        let at = self.ready.iter().position(|spare| spare.pid == child);
+        if let Some(spare) = at.and_then(|at| self.ready.remove(at)) {
+            self.was_killed |= status == WaitStatus::Killed(libc::SIGKILL) && spare.visit.is_none();
             if !status.has_ended() {
                 child.signal(libc::SIGKILL);
             }
@@ -136,7 +192,7 @@ impl Spares {
 
     fn admit(&mut self, pid: Pid, channel: Channel<SpareOrder, WorkerEvent>) {
         let turn = self.made % SURVEY_INTERVAL;
-        let spare = Spare { pid, channel, surveys: turn.count_ones() <= 1, is_cold: turn == 0 };
+        let spare = Spare { pid, channel, surveys: turn.count_ones() <= 1, is_cold: turn == 0, visit: None };
         spare.prefault(&self.pages);
         self.ready.push_back(spare);
         (self.made, self.losses_in_a_row) = (self.made + 1, 0);

@@ -130,6 +130,11 @@ impl TemplateHandle {
         matches!(self.state, State::Frozen)
     }
 
+    /// Whether something outside has killed it or a spare, as the kernel does when memory runs out.
+    pub fn was_killed(&self) -> bool {
+        self.status == Some(WaitStatus::Killed(libc::SIGKILL)) || self.spares.was_killed
+    }
+
     /// The template and its spares.
     pub fn pids(&self) -> Vec<Pid> {
         [vec![self.pid], self.spares.pids()].concat()

@@ -115,7 +115,7 @@ pub fn examine(number: RawFd) -> Result<Option<OpenFile>> {
     let is_written = flags & OFlag::O_ACCMODE != OFlag::O_RDONLY;
     ensure!(!is_written || flags.contains(OFlag::O_APPEND), Obstacle::Written(path));
     let (is_log, offset) = (is_written && found.nlink() > 0, details.number("pos", 10)? as i64);
-    Ok(Some(OpenFile { path, is_written, is_log, number, flags, offset }))
+    Ok(Some(OpenFile { path, is_written, is_log, number, flags, offset, released: None }))
 }
 
 /// The JDK keeps half a socket pair, which it duplicates over descriptors to interrupt their readers.

@@ -13,7 +13,7 @@ use os::procfs::{self, Table};
 use os::{descriptors, process};
 use snapshot::revive::{Forked, Forker};
 
-use super::control;
+use super::{control, disks};
 use crate::guest::{held_jars, numbering, restoration};
 use crate::spec::Plan;
 use crate::wire::channel::Channel;
@@ -77,8 +77,13 @@ impl Descriptor {
 
 /// Returns only in a restored process.
 pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own_clock: bool) -> Resumed {
-    let prepare = || {
+    let mut prepare = || {
         ensure!(has_own_clock, "this VM reads the clock in an unknown way");
+        // An image names the real files, and the process that is restored from it decides anew which to release.
+        for file in &mut template.files {
+            file.reclaim()?;
+            file.released = None;
+        }
         Descriptor::all(socket.as_raw_fd(), template.plan)
     };
     let (open, saver, kernel) = (prepare(), Channel::<Loan, ()>::new(socket), restoration::kernel_release());
@@ -96,7 +101,7 @@ pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own
     let mut settle = || -> Result<()> {
         open.iter().try_for_each(|descriptor| descriptor.open(template.plan))?;
         template.slots.limits = Limits::current()?;
-        Ok(())
+        disks::release(template.plan, &mut template.files)
     };
     match destiny {
         Destiny::Alone(launch) => {

@@ -6,6 +6,7 @@ mod class_path;
 mod clean_start;
 mod control;
 mod dependencies;
+mod disks;
 mod early_loading;
 mod fork_module;
 mod freezing;

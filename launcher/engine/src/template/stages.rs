@@ -25,7 +25,7 @@ use super::control::{self, begin_step};
 use super::early_loading::{self, LoadMain};
 use super::rehearsal::{self, ConfinedThread};
 use super::stdio::Stdio;
-use super::{checkpoint, dependencies, freezing, split_packages, warmup};
+use super::{checkpoint, dependencies, disks, freezing, split_packages, warmup};
 use crate::guest::java::{self, call_static};
 use crate::guest::numbering::Reservation;
 use crate::guest::pool::sockets;
@@ -249,8 +249,9 @@ impl<'a, 'local> FrozenVm<'a, 'local> {
     /// Refuses what workers would share, apart from the `renewed` descriptors, which each makes anew.
     /// With `marks`, each worker reports the classes that its run loaded.
     pub fn audit(self, renewed: &[RawFd], marks: Option<ClassMarks>) -> Result<Ready<'a, 'local>> {
-        let files = audit::run(&[&self.own_descriptors(), renewed].concat())?;
+        let mut files = audit::run(&[&self.own_descriptors(), renewed].concat())?;
         dependencies::report_in_use(&files)?;
+        disks::release(self.plan, &mut files)?;
         let Self { plan, program, directory, main_thread_mask, delete_on_exit, .. } = self;
         let forker = Forker::new(self.threads, &self.application_threads)?;
         let slots = VmSlots::find()?;

@@ -195,6 +195,8 @@ pub enum Destiny {
 #[derive(BorshSerialize, BorshDeserialize)]
 pub enum SpareOrder {
     Prefault(Pages),
+    /// With the `cgroup.procs` files of a caller that is expected. The spare then serves only a caller from there.
+    Visit(Vec<Word>),
     /// Comes with the client's connection.
     Serve(Box<Assignment>),
     /// Comes with the channels for socket requests and for a pool's orders.

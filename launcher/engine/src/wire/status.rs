@@ -56,6 +56,8 @@ pub struct Details {
     pub warm: Option<WarmStatus>,
     /// By the template, `exact` or `warm`.
     pub images: BTreeMap<String, ImageStatus>,
+    /// A mount point that cannot be unmounted while the zygote runs.
+    pub pinned_mount: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -76,6 +78,9 @@ pub struct WarmStatus {
     /// Why the recipe is refused.
     #[serde(default)]
     pub reason: Option<String>,
+    /// Why the memory bound has no room for a warm template.
+    #[serde(default)]
+    pub no_room: Option<String>,
     /// The warm template and its spares.
     pub pids: Vec<Pid>,
 }

@@ -10,6 +10,7 @@ mod process_state;
 mod spare;
 mod specialize;
 mod survey;
+mod visit;
 
 use std::os::fd::OwnedFd;
 

@@ -15,14 +15,6 @@ use super::Inheritance;
 use crate::guest::{children, numbering};
 use crate::wire::protocol::Launch;
 
-/// Moves this process into its caller's cgroups, so that the run counts against their limits.
-pub fn join_cgroups(entrances: &[words::Word]) -> Result<()> {
-    entrances.iter().try_for_each(|file| {
-        // Writing 0 moves the writer, with all of its threads.
-        std::fs::write(words::path(file), "0").context("cannot join the caller's cgroup")
-    })
-}
-
 /// Returns the lifeline, which must stay open.
 pub fn adopt_descriptors(launch: &Launch, sent: Vec<OwnedFd>, template: &Inheritance) -> Result<OwnedFd> {
     ensure!(

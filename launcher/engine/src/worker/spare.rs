@@ -10,6 +10,7 @@ use os::signals::SignalSet;
 use snapshot::revive::{Forked, Held};
 use snapshot::schedule::Schedule;
 
+use super::visit::Visit;
 use super::{Client, Inheritance, Supervisor, pages, pool};
 use crate::confine::Guard;
 use crate::guest::numbering;
@@ -36,9 +37,13 @@ pub fn wait(
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;
     let mut deadline = None;
     let mut prefault = pages::Prefault::default();
+    let mut visit: Option<Visit> = None;
     loop {
-        match supervisor.receive(deadline)? {
-            Some(SpareOrder::Serve(assignment)) => {
+        match supervisor.receive(if visit.is_some() { now() } else { deadline })? {
+            Some(SpareOrder::Serve(mut assignment)) => {
+                if visit.is_some_and(Visit::has_lasted) {
+                    assignment.cgroup_entrances.clear();
+                }
                 // A signal that was meant for the spare must not end a run.
                 if SignalSet::ALL.take_pending().is_some() {
                     process::exit_now(CANNOT_FORK);
@@ -49,7 +54,17 @@ pub fn wait(
             }
             Some(SpareOrder::Prefault(pages)) => prefault = pages.into(),
             Some(SpareOrder::JoinPool) => pool::join(supervisor.take_descriptors())?,
-            None => {}
+            Some(SpareOrder::Visit(entrances)) => {
+                // The cgroup may be gone, which says nothing against the template.
+                visit = Some(Visit::begin(&entrances).unwrap_or_else(|_| process::exit_now(0)));
+            }
+            None => {
+                if let Some(visit) = visit.as_ref().filter(|_| deadline.is_none())
+                    && visit.await_order(supervisor).is_err()
+                {
+                    process::exit_now(0);
+                }
+            }
         }
         deadline = if prefault.advance() { now() } else { None };
     }

@@ -12,7 +12,8 @@ use os::poll::{Readable, after, now};
 use os::process;
 use snapshot::revive::{Held, Running};
 
-use super::{Client, Inheritance, java_side, pool, process_state};
+use super::{Client, Inheritance, java_side, pool, process_state, visit};
+use crate::guest::open_file::OpenFile;
 use crate::guest::{self, child_java, clock, held_jars, process_handles, restoration};
 use crate::wire::protocol::{Assignment, Launch};
 
@@ -27,8 +28,9 @@ pub fn for_caller<'local>(
     client: &mut Client,
     template: &Inheritance,
 ) -> Result<(JObject<'local>, Running)> {
-    process_state::join_cgroups(&assignment.cgroup_entrances)?;
+    visit::join_cgroups(&assignment.cgroup_entrances)?;
     assignment.oom_score.map_or(Ok(()), OomScore::adopt).context("cannot take on the caller's OOM score")?;
+    template.files.iter().try_for_each(OpenFile::reclaim)?;
     let launch = client.receive(after(LAUNCH_TIME))?.context("the client sent no run")?;
     launch
         .keyring

@@ -3,18 +3,32 @@
 use std::time::Duration;
 
 use os::Pid;
-use os::poll::{Deadline, after, has_passed};
+use os::poll::{Deadline, after, has_passed, now};
 
 use super::start::Urgency;
+use super::warm::Warm;
 use crate::spec::Requirements;
 use crate::store::budget::{self, Budget};
 use crate::store::history::History;
 use crate::store::profile::{Profile, Usage};
 use crate::store::runtime_dir::{Claim, RuntimeDir};
+use crate::store::verdict::WARM;
+use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::TemplateHandle;
 
 /// Long enough for the spares to be forked and to touch their pages.
 const SETTLING_TIME: Duration = Duration::from_millis(500);
+const REHEARSAL_WATCH_INTERVAL: Duration = Duration::from_millis(200);
+/// A rehearsal gives much of its heap back when it freezes, so it may grow to this many times the bound.
+const REHEARSAL_ALLOWANCE: u64 = 3;
+/// How often runs look whether there is room for a warm template by now. That reads every zygote's profile.
+const ROOM_RECHECK_INTERVAL: Duration = Duration::from_secs(60);
+
+/// What does not fit into the budget, and why.
+pub enum Excess {
+    Warm(String),
+    Zygote(String),
+}
 
 pub struct Accounting<'a> {
     directory: &'a RuntimeDir,
@@ -26,10 +40,15 @@ pub struct Accounting<'a> {
     usage: Usage,
     is_published: bool,
     has_booted: bool,
-    is_measured: bool,
-    /// The template, and the power of two of its runs, for which a measurement was last planned.
-    planned_for: Option<(Pid, Option<u32>)>,
+    /// The last measurement, without the warm template.
+    exact_bytes: Option<u64>,
+    /// The size of the zygote with a warm template that did not fit, and when to try that size again.
+    oversize: Option<(u64, Deadline)>,
+    has_met_shortage: bool,
+    /// What a measurement was last planned for: the template, the power of two of its runs, and `--prepare`.
+    planned_for: Option<(Pid, Option<u32>, bool)>,
     measure_at: Deadline,
+    watch_rehearsal_at: Deadline,
 }
 
 impl<'a> Accounting<'a> {
@@ -42,8 +61,10 @@ impl<'a> Accounting<'a> {
     ) -> Self {
         let (name, budget) =
             (requirements.key.name(urgency.is_none()), urgency.map(|_| Budget::from_environment()));
-        let (demand, is_required) = (*History::read(directory).demand(&name), urgency == Some(Urgency::Now));
-        let memory_bytes = budget.map_or(0, |budget| budget.estimate(demand.memory_bytes));
+        let mut history = History::read(directory);
+        let (demand, is_required) = (*history.demand(&name), urgency == Some(Urgency::Now));
+        let oversize = history.demand(&format!("{name}{WARM}")).memory_bytes.map(|bytes| (bytes, now()));
+        let memory_bytes = budget.as_ref().map_or(0, |budget| budget.estimate(demand.memory_bytes));
         let usage = Usage { score: demand.score, memory_bytes, has_served: false, is_awaited: is_required };
         usage.publish_with_key(claim, requirements);
         Self {
@@ -54,14 +75,77 @@ impl<'a> Accounting<'a> {
             usage,
             is_published: true,
             has_booted: false,
-            is_measured: false,
+            exact_bytes: None,
+            oversize,
+            has_met_shortage: false,
             planned_for: None,
             measure_at: None,
+            watch_rehearsal_at: None,
         }
     }
 
     pub fn deadline(&self) -> Deadline {
-        self.measure_at
+        earliest([self.measure_at, self.watch_rehearsal_at])
+    }
+
+    /// Counts this zygote as wasted, so that a key whose zygotes keep running out of memory gets fewer.
+    pub fn note_shortage(&mut self) {
+        self.has_met_shortage = true;
+    }
+
+    /// Why no warm template is to be built or restored, if the last one did not fit and still would not.
+    /// `--prepare` builds one regardless.
+    pub fn obstacle_to_warming(&mut self, prepares: bool) -> Option<String> {
+        let (bytes, recheck_at) = self.oversize?;
+        if prepares || has_passed(recheck_at) {
+            if prepares || self.has_room_for_warm(bytes) {
+                self.remember_oversize(None);
+                return None;
+            }
+            self.oversize = Some((bytes, after(ROOM_RECHECK_INTERVAL)));
+        }
+        Some(self.describe_oversize(bytes))
+    }
+
+    /// A run can require a zygote, which then displaces others. It cannot require a warm one that is over the bound.
+    fn has_room_for_warm(&self, bytes: u64) -> bool {
+        let Some(budget) = &self.budget else { return true };
+        let others = Profile::all(self.directory, Some(&self.name));
+        let eviction = budget.memory_only().eviction_for(bytes, &others);
+        eviction.is_justified_by(self.usage.score.current()) || (self.is_required && eviction.is_enough())
+    }
+
+    fn describe_oversize(&self, bytes: u64) -> String {
+        let (needed, bound) = (bytes >> 20, self.budget.as_ref().map_or(0, Budget::most_bytes) >> 20);
+        format!("it needs {needed} MiB, and all zygotes together may use {bound} MiB (LAUNCHER_MAX_MEMORY)")
+    }
+
+    /// The key's next zygote finds it too, and so does not rehearse in vain.
+    fn remember_oversize(&mut self, bytes: Option<u64>) {
+        self.oversize = bytes.map(|bytes| (bytes, after(ROOM_RECHECK_INTERVAL)));
+        History::update(self.directory, |it| it.demand(&format!("{}{WARM}", self.name)).memory_bytes = bytes);
+    }
+
+    fn refuse_warm(&mut self, bytes: u64) -> Excess {
+        self.remember_oversize(Some(bytes));
+        self.watch_rehearsal_at = None;
+        Excess::Warm(self.describe_oversize(bytes))
+    }
+
+    fn watch_rehearsal(&mut self, rehearsal: Option<&TemplateHandle>) -> Result<(), Excess> {
+        let Some((rehearsal, budget)) = rehearsal.filter(|it| !it.is_frozen()).zip(self.budget.as_ref())
+        else {
+            self.watch_rehearsal_at = None;
+            return Ok(());
+        };
+        if self.watch_rehearsal_at.is_none() || has_passed(self.watch_rehearsal_at) {
+            self.watch_rehearsal_at = after(REHEARSAL_WATCH_INTERVAL);
+            let bytes = budget::anonymous_memory_of(rehearsal.pid);
+            if bytes / REHEARSAL_ALLOWANCE > budget.most_bytes() {
+                return Err(self.refuse_warm(bytes));
+            }
+        }
+        Ok(())
     }
 
     pub fn on_run_request(&mut self, waits_for_boot: bool) {
@@ -77,22 +161,26 @@ impl<'a> Accounting<'a> {
 
     /// Evicts what a zygote of the estimated size displaces. Fails if this one should give way instead.
     pub fn make_room(&self) -> Result<(), String> {
-        self.budget.map_or(Ok(()), |budget| self.fit_into(budget))
+        self.budget.as_ref().map_or(Ok(()), |budget| self.fit_into(budget))
     }
 
-    /// Publishes what has changed. Fails if the zygote has turned out too large to keep.
+    /// Publishes what has changed. Fails if the zygote or its warm template has turned out too large to keep.
     pub fn on_turn(
         &mut self,
         claim: &Claim,
         template: Option<&TemplateHandle>,
-        warm: Option<&TemplateHandle>,
+        warm: &Warm,
         runs: u64,
-    ) -> Result<(), String> {
+    ) -> Result<(), Excess> {
+        // `--prepare` is there to save an image, which may be meant for a larger machine.
+        let is_prepared = warm.is_being_prepared();
+        self.watch_rehearsal(warm.rehearsal().filter(|_| !is_prepared))?;
+        let warm = warm.template();
         let template = template.filter(|template| template.is_frozen());
         self.has_booted |= template.is_some();
         // Spares grow as they learn which pages runs touch. Measuring is slow, so it happens ever less often.
         let newest = warm.filter(|warm| warm.is_frozen()).or(template);
-        let state = newest.map(|template| (template.pid, runs.checked_ilog2()));
+        let state = newest.map(|template| (template.pid, runs.checked_ilog2(), is_prepared));
         if state != self.planned_for {
             self.planned_for = state;
             self.measure_at = self.measure_at.or(after(SETTLING_TIME));
@@ -101,21 +189,27 @@ impl<'a> Accounting<'a> {
         if is_due {
             self.measure_at = None;
         }
-        let to_measure = template.zip(self.budget).filter(|_| is_due);
-        if let Some((template, _)) = to_measure {
-            self.usage.memory_bytes = budget::memory_of(
-                warm.into_iter().chain([template]).flat_map(TemplateHandle::pids).chain([Pid::own()]),
-            );
+        let mut outcome = Ok(());
+        if let Some((template, budget)) = template.filter(|_| is_due).zip(self.budget.clone()) {
+            let exact = budget::memory_of(template.pids().into_iter().chain([Pid::own()]));
+            let whole = exact + budget::memory_of(warm.into_iter().flat_map(TemplateHandle::pids));
             // Whoever waited for the boot has been served by now, or has gone.
-            (self.usage.is_awaited, self.is_measured, self.is_published) = (false, true, false);
+            (self.usage.is_awaited, self.exact_bytes, self.is_published) = (false, Some(exact), false);
+            if warm.is_some() && !is_prepared && !self.has_room_for_warm(whole) {
+                (self.usage.memory_bytes, outcome) = (exact, Err(self.refuse_warm(whole)));
+            } else {
+                self.usage.memory_bytes = whole;
+                self.usage.publish(claim);
+                outcome = self.fit_into(&budget.memory_only()).map_err(Excess::Zygote);
+            }
         }
         if !std::mem::replace(&mut self.is_published, true) {
             self.usage.publish(claim);
         }
-        to_measure.map_or(Ok(()), |(_, budget)| self.fit_into(budget.memory_only()))
+        outcome
     }
 
-    fn fit_into(&self, budget: Budget) -> Result<(), String> {
+    fn fit_into(&self, budget: &Budget) -> Result<(), String> {
         let others = Profile::all(self.directory, Some(&self.name));
         let eviction = budget.eviction_for(self.usage.memory_bytes, &others);
         if !self.is_required && !eviction.is_justified_by(self.usage.score.current()) {
@@ -130,18 +224,18 @@ impl<'a> Accounting<'a> {
 
     /// Leaves what it has learned about the key for the next zygote.
     pub fn close(&mut self, may_write: bool) {
-        self.measure_at = None;
+        (self.measure_at, self.watch_rehearsal_at) = (None, None);
         if self.budget.is_none() || !may_write {
             return;
         }
         History::update(self.directory, |history| {
             let demand = history.demand(&self.name);
             (demand.score, demand.misses) = (self.usage.score, 0);
-            demand.memory_bytes = self.is_measured.then_some(self.usage.memory_bytes).or(demand.memory_bytes);
-            demand.wasted_boots = if self.usage.has_served {
+            demand.memory_bytes = self.exact_bytes.or(demand.memory_bytes);
+            demand.wasted_boots = if self.usage.has_served && !self.has_met_shortage {
                 0
             } else {
-                demand.wasted_boots.saturating_add(self.has_booted.into())
+                demand.wasted_boots.saturating_add((self.has_booted || self.has_met_shortage).into())
             };
         });
     }

@@ -6,11 +6,13 @@ mod callers;
 mod housekeeping;
 mod idle_cpu;
 mod learning;
+mod pinning;
 mod placement;
 mod queue;
 mod requests;
 mod runs;
 mod saver;
+mod shortage;
 pub mod start;
 mod templates;
 pub mod warm;
@@ -19,7 +21,7 @@ use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
-use accounting::Accounting;
+use accounting::{Accounting, Excess};
 use anyhow::Result;
 use boot_gate::BootGate;
 use callers::Callers;
@@ -28,9 +30,11 @@ use os::Pid;
 use os::keyrings::{self, Session};
 use os::poll::{Deadline, Readable, has_passed};
 use os::process::{self, WaitStatus};
+use pinning::Pinning;
 use placement::Placement;
 use queue::Queue;
 use runs::Runs;
+use shortage::Shortage;
 use start::{Starter, Urgency};
 use templates::Templates;
 use warm::Warm;
@@ -46,6 +50,8 @@ use crate::wire::status::ImageStatus;
 const DEFAULT_IDLE_TIME: Duration = Duration::from_secs(900);
 /// The next run can be served from the image, and waits only a moment longer for that.
 const IDLE_TIME_WITH_IMAGE: Duration = Duration::from_secs(180);
+/// The zygote keeps one of the user's disks from being unmounted.
+const IDLE_TIME_ON_DISK: Duration = Duration::from_secs(60);
 
 /// Why the zygote stops serving.
 enum End {
@@ -67,6 +73,8 @@ struct Daemon<'a> {
     templates: Templates<'a>,
     warm: Warm<'a>,
     placement: Placement,
+    shortage: Shortage,
+    pinning: Pinning,
     callers: Callers,
     waiting: Queue,
     runs: Runs,
@@ -83,7 +91,7 @@ impl Handler for Daemon<'_> {
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
         let mut watched: Vec<_> = self.claim.iter().map(|claim| claim.listener.as_fd()).collect();
         watched.extend(self.socket_watch.as_ref().map(AsFd::as_fd));
-        watched.extend(self.boot_gate.descriptor());
+        watched.extend(self.boot_gate.descriptor().into_iter().chain(self.shortage.descriptor()));
         watched.extend(self.templates.all().flat_map(TemplateHandle::descriptors));
         watched.extend(self.warm.descriptors());
         watched.extend(self.callers.descriptors().chain(self.runs.descriptors()));
@@ -110,6 +118,7 @@ impl Handler for Daemon<'_> {
         self.warm.on_readable(readable);
         self.templates.on_readable(readable);
         self.boot_gate.on_readable(readable);
+        self.shortage.on_readable(readable);
         let Some(claim) = &self.claim else { return };
         if let Some(watch) = self.socket_watch.as_ref().filter(|watch| readable.has(watch)) {
             let _ = watch.read_events();
@@ -186,6 +195,8 @@ impl<'a> Daemon<'a> {
             warm: Warm::new(requirements, directory, &name),
             name,
             placement: Placement::new(requirements.key.scope),
+            shortage: Shortage::default(),
+            pinning: Pinning::default(),
             callers: Callers::default(),
             waiting: Queue::default(),
             runs: Runs::default(),
@@ -199,6 +210,7 @@ impl<'a> Daemon<'a> {
     fn run(mut self, events: &EventLoop) -> Result<i32> {
         if !self.foreground {
             housekeeping::tidy(self.directory, &self.name);
+            self.shortage = Shortage::watch();
         }
         self.end = self.accounting.make_room().err().map(End::Retired);
         events.run(&mut self)?;
@@ -209,6 +221,9 @@ impl<'a> Daemon<'a> {
     }
 
     fn serve(&mut self) -> Result<(), End> {
+        if !self.foreground {
+            self.yield_memory()?;
+        }
         match self.templates.on_turn() {
             Err(Failure::Lost(reason)) => self.rebuild_or_retire(reason)?,
             outcome => outcome.map_err(End::Failed)?,
@@ -224,16 +239,23 @@ impl<'a> Daemon<'a> {
         self.dispatch()?;
         if self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting() {
             self.templates.save_if_asked();
+            let frozen =
+                self.templates.current.iter().chain(self.warm.template()).filter(|it| it.is_frozen());
+            self.pinning.examine(frozen.map(|template| template.pid).collect(), self.directory, &self.name);
         }
         if self.runs.total > runs_before {
             self.accounting.on_run_started();
         }
         if let Some(claim) = &self.claim {
-            self.accounting
-                .on_turn(claim, self.templates.current.as_ref(), self.warm.template(), self.runs.total)
-                .map_err(End::Retired)?;
+            match self.accounting.on_turn(claim, self.templates.current.as_ref(), &self.warm, self.runs.total)
+            {
+                Ok(()) => {}
+                Err(Excess::Warm(reason)) => self.warm.give_way(reason, &mut self.waiting),
+                Err(Excess::Zygote(reason)) => return Err(End::Retired(reason)),
+            }
         }
         if !self.foreground {
+            self.mark_first_victims();
             housekeeping::trim_log();
         }
         if has_passed(self.idle_deadline()) {
@@ -250,7 +272,11 @@ impl<'a> Daemon<'a> {
             && !self.warm.is_busy()
             && self.templates.image_status() != Some(ImageStatus::Saving);
         let has_image = self.warm.has_image().unwrap_or(self.templates.saver.has_image());
-        let time = self.idle_time.unwrap_or(if has_image { IDLE_TIME_WITH_IMAGE } else { DEFAULT_IDLE_TIME });
+        let time = self.idle_time.unwrap_or(match (&self.pinning.mount, has_image) {
+            (Some(_), _) => IDLE_TIME_ON_DISK,
+            (None, true) => IDLE_TIME_WITH_IMAGE,
+            (None, false) => DEFAULT_IDLE_TIME,
+        });
         self.last_used.checked_add(time).filter(|_| is_idle && !time.is_zero())
     }
 
@@ -308,7 +334,7 @@ impl<'a> Daemon<'a> {
         (self.claim, self.socket_watch, self.boot_gate) = (None, None, BootGate::passed());
         self.templates.discard();
         self.warm.discard(&mut self.waiting);
-        self.callers = Callers::default();
+        (self.callers, self.shortage) = Default::default();
         self.waiting.dismiss(&reply, |_| true);
         self.waiting = Queue::default();
     }

@@ -44,24 +44,29 @@ impl Queue {
         std::mem::take(self).waiting.into_iter().for_each(|(client, request)| other.push(client, request));
     }
 
+    fn first_with_spare(&self, template: &TemplateHandle) -> Option<usize> {
+        self.waiting.iter().position(|(client, _)| template.spares.has_ready_for(&client.cgroup_entrances))
+    }
+
     /// Pairs clients with the template's spares, and orders more spares. Returns how many runs it started.
     /// Fails, and starts none, if a file that the template depends on has changed.
     pub fn dispatch(&mut self, template: &mut TemplateHandle, runs: &mut Runs) -> Result<u64, String> {
         // Each waiting client asked before this check, so it sees every change that they could have made.
-        let can_start = template.spares.has_ready() && !self.is_empty();
+        let can_start = self.first_with_spare(template).is_some();
         if let Some(changed) = can_start.then(|| template.inputs.first_change()).flatten() {
             return Err(format!("{} has changed", changed.display()));
         }
         let before = runs.total;
-        while template.spares.has_ready()
-            && let Some((client, request)) = self.waiting.pop_front()
-            && let Some(spare) = template.spares.take()
+        while let Some((client, request)) =
+            self.first_with_spare(template).and_then(|at| self.waiting.remove(at))
+            && let Some(spare) = template.spares.take_for(&client.cgroup_entrances)
         {
             runs.start(spare, template, client, request);
         }
+        let wanted = SPARES.max(template.spares.arrange_visits() + 1);
         // While a run is under way and a spare is left, forking would only compete with the run.
-        let can_wait = runs.live() > 0 && template.spares.has_ready();
-        template.keep_spares(if can_wait { 1 } else { SPARES + self.waiting.len() });
+        let can_wait = runs.live() > 0 && template.spares.has_ready_for(&[]);
+        template.keep_spares(if can_wait { 1 } else { wanted + self.waiting.len() });
         Ok(runs.total - before)
     }
 

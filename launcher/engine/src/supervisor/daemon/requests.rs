@@ -55,6 +55,7 @@ impl Daemon<'_> {
         }
         self.idle_time = request.idle_seconds.map(Duration::from_secs).or(self.idle_time);
         self.accounting.on_run_request(request.waits_for_boot);
+        self.warm.no_room = self.accounting.obstacle_to_warming(request.prepares);
         if request.prepares {
             self.templates.prepared_by =
                 Some(request.surroundings.clone().unwrap_or_else(|| self.requirements.surroundings()));
@@ -85,6 +86,7 @@ impl Daemon<'_> {
             template_pid: current.map(|current| current.pid),
             spare_pids: current.map(|current| current.spares.pids()).unwrap_or_default(),
             warm: self.warm.status(),
+            pinned_mount: self.pinning.mount.as_ref().map(|mount| mount.to_string_lossy().into_owned()),
             images: [(Kind::Exact, self.templates.image_status()), (Kind::Warm, self.warm.image_status())]
                 .into_iter()
                 .filter_map(|(kind, status)| Some((kind.name().into(), status?)))

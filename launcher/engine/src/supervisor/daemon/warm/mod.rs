@@ -65,8 +65,10 @@ pub struct Warm<'a> {
     waiting: Queue,
     misses: u32,
     patience: u32,
-    /// How many templates in a row were outdated too soon.
+    /// How many templates in a row were outdated too soon, or were lost before they served.
     wasted: u32,
+    /// Why the budget has no room for a warm template, if that is so.
+    pub no_room: Option<String>,
     runs: u64,
 }
 
@@ -82,12 +84,36 @@ impl<'a> Warm<'a> {
             misses: 0,
             patience: FIRST_PATIENCE,
             wasted: 0,
+            no_room: None,
             runs: 0,
         }
     }
 
     pub fn template(&self) -> Option<&TemplateHandle> {
         self.serving.as_ref().map(|build| &build.attempt.template)
+    }
+
+    /// The template that is being rehearsed or checked.
+    pub fn rehearsal(&self) -> Option<&TemplateHandle> {
+        self.builder.attempt().map(|attempt| &attempt.template)
+    }
+
+    /// Whether the latest run had `--prepare`.
+    pub fn is_being_prepared(&self) -> bool {
+        self.last_asked.as_ref().is_some_and(|asked| asked.prepares)
+    }
+
+    pub fn abandon_rehearsal(&mut self) {
+        self.builder.stop();
+        self.wasted += 1;
+    }
+
+    /// Gives up the warm templates for as long as `no_room` is set.
+    pub fn give_way(&mut self, reason: String, exact: &mut Queue) {
+        tracing::info!("dropping the warm template: {reason}");
+        self.discard(exact);
+        self.images.allow_again();
+        self.no_room = Some(reason);
     }
 
     pub fn is_busy(&self) -> bool {
@@ -162,10 +188,12 @@ impl<'a> Warm<'a> {
                     recipes,
                     prepares,
                 };
-                self.look_for_image(&asked);
-                // A run that is sent away to start its own JVM could still be downloading what a sample needs.
-                asked.may_rehearse &= has_exact || request.waits_for_boot || self.serving.is_some();
-                is_warm = self.consider(&asked);
+                if self.no_room.is_none() {
+                    self.look_for_image(&asked);
+                    // A run that is sent away to start its own JVM could still be downloading what a sample needs.
+                    asked.may_rehearse &= has_exact || request.waits_for_boot || self.serving.is_some();
+                    is_warm = self.consider(&asked);
+                }
                 self.last_asked = Some(asked);
             }
         }
@@ -250,6 +278,10 @@ impl<'a> Warm<'a> {
         let is_quiet = runs.is_empty() && self.waiting.is_empty() && exact.is_empty();
         self.builder.on_turn(runs, is_quiet, &mut self.serving);
         if rehearsed.is_some() && self.builder.recipe().is_none() && self.serving.is_none() {
+            let mut recipes = self.last_asked.iter().flat_map(|asked| &asked.recipes);
+            let tried = recipes.find(|recipe| Some(&recipe.text) == rehearsed.as_ref());
+            // Without a refusal it was lost, perhaps for lack of memory, so the next try waits longer.
+            self.wasted += u32::from(tried.is_some_and(|recipe| self.builder.refusal_of(recipe).is_none()));
             self.fall_back(rehearsed.as_deref());
             self.builder.on_turn(runs, is_quiet, &mut self.serving);
         }
@@ -324,15 +356,16 @@ impl<'a> Warm<'a> {
             (Some(_), _) if self.images.saver.is_busy() => WarmState::Checking,
             (Some(_), _) => WarmState::Ready,
             (None, Some(_)) => WarmState::Refused,
+            (None, None) if self.no_room.is_some() => WarmState::Refused,
             (None, None) => WarmState::Outdated,
         };
-        let templates =
-            self.template().into_iter().chain(self.builder.attempt().map(|attempt| &attempt.template));
+        let templates = self.template().into_iter().chain(self.rehearsal());
         Some(WarmStatus {
             recipe: in_use.or(recipes.first())?.name.clone(),
             state: self.builder.state().unwrap_or(at_rest),
             runs: self.runs,
             reason,
+            no_room: self.no_room.clone(),
             pids: templates.flat_map(TemplateHandle::pids).collect(),
         })
     }
