@@ -6,6 +6,10 @@ _arguments \
   '--no-fork[cancel an earlier --fork or --warm]' \
   '--activate=-[print the lines that put every JVM tool behind the launcher]::shell:(bash fish sh zsh)' \
   '--train[keep this run as a sample in a recipe]' \
+  '--prepare[run this command, and save its warm JVM]' \
+  '--clean[delete the images and the learned samples]' \
+  '--save[write the checkpoint to a file]:file:_files' \
+  '--restore[continue a saved checkpoint]:file:_files' \
   '--recipes[list the recipes]' \
   '--forget[delete one of your recipes]:recipe' \
   '*--preload[initialize these classes before main]:class list:_files' \

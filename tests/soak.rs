@@ -1,7 +1,9 @@
-//! The soaks: `cargo bench --bench soak -- [--short | --shortest] [steady | chaos | boots | pool]...`.
+//! The soaks: `cargo bench --bench soak -- [--short | --shortest] [steady | chaos | boots | restores | pool]...`.
 
 #[path = "servers/soak.rs"]
 mod pool;
+#[path = "soak_restores.rs"]
+mod restores;
 
 use std::collections::HashMap;
 use std::fs;
@@ -20,8 +22,13 @@ type Soak = fn(usize);
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).collect();
     let is_named = |name: &str| words.iter().any(|word| word == name);
-    let soaks: [(&str, Soak, usize); 4] =
-        [("steady", steady, 10_000), ("chaos", chaos, 3_000), ("boots", boots, 200), ("pool", pool::run, 30)];
+    let soaks: [(&str, Soak, usize); 5] = [
+        ("steady", steady, 10_000),
+        ("chaos", chaos, 3_000),
+        ("boots", boots, 200),
+        ("restores", restores::run, 1_000),
+        ("pool", pool::run, 30),
+    ];
     let runs_all = !soaks.iter().any(|(name, ..)| is_named(name));
     for (name, soak, count) in soaks {
         if runs_all || is_named(name) {

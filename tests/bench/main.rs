@@ -8,6 +8,7 @@ mod costs;
 mod everyday;
 mod memory;
 mod programs;
+#[allow(dead_code, reason = "the other benchmarks use the rest of it")]
 mod report;
 mod timing;
 mod wrappers;

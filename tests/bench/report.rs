@@ -28,6 +28,11 @@ pub fn millis(time: f64) -> String {
     format!("{time:.*}", usize::from(time < 100.0))
 }
 
+pub fn geometric_mean(ratios: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = ratios.len() as f64;
+    ratios.product::<f64>().powf(1.0 / count)
+}
+
 impl Report {
     pub fn note(&mut self, what: &str, result: String) {
         self.notes.push(format!("| {} | {what} | {result} |", self.jdk));

@@ -1,7 +1,8 @@
-//! The benchmark of `--warm`: `cargo bench --bench warm -- [TOOL]...`.
+//! The benchmark of `--warm`: `cargo bench --bench warm -- [TOOL | bundled | long-runs]... [25]`.
 //! It prints Markdown, and fails if a target is missed. `docs/benchmarks.md` has the method.
 #![allow(dead_code, reason = "it shares these modules with the other benchmark, and uses only a part")]
 
+mod images;
 mod report;
 mod timing;
 
@@ -9,14 +10,15 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use harness::tools::{
-    ANTLR, BUNDLED, CLOJURE, CLOSURE, CLOSURE_NATIVE, FOP, GROOVY, MAVEN_BUILD, SAXON, SOURCE_FILE, Tool,
+    ANTLR, BUNDLED, CLOJURE, CLOSURE, CLOSURE_NATIVE, CURRENT, FOP, GROOVY, MAVEN_BUILD, SAXON, SOURCE_FILE,
+    Tool,
 };
 use harness::{Installation, Run};
 use report::Bound::{AtLeast, AtMost};
-use report::{Report, millis};
+use report::{Report, geometric_mean, millis};
 use timing::{PAUSE, Times, time_job};
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
 /// Warm runs are short and vary more, so each round has several.
 const WARM_RUNS_PER_ROUND: usize = 3;
 /// It changes no content, so that every run can be compared with the same one of `java`.
@@ -152,15 +154,22 @@ fn long_runs(tool: Tool, report: &mut Report) {
 }
 
 fn main() -> ExitCode {
-    let names: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let is_chosen = |tool: &Tool| names.is_empty() || names.iter().any(|name| name == tool.name);
+    let mut names: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let is_on_25 = names.extract_if(.., |name| name == "25").count() > 0;
+    let is_named = |word: &str| names.is_empty() || names.iter().any(|name| name == word);
+    let is_chosen = |tool: &Tool| is_named(tool.name);
     let mut report = Report::default();
-    let bundled = BUNDLED.into_iter().filter(is_chosen);
-    let ratios: Vec<f64> =
-        bundled.map(|tool| Warmed::new(tool).judge(tool.name, &from_scratch, 4.0, &mut report)).collect();
+    let bundled = if is_on_25 { CURRENT.map(|tool| tool.on(25)) } else { BUNDLED };
+    let (mut ratios, mut of_images) = (Vec::new(), Vec::new());
+    for tool in bundled.into_iter().filter(|tool| is_chosen(tool) || is_named("bundled")) {
+        let warmed = Warmed::new(tool);
+        ratios.push(warmed.judge(tool.name, &from_scratch, 4.0, &mut report));
+        of_images.push(images::measure(&tool, &warmed.installation, &mut report));
+    }
     if ratios.len() == BUNDLED.len() {
-        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
-        report.target("bundled tools: geometric mean", mean, AtLeast(12.0));
+        report.jdk = bundled[0].suitable_jdk().map_or(0, |jdk| jdk.version);
+        report.target("bundled tools: geometric mean", geometric_mean(ratios.into_iter()), AtLeast(12.0));
+        images::judge(&of_images, &mut report);
     }
     if is_chosen(&MAVEN_BUILD) {
         maven_build(&mut report);
@@ -171,7 +180,7 @@ fn main() -> ExitCode {
     if is_chosen(&CLOSURE) {
         closure(&mut report);
     }
-    if names.is_empty() || names.iter().any(|name| name == "long-runs") {
+    if is_named("long-runs") {
         [SOURCE_FILE, CLOJURE, GROOVY].into_iter().for_each(|tool| long_runs(tool, &mut report));
     }
     report.print();

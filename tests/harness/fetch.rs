@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use crate::{built, repository};
 
-const COPY_DEPENDENCIES: &str = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy-dependencies";
+const DEPENDENCY_PLUG_IN: &str = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0";
 
 /// Runs Maven online, and never through the launcher.
 pub fn maven(project: &Path, arguments: &[&str]) {
@@ -46,7 +46,7 @@ pub fn artifact(coordinates: &str) -> PathBuf {
     } else {
         fs::write(draft.path().join("pom.xml"), project_that_needs(&parts)).unwrap();
         let options = ["-DincludeScope=runtime", "-Dmdep.stripVersion", "-DoutputDirectory=content"];
-        maven(draft.path(), &[&options[..], &[COPY_DEPENDENCIES]].concat());
+        maven(draft.path(), &[&options[..], &[&format!("{DEPENDENCY_PLUG_IN}:copy-dependencies")]].concat());
     }
     let files = fs::read_dir(&content).unwrap().map(|entry| entry.unwrap().path()).collect::<Vec<_>>();
     for archive in files.iter().filter(|file| file.extension().is_some_and(|it| it == "gz" || it == "tgz")) {
@@ -58,6 +58,19 @@ pub fn artifact(coordinates: &str) -> PathBuf {
     // Another test may have won the race with the same files.
     let _ = fs::rename(content, &folder);
     folder
+}
+
+/// Returns the one file `GROUP:ARTIFACT:VERSION:TYPE[:CLASSIFIER]`.
+pub fn file(coordinates: &str) -> PathBuf {
+    let folder = built("../tmp/files").join(coordinates.replace(':', "-"));
+    let find = || Some(fs::read_dir(&folder).ok()?.next()?.ok()?.path());
+    find().unwrap_or_else(|| {
+        fs::create_dir_all(&folder).unwrap();
+        let options =
+            [format!("-Dartifact={coordinates}"), format!("-DoutputDirectory={}", folder.display())];
+        maven(&folder, &[&options[0], &options[1], &format!("{DEPENDENCY_PLUG_IN}:copy")]);
+        find().unwrap()
+    })
 }
 
 fn project_that_needs(parts: &[&str]) -> String {

@@ -80,7 +80,7 @@ impl Installation {
         let mut bash = self.sandbox.script(&format!("{activation}\n{}\n{script}", self.definition), &[]);
         bash.current_dir(self.sandbox.path(directory)).env("HOME", self.sandbox.path("home"));
         bash.env("PATH", format!("{}/bin:/usr/bin:/bin", self.sandbox.jdk.home.display()));
-        bash.env("FETCHED", &self.fetched);
+        bash.env("FETCHED", &self.fetched).env_remove("LAUNCHER_MAX_CACHE");
         bash
     }
 

@@ -1,5 +1,6 @@
 //! Runs the launcher and `java` side by side, for tests and benchmarks.
 
+pub mod builds;
 mod dispositions;
 pub mod fetch;
 mod fixtures;

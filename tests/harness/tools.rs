@@ -97,6 +97,57 @@ pub const BUNDLED: [Tool; 13] = [
     KTLINT,
 ];
 
+pub const CURRENT_CLOJURE: Tool =
+    CLOJURE.fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*" clojure.main"#);
+pub const CURRENT_ANT: Tool = ANT.fetched(
+    "org.apache.ant:ant:1.10.18",
+    r#"java -cp "$FETCHED/ant-launcher.jar" -Dant.home="$FETCHED" -Dant.library.dir="$FETCHED" \
+            org.apache.tools.ant.launch.Launcher -cp """#,
+);
+pub const CURRENT_GROOVY: Tool = GROOVY.fetched(
+        "org.apache.groovy:groovy:5.1.3",
+        r#"echo "load $FETCHED/*.jar" >"$HOME/starter.conf.$BASHPID"; mv -n "$HOME/starter.conf.$BASHPID" "$HOME/starter.conf"
+            java -cp "$FETCHED/groovy.jar" org.codehaus.groovy.tools.GroovyStarter \
+            --main groovy.ui.GroovyMain --conf "$HOME/starter.conf" --classpath ."#,
+    );
+pub const CURRENT_ECJ: Tool = ECJ.fetched("org.eclipse.jdt:ecj:3.46.100", r#"java -jar "$FETCHED/ecj.jar""#);
+pub const CURRENT_MAVEN: Tool =
+    MAVEN.fetched("org.apache.maven:apache-maven:3.9.16:tar.gz:bin", r#""$FETCHED/bin/mvn""#);
+pub const CURRENT_CHECKSTYLE: Tool = CHECKSTYLE.on(21).fetched(
+    "com.puppycrawl.tools:checkstyle:14.4.0",
+    r#"java -cp "$FETCHED/*" com.puppycrawl.tools.checkstyle.Main"#,
+);
+pub const CURRENT_PLANTUML: Tool = PLANTUML.fetched(
+    "net.sourceforge.plantuml:plantuml-mit:1.2026.10",
+    r#"java -Djava.awt.headless=true -jar "$FETCHED/plantuml-mit.jar""#,
+);
+pub const CURRENT_SCALAC: Tool = SCALAC.fetched(
+    "org.scala-lang:scala-compiler:2.13.18",
+    r#"java -cp "$FETCHED/*" -Dscala.usejavacp=true scala.tools.nsc.Main"#,
+);
+pub const CURRENT_KOTLINC: Tool = Tool { name: "kotlin-compiler", ..KOTLINC }.fetched(
+    "org.jetbrains.kotlin:kotlin-compiler:2.4.21",
+    r#"ln -sn "$FETCHED" "$HOME/lib" 2>/dev/null
+            java -Dkotlin.home="$HOME" -cp "$FETCHED/*" org.jetbrains.kotlin.cli.jvm.K2JVMCompiler"#,
+);
+
+/// The current release of each bundled tool.
+pub const CURRENT: [Tool; 13] = [
+    JAVAC,
+    SOURCE_FILE,
+    CURRENT_ECJ,
+    CURRENT_CLOJURE,
+    CURRENT_MAVEN,
+    CURRENT_ANT,
+    CURRENT_CHECKSTYLE,
+    CURRENT_GROOVY,
+    CURRENT_PLANTUML,
+    CURRENT_SCALAC,
+    CURRENT_KOTLINC,
+    GOOGLE_JAVA_FORMAT,
+    KTLINT,
+];
+
 /// It is trained on a clean build, and on one with nothing to do.
 pub const MAVEN_BUILD: Tool = installed("maven-build", "maven-build", "mvn").trained(
     "cd notes; tool --offline --batch-mode compile jar:jar && tool --offline --batch-mode compile jar:jar",

@@ -3,6 +3,7 @@
 mod activate;
 #[cfg(target_arch = "aarch64")]
 mod arm64;
+mod builds;
 mod class_loaders;
 mod discovery;
 mod docs;
@@ -11,6 +12,7 @@ mod eviction;
 mod faults;
 mod fidelity;
 mod forking;
+mod images;
 mod jdk_internals;
 mod latching;
 mod learning;

@@ -95,20 +95,6 @@ macro_rules! comparisons {
     };
 }
 
-const CURRENT_CLOJURE: Tool =
-    CLOJURE.fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*" clojure.main"#);
-const CURRENT_ANT: Tool = ANT.fetched(
-    "org.apache.ant:ant:1.10.18",
-    r#"java -cp "$FETCHED/ant-launcher.jar" -Dant.home="$FETCHED" -Dant.library.dir="$FETCHED" \
-            org.apache.tools.ant.launch.Launcher -cp """#,
-);
-const CURRENT_GROOVY: Tool = GROOVY.fetched(
-        "org.apache.groovy:groovy:5.1.3",
-        r#"echo "load $FETCHED/*.jar" >"$HOME/starter.conf.$BASHPID"; mv -n "$HOME/starter.conf.$BASHPID" "$HOME/starter.conf"
-            java -cp "$FETCHED/groovy.jar" org.codehaus.groovy.tools.GroovyStarter \
-            --main groovy.ui.GroovyMain --conf "$HOME/starter.conf" --classpath ."#,
-    );
-
 comparisons! {
     exact, Mode::Exact, is_slow: false,
     javac: JAVAC,
@@ -152,47 +138,34 @@ comparisons! {
     source_file: SOURCE_FILE,
     source_file_25: SOURCE_FILE.on(25),
     ecj: ECJ,
-    ecj_current: ECJ.fetched("org.eclipse.jdt:ecj:3.46.100", r#"java -jar "$FETCHED/ecj.jar""#),
+    ecj_current: CURRENT_ECJ,
     clojure: CLOJURE,
     clojure_current: CURRENT_CLOJURE,
     clojure_scripts: Tool { inputs: "clojure-scripts", ..CLOJURE },
     clojure_scripts_current: Tool { inputs: "clojure-scripts", ..CURRENT_CLOJURE },
     maven: MAVEN,
-    maven_current: MAVEN.fetched("org.apache.maven:apache-maven:3.9.16:tar.gz:bin", r#""$FETCHED/bin/mvn""#),
+    maven_current: CURRENT_MAVEN,
     ant: ANT,
     ant_current: CURRENT_ANT,
     ant_scripts: Tool { inputs: "ant-scripts", ..ANT },
     ant_scripts_current: Tool { inputs: "ant-scripts", ..CURRENT_ANT },
     google_java_format: GOOGLE_JAVA_FORMAT,
     checkstyle: CHECKSTYLE,
-    checkstyle_current: CHECKSTYLE.on(21).fetched(
-        "com.puppycrawl.tools:checkstyle:14.4.0",
-        r#"java -cp "$FETCHED/*" com.puppycrawl.tools.checkstyle.Main"#,
-    ),
+    checkstyle_current: CURRENT_CHECKSTYLE,
     groovy: GROOVY,
     groovy_current: CURRENT_GROOVY,
     groovy_scripts: Tool { inputs: "groovy-scripts", ..GROOVY },
     groovy_scripts_current: Tool { inputs: "groovy-scripts", ..CURRENT_GROOVY },
     plantuml: PLANTUML,
-    plantuml_current: PLANTUML.fetched(
-        "net.sourceforge.plantuml:plantuml-mit:1.2026.10",
-        r#"java -Djava.awt.headless=true -jar "$FETCHED/plantuml-mit.jar""#,
-    ),
+    plantuml_current: CURRENT_PLANTUML,
     scalac: SCALAC,
-    scalac_current: SCALAC.fetched(
-        "org.scala-lang:scala-compiler:2.13.18",
-        r#"java -cp "$FETCHED/*" -Dscala.usejavacp=true scala.tools.nsc.Main"#,
-    ),
+    scalac_current: CURRENT_SCALAC,
     scalac_3: SCALAC.fetched(
         "org.scala-lang:scala3-compiler_3:3.3.9",
         r#"java -cp "$FETCHED/*" -Dscala.usejavacp=true dotty.tools.dotc.Main"#,
     ),
     kotlinc: KOTLINC,
-    kotlinc_current: Tool { name: "kotlin-compiler", ..KOTLINC }.fetched(
-        "org.jetbrains.kotlin:kotlin-compiler:2.4.21",
-        r#"ln -sn "$FETCHED" "$HOME/lib" 2>/dev/null
-            java -Dkotlin.home="$HOME" -cp "$FETCHED/*" org.jetbrains.kotlin.cli.jvm.K2JVMCompiler"#,
-    ),
+    kotlinc_current: CURRENT_KOTLINC,
     ktlint: KTLINT,
     trained_maven: MAVEN_BUILD,
     trained_fop: FOP,

@@ -1,5 +1,5 @@
 //! The Spring Boot example under `--checkpoint`, against `java -jar`:
-//! `cargo bench --bench spring-boot -- [JDK_VERSION]... [--rounds=N]`.
+//! `cargo bench --bench spring-boot -- [JDK_VERSION]... [--rounds=N] [restore]`.
 //! It prints Markdown, and fails if a target is missed.
 
 mod http;
@@ -17,6 +17,7 @@ use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 use postgres::Postgres;
 
 const LEAST_SPEED_UP: f64 = 10.0;
+const LEAST_SPEED_UP_OF_RESTORE: f64 = 8.0;
 const MOST_MEMORY_SHARE: f64 = 0.5;
 const SERVERS: usize = 4;
 const REQUESTS_EACH: usize = 200;
@@ -86,6 +87,25 @@ impl Example {
         times
     }
 
+    /// Prints a row for `--restore`, from its start to its first response. Returns whether it meets its target.
+    fn compare_restores(&self, rounds: usize) -> bool {
+        let address = http::own_address();
+        let options = ["--checkpoint", "--save", "app.image", "-Dspring.context.checkpoint=onRefresh"];
+        assert!(self.command(Way::Direct, &options, address).run().status.success());
+        let restore = || {
+            let started = Instant::now();
+            let _server = self.sandbox.launcher(&["--restore", "app.image"]).start();
+            responder(address);
+            started.elapsed().as_secs_f64() * 1e3
+        };
+        let (cold, restored) = (0..rounds).map(|_| (self.cold_start(), restore())).unzip();
+        let (version, cold, restored) = (self.sandbox.jdk.version, median(cold), median(restored));
+        let size = self.sandbox.path("app.image").metadata().unwrap().len() >> 20;
+        let times = format!("{cold:.0} ms | {restored:.0} ms | {:.1}", cold / restored);
+        println!("| {version} | `--restore` of {size} MiB | {times} | | | |");
+        cold / restored >= LEAST_SPEED_UP_OF_RESTORE
+    }
+
     fn memory_of_jvms(&self) -> f64 {
         let start = |_| {
             let address = http::own_address();
@@ -152,11 +172,15 @@ fn median(mut times: Vec<f64>) -> f64 {
     times[times.len() / 2]
 }
 
-/// Prints a row for a pool's first start and one for any later start, when it has learned which classes its
-/// workers load. Returns whether the second meets both targets.
-fn measure(jdk: &'static Jdk, rounds: usize) -> bool {
+/// Prints a row for a restore, one for a pool's first start and one for any later start, when it has learned which classes its
+/// workers load. Returns whether the first and the last meet their targets.
+fn measure(jdk: &'static Jdk, rounds: usize, only_restores: bool) -> bool {
     let jar = harness::fetch::package("examples/spring-boot").join("greeter.jar").to_str().unwrap().into();
     let example = Example { sandbox: Sandbox::with(jdk), jar, database: Postgres::create() };
+    let restores_in_time = example.compare_restores(rounds);
+    if only_restores {
+        return restores_in_time;
+    }
     let (cold, jvms) =
         (median((0..rounds).map(|_| example.cold_start()).collect()), example.memory_of_jvms());
     let row = |start: &str, forked: f64, pool: f64| {
@@ -168,7 +192,7 @@ fn measure(jdk: &'static Jdk, rounds: usize) -> bool {
     let forked = median(example.restarts(rounds));
     std::fs::remove_dir_all(example.sandbox.runtime_dir()).unwrap();
     row("first", forked, example.memory_of_pool());
-    row("later", median(example.restarts(rounds)), example.memory_of_pool())
+    row("later", median(example.restarts(rounds)), example.memory_of_pool()) && restores_in_time
 }
 
 fn main() -> ExitCode {
@@ -183,9 +207,14 @@ fn main() -> ExitCode {
     // Spring Boot needs JDK 17.
     let is_chosen =
         |jdk: &&Jdk| jdk.version >= 17 && (versions.is_empty() || versions.contains(&jdk.version));
-    let missed = all_jdks().iter().filter(is_chosen).filter(|jdk| !measure(jdk, rounds)).count();
+    let only_restores = words.iter().any(|word| word == "restore");
+    let missed =
+        all_jdks().iter().filter(is_chosen).filter(|jdk| !measure(jdk, rounds, only_restores)).count();
     if missed > 0 {
-        println!("\nMissed: {LEAST_SPEED_UP} times faster, in at most {MOST_MEMORY_SHARE} of the memory.");
+        println!(
+            "\nMissed: a worker {LEAST_SPEED_UP} times faster in at most {MOST_MEMORY_SHARE} of the memory,"
+        );
+        println!("or a restore {LEAST_SPEED_UP_OF_RESTORE} times faster.");
     }
     if missed > 0 { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

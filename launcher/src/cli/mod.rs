@@ -19,6 +19,7 @@ use expand::Expansion;
 use jvm::options::JavaOptions;
 use jvm::{Hooks, Invocation};
 pub use options::{Action, Fork, Options, Shell};
+#[cfg(feature = "fork")]
 pub use pool_options::PoolOptions;
 use role::Role;
 pub use role::STAND_IN_OPTION;

@@ -164,6 +164,23 @@ fn spring_boot_survives_a_restart_of_its_database() {
 }
 
 #[test]
+#[ignore = "slow, and needs PostgreSQL"]
+fn spring_boot_from_a_saved_file() {
+    let (sandbox, address, database) = (Sandbox::default(), own_address(), Postgres::create());
+    let temporary = format!("-Djava.io.tmpdir={}", sandbox.path("").display());
+    let mut launcher = sandbox.launcher(&["--save", "app.image", "--ready-timeout", "110", &temporary]);
+    assert!(launcher.args(spring_boot(&sandbox, ".", address, &database)).run().status.success());
+    for options in [&[][..], &["--workers", "2"]] {
+        let mut server = sandbox.launcher(&["--restore", "app.image"]).args(options).start();
+        let answer = super::first_answer(address);
+        assert!(answer.starts_with("Hello, visitor"), "{answer}");
+        assert_eq!(last_number(&answer) == server.pid(), options.is_empty());
+        signal(server.pid(), SIGTERM);
+        server.finish();
+    }
+}
+
+#[test]
 fn org_crac_resources_are_called_in_order() {
     if can_run("org.crac") {
         let (sandbox, class_path) = (Sandbox::default(), class_path());
@@ -175,6 +192,10 @@ fn org_crac_resources_are_called_in_order() {
         let calls = "before c\nbefore b\nbefore a\nafter a\nafter b\nafter c\n";
         assert_eq!(run("none").ok(), format!("{calls}only once\n"));
         assert_eq!(run("after b").ok(), format!("{calls}not restored: after b failed\nonly once\n"));
+        let save = ["--checkpoint", "--save", "app.image", "-cp", &class_path, "CracResources", "none"];
+        let [saved, restored] =
+            [&save[..], &["--restore", "app.image"]].map(|it| sandbox.launcher(it).run().ok());
+        assert_eq!(saved + &restored, format!("{calls}only once\n"));
         run("before b").fails(125, &["before b failed", "CracResources.beforeCheckpoint("]);
     }
 }

@@ -1,6 +1,6 @@
 //! `--warm` and `--train`, with a small tool whose habits are known.
 
-mod rehearsal;
+pub mod rehearsal;
 mod reset;
 mod training;
 
@@ -10,7 +10,7 @@ use harness::{Ran, Run, Sandbox, Way, eventually};
 use serde_json::Value;
 
 /// A script in which `"$@"` is `java`, or the launcher with these options.
-fn script(sandbox: &Sandbox, way: Way, options: &[&str], text: &str) -> Command {
+pub fn script(sandbox: &Sandbox, way: Way, options: &[&str], text: &str) -> Command {
     let mut script = sandbox.script(text, &sandbox.words(way, options));
     script
         .env("XDG_CONFIG_HOME", sandbox.path("config"))
@@ -19,21 +19,21 @@ fn script(sandbox: &Sandbox, way: Way, options: &[&str], text: &str) -> Command 
     script
 }
 
-fn launcher(sandbox: &Sandbox, arguments: &[&str]) -> Ran {
+pub fn launcher(sandbox: &Sandbox, arguments: &[&str]) -> Ran {
     sandbox.launcher(arguments).env("XDG_CONFIG_HOME", sandbox.path("config")).run()
 }
 
 /// The entry that `--recipes` has for the user's first recipe.
-fn listed(sandbox: &Sandbox) -> Value {
+pub fn listed(sandbox: &Sandbox) -> Value {
     serde_json::from_str::<Value>(&launcher(sandbox, &["--recipes", "--json"]).ok()).unwrap()[0].take()
 }
 
-fn warm_runs(sandbox: &Sandbox) -> u64 {
+pub fn warm_runs(sandbox: &Sandbox) -> u64 {
     sandbox.zygotes().iter().filter_map(|zygote| zygote["warm"]["runs"].as_u64()).sum()
 }
 
 /// Waits until no rehearsal or check is under way, and returns the state of the only warm template.
-fn settled(sandbox: &Sandbox) -> String {
+pub fn settled(sandbox: &Sandbox) -> String {
     let mut state = String::new();
     eventually("the rehearsal is over", || {
         state = sandbox.zygotes().iter().filter_map(|zygote| zygote["warm"]["state"].as_str()).collect();
@@ -44,14 +44,14 @@ fn settled(sandbox: &Sandbox) -> String {
 
 /// Compares a `--warm` run with `java`. Returns whether it was warm.
 #[track_caller]
-fn runs_as_java(sandbox: &Sandbox, text: &str) -> bool {
+pub fn runs_as_java(sandbox: &Sandbox, text: &str) -> bool {
     let (expected, before) = (script(sandbox, Way::Java, &[], text).run(), warm_runs(sandbox));
     assert_eq!(script(sandbox, Way::Require, &["--warm"], text).run(), expected, "{text}");
     warm_runs(sandbox) > before
 }
 
 #[track_caller]
-fn warm_up(sandbox: &Sandbox, text: &str) {
+pub fn warm_up(sandbox: &Sandbox, text: &str) {
     assert!(!runs_as_java(sandbox, text));
     assert_eq!(settled(sandbox), "ready", "{}", listed(sandbox));
 }

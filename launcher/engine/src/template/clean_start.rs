@@ -51,7 +51,7 @@ pub(super) fn exec(mut order: Order, kept: Vec<OwnedFd>) -> i32 {
 
 /// `numbers` are the words after [`TEMPLATE_OPTION`].
 pub fn run_clean_template(numbers: &[OsString]) -> i32 {
-    let take = |word: &OsString| Some(descriptors::take_inherited(word.to_str()?.parse().ok()?, 3).ok()?);
+    let take = |word: &OsString| descriptors::take_inherited(word.to_str()?.parse().ok()?, 3).ok();
     let read = || -> Option<(Order, Vec<OwnedFd>)> {
         let (mut inherited, mut bytes) =
             (numbers.iter().map(take).collect::<Option<Vec<_>>>()?.into_iter(), Vec::new());

@@ -79,8 +79,8 @@ extern "C" fn serve(socket: usize, stack: u64, instruction: u64) -> ! {
 
 fn send(socket: RawFd, mut next: u64, end: u64) {
     static ZEROES: [u8; 4096] = [0; 4096];
-    // SAFETY: the kernel checks the range.
     let send = |from: u64, length: u64| {
+        // SAFETY: the kernel checks the range.
         Errno::result(unsafe { libc::send(socket, from as *const _, length as usize, 0) })
     };
     while next < end {

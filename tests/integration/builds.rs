@@ -1,0 +1,121 @@
+//! Maven learns from a user's own builds, and stays right and warm through a working day.
+
+use harness::builds::{Build, MAVEN_3_8, MAVEN_3_9, MAVEN_4, Maven};
+use harness::tools::Tool;
+use harness::{LESS_COMPILING, Run, available, thorough};
+
+const SECRETS: &str = "TOKEN=word-from-variable tool -Dsonar.token=word-from-property";
+
+struct Day {
+    maven: Maven,
+    /// Shell lines that come before each build.
+    settings: String,
+}
+
+impl Day {
+    fn new(release: &Tool, settings: &str) -> Option<Self> {
+        let jdk = release.suitable_jdk();
+        available("a JDK 17 or later with a compiler", jdk.is_some());
+        let day = Self { maven: Maven::new(release, jdk?), settings: settings.into() };
+        day.maven.installation.lay_out("project");
+        // This downloads the plug-ins.
+        assert_eq!(day.build(false, "tool clean install").status, Some(0));
+        Some(day)
+    }
+
+    fn build(&self, is_activated: bool, script: &str) -> Build {
+        let ran = self.maven.command(is_activated, "project", &format!("{}\n{script}", self.settings)).run();
+        Build::new(&ran, &self.maven.installation.sandbox.path("project"))
+    }
+
+    fn shell(&self, script: &str) -> String {
+        self.maven.command(false, "project", script).run().out()
+    }
+
+    fn recipes(&self) -> String {
+        let sandbox = &self.maven.installation.sandbox;
+        sandbox.launcher(&["--recipes"]).env("HOME", sandbox.path("home")).run().ok()
+    }
+
+    /// Two builds, since the first only starts the zygote.
+    fn warm_up(&self, script: &str) {
+        (0..2).for_each(|_| assert_eq!(self.build(true, script).status, Some(0)));
+        self.maven.settle();
+    }
+
+    /// The build must be warm, and the same as `java`'s. It starts from nothing, or edits what it builds.
+    #[track_caller]
+    fn compare(&self, status: i32, script: &str) {
+        let before = self.maven.installation.warm_runs();
+        let [warm, java] = [true, false].map(|is_activated| self.build(is_activated, script));
+        assert_eq!(java.status, Some(status), "{script}: {:#?}", java.lines);
+        warm.assert_equals(&java, script);
+        assert_eq!(self.maven.installation.warm_runs(), before + 1, "{script}: {}", self.recipes());
+    }
+
+    fn learn_and_work(&self) {
+        self.warm_up(&format!("{SECRETS} clean install"));
+        let listed = self.recipes();
+        assert!(listed.contains("project") && !listed.contains("refused"), "{listed}");
+        let stored = self.shell(r#"grep -rla 'word-from-\|No build reads' "$LAUNCHER_CACHE_DIR""#);
+        assert_eq!(stored, "", "the samples and the image hold no secret, and no file that was not read");
+        assert_eq!(self.shell(r#"find "$LAUNCHER_CACHE_DIR"/samples -name Item.java | wc -l"#), "1\n");
+
+        self.compare(0, "sed -i s/first/second/ pom.xml; SHOPPER=a tool clean install");
+        self.compare(
+            1,
+            "sed -i 's/String name()/String title()/' src/main/java/shop/Item.java; tool clean test",
+        );
+        let zygotes = self.maven.installation.sandbox.zygotes();
+        let serves_tests = |it: &serde_json::Value| it["warm"].is_null() && it["runs"].as_u64() > Some(0);
+        assert!(zygotes.iter().any(serves_tests), "the JVM for tests is not forked: {zygotes:#?}");
+        self.compare(1, "touch forbidden; tool compile");
+        assert!(self.maven.is_settled(), "no change has started a rehearsal");
+    }
+}
+
+fn briefly() -> String {
+    format!("export LAUNCHER_MAX_ROUNDS=3 JAVA_TOOL_OPTIONS={LESS_COMPILING}")
+}
+
+#[test]
+fn a_project_is_learned_and_its_builds_equal_javas() {
+    if thorough("a rehearsal of a Maven build") {
+        Day::new(&MAVEN_3_9, &briefly()).inspect(|day| day.learn_and_work());
+    }
+}
+
+#[test]
+#[ignore = "a rehearsal of the default length, which .ci/extended runs"]
+fn maven_3_8() {
+    Day::new(&MAVEN_3_8, "").inspect(|day| day.learn_and_work());
+}
+
+#[test]
+#[ignore = "a rehearsal of the default length, which .ci/extended runs"]
+fn maven_4() {
+    Day::new(&MAVEN_4, "").inspect(|day| day.learn_and_work());
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_wrapper_is_warm_whether_it_is_a_script_or_a_jar() {
+    for kind in ["only-script", "bin"] {
+        let Some(mut day) = Day::new(&MAVEN_3_9, &briefly()) else { return };
+        let goal = "org.apache.maven.plugins:maven-wrapper-plugin:3.3.4:wrapper";
+        assert_eq!(day.build(false, &format!("tool {goal} -Dtype={kind}")).status, Some(0));
+        day.settings += "\nexport MAVEN_USER_HOME=$HOME/.m2; tool() { ./mvnw \"$@\"; }";
+        assert_eq!(day.build(false, "tool validate").status, Some(0));
+        day.learn_and_work();
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn learning_can_be_turned_off() {
+    if let Some(day) = Day::new(&MAVEN_3_9, &format!("{} LAUNCHER_LEARN=0", briefly())) {
+        day.warm_up("tool compile");
+        day.compare(0, "tool clean compile");
+        assert_eq!(day.shell(r#"find "$LAUNCHER_CACHE_DIR" -name pom.xml"#), "");
+    }
+}
