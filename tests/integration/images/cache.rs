@@ -39,13 +39,13 @@ fn a_restored_worker_has_its_own_limits_clock_and_randomness() {
         "ulimit -S -f 5000; ulimit -t 900; umask 027; \"$@\" fixture.Probe child sh -c 'ulimit -a; umask'";
     assert_eq!(first_run(&sandbox, limits), "exact");
 
-    prepare(&sandbox, "\"$@\" fixture.Saved");
+    prepare(&sandbox, "\"$@\" fixture.Saved plain");
     let random = || {
         sandbox.stop();
-        script(&sandbox, Way::Direct, &["--fork"], "\"$@\" fixture.Saved").run().err()
+        script(&sandbox, Way::Direct, &["--fork"], "\"$@\" fixture.Saved plain").run().err()
     };
     assert_ne!(random(), random());
-    assert_eq!(first_run(&sandbox, "A=second \"$@\" fixture.Saved"), "exact");
+    assert_eq!(first_run(&sandbox, "A=second \"$@\" fixture.Saved plain"), "exact");
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn a_copied_cache_serves_copied_jars_on_a_machine_that_has_just_booted() {
     }
     sandbox.jar("tool.jar", "", &["-C", harness::classes(), "fixture"]);
     with_recipe(&sandbox, "fresh", "");
-    let runs = ["fixture.Tool fresh in", "fixture.Saved"].map(|it| format!("\"$@\" -cp $PWD/tool.jar {it}"));
+    let runs = ["fixture.Tool fresh in", "fixture.Saved plain"].map(|it| format!("\"$@\" -cp $PWD/tool.jar {it}"));
     runs.iter().for_each(|run| _ = prepare(&sandbox, run));
     let copy = r#"for it in "$LAUNCHER_CACHE_DIR" tool.jar; do mv "$it" old; cp -r old "$it"; rm -r old; done
         rm -r "$LAUNCHER_RUNTIME_DIR""#;

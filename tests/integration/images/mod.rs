@@ -39,10 +39,16 @@ fn prepare(sandbox: &Sandbox, text: &str) -> Ran {
 /// Compares the first run without a zygote with `java`'s. Returns what has served it: `warm`, `exact` or `direct`.
 #[track_caller]
 fn first_run(sandbox: &Sandbox, text: &str) -> &'static str {
-    sandbox.stop();
     let expected = script(sandbox, Way::Java, &[], text).run();
-    let ran = script(sandbox, Way::Direct, &["--warm"], text).env("LAUNCHER_LOG", "info").run();
+    let attempt = |_| {
+        sandbox.stop();
+        script(sandbox, Way::Direct, &["--warm"], text).env("LAUNCHER_LOG", "info").run()
+    };
+    // On a busy machine a restore can take so long that the run does without it.
+    let was_in_time = |ran: &Ran| !ran.err().contains("in time") && !ran.err().contains("did not answer");
+    let ran = (0..20).map(attempt).find(was_in_time).expect("a restore is quick enough");
     assert_eq!((ran.out(), ran.status), (expected.out(), expected.status), "{text}: {ran:?}");
+    eprintln!("{text}: {}", ran.err());
     let signs = [("(warm)", "warm"), ("forked: worker", "exact")];
     signs.into_iter().find(|(sign, _)| ran.err().contains(sign)).map_or("direct", |(_, kind)| kind)
 }

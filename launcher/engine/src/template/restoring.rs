@@ -55,7 +55,10 @@ fn run((plan, path): (Plan, PathBuf), kept: Vec<OwnedFd>) -> i32 {
     let Ok(inherited) = supervisor.try_clone() else { return CANNOT_FORK };
     control::connect(supervisor);
     let Err(error) = restore(inherited);
-    control::give_up(error)
+    control::give_up(match &plan.pool.saved {
+        Some(file) => error.context(format!("cannot restore {}", file.display())),
+        None => error,
+    })
 }
 
 /// Replaces this process. Only the descriptors that `exec` would keep stay open.
