@@ -56,7 +56,8 @@ fn a_copied_cache_serves_copied_jars_on_a_machine_that_has_just_booted() {
     }
     sandbox.jar("tool.jar", "", &["-C", harness::classes(), "fixture"]);
     with_recipe(&sandbox, "fresh", "");
-    let runs = ["fixture.Tool fresh in", "fixture.Saved plain"].map(|it| format!("\"$@\" -cp $PWD/tool.jar {it}"));
+    let runs =
+        ["fixture.Tool fresh in", "fixture.Saved plain"].map(|it| format!("\"$@\" -cp $PWD/tool.jar {it}"));
     runs.iter().for_each(|run| _ = prepare(&sandbox, run));
     let copy = r#"for it in "$LAUNCHER_CACHE_DIR" tool.jar; do mv "$it" old; cp -r old "$it"; rm -r old; done
         rm -r "$LAUNCHER_RUNTIME_DIR""#;

@@ -66,6 +66,8 @@ pub struct Learning {
     pub outputs: Vec<String>,
     /// Files of a project that are never copied.
     pub private_files: Vec<String>,
+    /// Endings of the names of files that are published, and so are not searched for secrets.
+    pub public_files: Vec<String>,
     /// In order. Each includes the work of those before it.
     pub goals: Vec<String>,
     /// Goals that reach outside the project. They teach the last of `goals`.

@@ -51,7 +51,7 @@ impl Lesson {
                 kept.extend(join(name, value));
             } else if is_in(&rules.words) || has_attached_value(rules, word) {
                 kept.push(word.into());
-            } else if is_switch(rules, word) {
+            } else if is_switch(rules, word) && !is_in(&rules.arguments) {
                 switches.insert(word.to_owned());
             } else if is_in(&rules.outside_goals) {
                 goal = rules.goals.len().checked_sub(1);

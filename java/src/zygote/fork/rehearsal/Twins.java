@@ -80,6 +80,9 @@ public final class Twins {
     /** The first parts of the names of its classes, such as {@code org}. */
     final Set<String> roots = new HashSet<>();
 
+    /** The packages in which it defines classes from the jars of a loader that it has in a field. */
+    final Set<String> borrowedPackages = new HashSet<>();
+
     /** Two loaders of one run must not share static fields, so each twin serves one. */
     boolean isInUse = true;
 
@@ -128,12 +131,21 @@ public final class Twins {
     // The twin must define the class, or the two loaders would split a package between them.
     delegated.set(name);
     try {
-      return hasClassFile(ENTRIES.get(loader), name) ? twin.loadClass(name) : null;
+      return hasClassFile(ENTRIES.get(loader), name) || borrows(twin, name) ? twin.loadClass(name) : null;
     } catch (ClassNotFoundException unreadable) {
       return null;
     } finally {
       delegated.set(outer);
     }
+  }
+
+  private static synchronized boolean borrows(URLClassLoader twin, String name) {
+    for (Kept each : kept) {
+      if (each.loader == twin) {
+        return each.borrowedPackages.contains(name.substring(0, Math.max(0, name.lastIndexOf('.'))));
+      }
+    }
+    return false;
   }
 
   /** {@link URLClassLoader#findClass} is redefined to define its class in the loader that this returns. */
@@ -292,7 +304,10 @@ public final class Twins {
         return false;
       }
       if (isGenerated(type, ENTRIES.get(each.loader))) {
-        return false;
+        if (!isInJarOfRelative(each.loader, name)) {
+          return false;
+        }
+        each.borrowedPackages.add(type.getPackageName());
       }
       if (origin != null) {
         each.addSource(origin);
@@ -300,6 +315,22 @@ public final class Twins {
     }
     each.checkedClasses = classes.size();
     return true;
+  }
+
+  /**
+   * A plug-in that isolates a library often defines its adapter classes again in the library's loader. Those are as
+   * fixed as the loader's own, since a twin is used only with the same relatives.
+   */
+  private static boolean isInJarOfRelative(URLClassLoader loader, String name) throws ReflectiveOperationException {
+    for (Field field : ownFields(loader)) {
+      if (ClassLoader.class.isAssignableFrom(field.getType()) && field.get(loader) instanceof URLClassLoader) {
+        URLClassLoader relative = definer((URLClassLoader) field.get(loader));
+        if (outlivesRun(relative) && hasClassFile(ENTRIES.get(relative), name)) {
+          return true;
+        }
+      }
+    }
+    return false;
   }
 
   /** The next run would find such a class under its name, where a new JVM lets it define its own. */

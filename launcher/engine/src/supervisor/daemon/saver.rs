@@ -50,7 +50,11 @@ impl Saver {
                 bail!("it holds {secret}, which may be secret");
             }
             let kind = if plan.rehearsal.is_some() { Kind::Warm } else { Kind::Exact };
-            let (inputs, read_files) = (template.inputs.clone(), template.read_files.clone());
+            let (inputs, mut read_files) = (template.inputs.clone(), template.read_files.clone());
+            let rules = plan.rehearsal.iter().flat_map(|rehearsal| &rehearsal.recipe.description.learn);
+            for ending in rules.flat_map(|rules| &rules.public_files) {
+                read_files.retain(|file| !file.ends_with(ending.as_bytes()));
+            }
             let job = Job {
                 subject,
                 inputs,

@@ -9,7 +9,7 @@ const FEWEST_ROUNDS: usize = 3;
 /// All rounds together may take this many times as long as a new JVM would for the first sample.
 const BUDGET: u32 = 30;
 /// A real build takes so long that its budget would keep a user waiting for most of an hour.
-const LONGEST_TIME: Duration = Duration::from_secs(170);
+const LONGEST_TIME: Duration = Duration::from_secs(140);
 /// The first run is traced, and gives way to the user's own run and to the exact template's boot.
 const MOST_SLOWDOWN_OF_FIRST_RUN: u32 = 5;
 /// About how long a JVM takes to boot, which the first run does not include.
