@@ -12,6 +12,7 @@ mod eviction;
 mod faults;
 mod fidelity;
 mod forking;
+mod guest;
 mod images;
 mod jdk_internals;
 mod latching;

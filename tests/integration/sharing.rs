@@ -1,9 +1,6 @@
-//! One zygote serves a program whatever the properties, the directory and the cgroup of its callers.
+//! One zygote serves a program whatever the properties and the directory of its callers.
 
-use std::fs;
-use std::path::PathBuf;
-
-use harness::{Jdk, Run, Sandbox, Way, available, classes, each_jdk, each_jdk_with, eventually, thorough};
+use harness::{Jdk, Run, Sandbox, Way, classes, each_jdk, each_jdk_with, thorough};
 
 use crate::{as_java_does, compile_c};
 
@@ -85,53 +82,4 @@ fn a_socket_left_by_a_user_look_up_is_no_obstacle() {
     let library = compile_c(&sandbox, "lookup_socket.c", "lookup.so", &["-shared", "-fPIC"]);
     let script = format!("LD_PRELOAD={} \"$@\" fixture.Exact properties user.name", library.display());
     assert!(as_java_does(&sandbox, &script).starts_with("[user.name, "));
-}
-
-/// Memory cgroups below this process's own, which are removed when this is dropped.
-struct Cgroups {
-    made: Vec<PathBuf>,
-    limit_file: &'static str,
-}
-
-impl Cgroups {
-    fn create(count: usize) -> Option<Self> {
-        let membership = fs::read_to_string("/proc/self/cgroup").ok()?;
-        let (parent, limit_file) = match membership.lines().find_map(|line| line.split_once(":memory:")) {
-            Some((_, path)) => (format!("/sys/fs/cgroup/memory{path}"), "memory.limit_in_bytes"),
-            None => (format!("/sys/fs/cgroup{}", membership.trim().strip_prefix("0::")?), "memory.max"),
-        };
-        let mut groups = Self { made: Vec::new(), limit_file };
-        for index in 0..count {
-            let group = PathBuf::from(format!("{parent}/launcher-test-{}-{index}", std::process::id()));
-            fs::create_dir(&group).ok()?;
-            groups.made.push(group);
-        }
-        groups.made.iter().all(|group| group.join(limit_file).exists()).then_some(groups)
-    }
-}
-
-impl Drop for Cgroups {
-    fn drop(&mut self) {
-        for group in &self.made {
-            eventually("the cgroup is empty", || fs::remove_dir(group).is_ok());
-        }
-    }
-}
-
-#[test]
-fn callers_in_other_cgroups_share_a_zygote_if_their_limits_are_equal() {
-    let groups = Cgroups::create(4);
-    if !available("the right to create memory cgroups", groups.is_some()) {
-        return;
-    }
-    let (groups, sandbox) = (groups.as_ref().unwrap(), Sandbox::default());
-    for limited in &groups.made[2..] {
-        fs::write(limited.join(groups.limit_file), "600M").unwrap();
-    }
-    for (group, zygotes) in groups.made.iter().zip([1, 1, 2, 2]) {
-        let script =
-            format!("echo $$ > {}/cgroup.procs; \"$@\" fixture.Probe cat /proc/self/cgroup", group.display());
-        assert!(as_java_does(&sandbox, &script).contains(group.file_name().unwrap().to_str().unwrap()));
-        assert_eq!(sandbox.zygotes().len(), zygotes);
-    }
 }
