@@ -41,7 +41,10 @@ fn a_worker_inherits_from_its_own_caller() {
                 ("ulimit -S -n 100; \"$@\" child sh -c 'ulimit -n; ulimit -f'", "unlimited"),
                 ("echo by $(($(nice -n 1 \"$@\" child nice) - $(nice)))", "by 1"),
                 (
-                    &format!("trap '' HUP USR2 TTOU; {UNCHECKED} child grep SigIgn /proc/self/status"),
+                    // The higher bits have glibc's own two signals, which only `posix_spawn` leaves ignored.
+                    &format!(
+                        "trap '' HUP USR2 TTOU; {UNCHECKED} child grep SigIgn /proc/self/status | cut -c19-"
+                    ),
                     "200001",
                 ),
                 ("printf 'a\\0\\377' | \"$@\" cat -", "a\0"),
