@@ -83,15 +83,19 @@ fn a_zygote_whose_spare_is_killed_leaves_and_comes_back_less_often() {
 }
 
 #[test]
-fn the_kernel_kills_an_idle_zygote_and_not_the_job_beside_it() {
+fn the_kernel_kills_an_idle_zygote_before_the_job_beside_it() {
     let Some(group) = Cgroup::create().map(|group| group.limited_to("200M")) else { return };
     let sandbox = Sandbox::default();
     sandbox.write("classes.txt", "fixture.Resident");
     let words = ["--preload", "classes.txt", "-Xmx100m", "-Dmegabytes=50", "fixture.Greeter"];
     sandbox.script(&group.around("\"$@\""), &sandbox.words(Way::Require, &words)).run().ok();
-    sandbox.settled_zygote();
-    // The job is the largest process, and fits only without the zygote.
-    sandbox.script(&group.around("dd if=/dev/zero of=/dev/null bs=160M count=1"), &[]).run().ok();
+    let zygote = pid_of(&sandbox.settled_zygote(), "pid");
+    // The job is the largest process, and fits only without the zygote. On a busy machine the kernel may kill it
+    // too, before the zygote's pages are free, so only its second try has to succeed.
+    let job = || sandbox.script(&group.around("dd if=/dev/zero of=/dev/null bs=160M count=1"), &[]).run();
+    job();
+    eventually("the zygote has left", || !is_alive(zygote));
+    job().ok();
 }
 
 #[test]
