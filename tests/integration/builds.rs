@@ -47,7 +47,9 @@ impl Day {
     #[track_caller]
     fn compare(&self, status: i32, script: &str) {
         let before = self.maven.installation.warm_runs();
-        let [warm, java] = [true, false].map(|is_activated| self.build(is_activated, script));
+        // Otherwise a busy machine could make it run directly.
+        let patient = format!("export LAUNCHER_OPTIONS='--warm --fork=require'; {script}");
+        let [warm, java] = [true, false].map(|is_activated| self.build(is_activated, &patient));
         assert_eq!(java.status, Some(status), "{script}: {:#?}", java.lines);
         warm.assert_equals(&java, script);
         assert_eq!(self.maven.installation.warm_runs(), before + 1, "{script}: {}", self.recipes());

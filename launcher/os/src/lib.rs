@@ -54,6 +54,8 @@ pub mod title;
 pub mod vm_clock;
 #[cfg(all(target_env = "gnu", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub mod watch;
+#[cfg(target_env = "gnu")]
+pub mod wiping;
 
 #[cfg(target_env = "gnu")]
 pub use process::Pid;

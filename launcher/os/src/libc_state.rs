@@ -28,12 +28,6 @@ pub fn heap_in_use() -> u32 {
     unsafe { libc::mallinfo() }.uordblks as u32
 }
 
-/// While this is on, `free` overwrites what it is given, so that none of it reaches an image.
-pub fn wipe_freed_memory(is_on: bool) {
-    // SAFETY: takes no pointer. `malloc` then fills new memory with the complement, which is zero.
-    unsafe { libc::mallopt(libc::M_PERTURB, if is_on { 0xff } else { 0 }) };
-}
-
 pub fn flush_stdio() {
     // SAFETY: null means every stream.
     unsafe { libc::fflush(std::ptr::null_mut()) };

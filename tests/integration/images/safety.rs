@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use harness::{Run, Sandbox, Way, available, eventually};
+use harness::{Run, Sandbox, Way, available, each_jdk, eventually};
 
 use super::{cached, first_run, prepare, script};
 use crate::warm::rehearsal::with_recipe;
@@ -18,16 +18,18 @@ fn cache_holds(sandbox: &Sandbox, text: &str) -> bool {
 
 #[test]
 fn an_image_is_private_and_holds_no_secret_of_its_first_caller() {
-    let sandbox = Sandbox::default();
-    with_recipe(&sandbox, "settings-file", "");
-    sandbox.write("user/file", "<server><password>word-from-file</password></server>");
-    sandbox.write("word-from-argument", "");
-    let run = "TOKEN=word-from-variable \"$@\" -Dtoken=word-from-property fixture.Tool settings-file word-from-argument";
-    assert!(prepare(&sandbox, run).err().contains("saved the warm"));
-    assert!(cache_holds(&sandbox, "fixture/Tool") && !cache_holds(&sandbox, "word-from-"));
-    assert_eq!(first_run(&sandbox, run), "warm");
-    let open_to_others = sandbox.program("find").arg(sandbox.cache_dir()).args(["-perm", "/077"]).run().ok();
-    assert_eq!(open_to_others, "");
+    each_jdk(|sandbox| {
+        with_recipe(sandbox, "settings-file", "");
+        sandbox.write("user/file", "<server><password>word-from-file</password></server>");
+        sandbox.write("word-from-argument", "");
+        let run = "TOKEN=word-from-variable \"$@\" -Dtoken=word-from-property fixture.Tool settings-file word-from-argument";
+        assert!(prepare(sandbox, run).err().contains("saved the warm"));
+        assert!(cache_holds(sandbox, "fixture/Tool") && !cache_holds(sandbox, "word-from-"));
+        assert_eq!(first_run(sandbox, run), "warm");
+        let open_to_others =
+            sandbox.program("find").arg(sandbox.cache_dir()).args(["-perm", "/077"]).run().ok();
+        assert_eq!(open_to_others, "");
+    });
 }
 
 #[test]

@@ -11,6 +11,7 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -86,6 +87,15 @@ impl Header {
     }
 
     pub fn is_of_this_launcher(&self) -> Result<bool> {
-        Ok(Checksum::of(File::open(LAUNCHER)?)? == self.launcher.checksum)
+        Ok(launcher_checksum()? == self.launcher.checksum)
+    }
+}
+
+/// A supervisor reads its file once, and the processes that it forks need not.
+pub fn launcher_checksum() -> Result<u128> {
+    static KNOWN: OnceLock<u128> = OnceLock::new();
+    match KNOWN.get() {
+        Some(&known) => Ok(known),
+        None => Ok(Checksum::of(File::open(LAUNCHER)?).map(|found| *KNOWN.get_or_init(|| found))?),
     }
 }

@@ -80,7 +80,7 @@ pub fn save(job: Job, lender: OwnedFd) -> Result<u64> {
     drop(lender);
     let launcher = match subject {
         Subject::Checkpoint(_) => append(file, |out| Ok(io::copy(&mut File::open(LAUNCHER)?, out)?))?.0,
-        _ => Part { offset: 0, length: 0, checksum: Checksum::of(File::open(LAUNCHER)?)? },
+        _ => Part { offset: 0, length: 0, checksum: header::launcher_checksum()? },
     };
     inputs.retain(|path| subject.depends_on(path) && !carried.borrow().contains(path));
     layout

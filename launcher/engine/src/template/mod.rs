@@ -101,7 +101,7 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
     if may_be_saved {
         snapshot::image::prepare_process();
     }
-    libc_state::wipe_freed_memory(plan.rehearsal.is_some());
+    os::wiping::set(plan.rehearsal.is_some());
     if plan.purpose == Purpose::Pool {
         pool::share_sockets()?;
     }
@@ -123,6 +123,9 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
     let libjvm = Libjvm::load(invocation)?;
     // A VM whose clock cannot be intercepted is forked all the same, but not saved.
     let has_own_waits = may_be_saved && vm_clock::intercept_waits(&invocation.libjvm).is_ok();
+    if plan.rehearsal.is_some() {
+        control::note_if_skipped("wiping small blocks", os::wiping::include_small_blocks(&invocation.libjvm));
+    }
     let materials = Mutex::new(Some(materials));
     libjvm.on_main_thread(&invocation.java, || {
         let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
@@ -148,7 +151,7 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
 
 /// Forks on demand, and returns only in a worker, with the status of its run.
 fn serve(env: &mut jni::Env, Ready { mut forker, mut inheritance }: Ready, has_own_clock: bool) -> i32 {
-    libc_state::wipe_freed_memory(false);
+    os::wiping::set(false);
     loop {
         let (forked, kind, channel) = control::fork_on_demand(&forker);
         if kind != SpareKind::Lender {

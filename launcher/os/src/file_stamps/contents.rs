@@ -29,7 +29,12 @@ impl<Out> Checksum<Out> {
 }
 
 impl Checksum<io::Sink> {
-    pub fn of(source: impl Read) -> io::Result<u128> {
+    pub fn of(mut source: impl Read) -> io::Result<u128> {
+        Self::of_any(&mut source)
+    }
+
+    /// This is not generic, so that it is compiled here, where even a build for tests is optimized.
+    fn of_any(source: &mut dyn Read) -> io::Result<u128> {
         // The pieces fit the processor's cache.
         let mut sum = Self::new(io::sink());
         io::copy(&mut BufReader::with_capacity(256 << 10, source), &mut sum)?;
