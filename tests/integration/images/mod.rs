@@ -31,6 +31,7 @@ fn script(sandbox: &Sandbox, way: Way, options: &[&str], text: &str) -> Command 
 #[track_caller]
 fn prepare(sandbox: &Sandbox, text: &str) -> Ran {
     let ran = script(sandbox, Way::Direct, &["--warm", "--prepare"], text).run();
+    eprintln!("{text}: {}", ran.err());
     assert!(ran.status.success() && ran.err().contains("saved the"), "{ran:?}");
     sandbox.stop();
     ran
