@@ -79,5 +79,8 @@ pub fn run(count: usize) {
         let times = ledger.get(&id).copied().unwrap_or(0);
         assert!(times == 1 || (times == 0 && lost.contains(&id)), "run {id} ran {times} times");
     }
-    println!("restores: {count} runs with no false result; {warm} were warm, and {} were killed", lost.len());
+    println!(
+        "restores: {count} runs with no false result; {warm} were warm, and {} had no result",
+        lost.len()
+    );
 }

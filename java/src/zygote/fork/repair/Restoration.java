@@ -32,7 +32,6 @@ final class Restoration {
   private static void refileIndexes() throws ReflectiveOperationException {
     Class<?> keyType = Internals.type("java.util.zip.ZipFile$Source$Key");
     Field file = Internals.field(keyType, "file");
-    Field attributes = Internals.field(keyType, "attrs");
     Map<Object, Object> indexes =
         (Map<Object, Object>) Internals.field(Internals.type("java.util.zip.ZipFile$Source"), "files").get(null);
     synchronized (indexes) {
@@ -44,14 +43,24 @@ final class Restoration {
         try {
           // A relative name was meant for another working directory.
           if (jar.isAbsolute()) {
-            Object now = Files.readAttributes(Directory.NIO.getPath(jar.getPath()), BasicFileAttributes.class);
-            Internals.set(attributes, keys.get(i), now);
+            renew(keys.get(i), Files.readAttributes(Directory.NIO.getPath(jar.getPath()), BasicFileAttributes.class));
             indexes.put(keys.get(i), values.get(i));
           }
         } catch (IOException gone) {
           // Nobody can open it again.
         }
       }
+    }
+  }
+
+  /** Since JDK 27, a key keeps only the two attributes that it compares. */
+  private static void renew(Object key, BasicFileAttributes now) throws ReflectiveOperationException {
+    Field attributes = Internals.optionalField(key.getClass(), "attrs");
+    if (attributes != null) {
+      Internals.set(attributes, key, now);
+    } else {
+      Internals.set(Internals.field(key.getClass(), "fileKey"), key, now.fileKey());
+      Internals.set(Internals.field(key.getClass(), "lastModifiedTime"), key, now.lastModifiedTime());
     }
   }
 }
