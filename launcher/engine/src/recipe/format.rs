@@ -80,6 +80,8 @@ pub struct Learning {
     pub path_options: Vec<String>,
     /// An argument that starts with this is kept if it has no value, or `true` or `false`.
     pub switch_prefix: Option<String>,
+    /// Switches that only turn off a part of one goal, each with that goal.
+    pub switch_goals: BTreeMap<String, String>,
     /// What each sample gets in addition.
     pub arguments: Vec<String>,
     pub properties: BTreeMap<String, String>,

@@ -1,6 +1,6 @@
 //! What a real run of a build tool teaches: a project, and a command that is safe to rehearse in a copy of it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use os::words::Word;
@@ -15,8 +15,8 @@ pub struct Lesson {
     pub project: PathBuf,
     /// An index into the recipe's goals.
     goal: usize,
-    /// They mostly turn a part of the build off.
-    switches: BTreeSet<String>,
+    /// They mostly turn a part of the build off. Each has the index of its goal, if it is known to concern only one.
+    switches: BTreeMap<String, Option<usize>>,
     arguments: Vec<String>,
 }
 
@@ -39,7 +39,7 @@ impl Lesson {
     /// `None` if the run has no goal that can be rehearsed, or is not in a project.
     pub fn of(rules: &Learning, arguments: &[Word], directory: &Path) -> Option<Self> {
         let (mut start, mut goal) = (directory.to_owned(), None);
-        let (mut kept, mut switches) = (Vec::new(), BTreeSet::new());
+        let (mut kept, mut switches) = (Vec::new(), BTreeMap::new());
         let mut words = arguments.iter().map(|word| str::from_utf8(word).unwrap_or_default());
         while let Some(word) = words.next() {
             let is_in = |list: &[String]| list.iter().any(|known| known == word);
@@ -52,7 +52,9 @@ impl Lesson {
             } else if is_in(&rules.words) || has_attached_value(rules, word) {
                 kept.push(word.into());
             } else if is_switch(rules, word) && !is_in(&rules.arguments) {
-                switches.insert(word.to_owned());
+                let own_goal = rules.switch_goals.get(word);
+                switches
+                    .insert(word.to_owned(), rules.goals.iter().position(|known| Some(known) == own_goal));
             } else if is_in(&rules.outside_goals) {
                 goal = rules.goals.len().checked_sub(1);
             } else {
@@ -62,19 +64,33 @@ impl Lesson {
         let folders = start.ancestors().skip(start.is_file().into());
         let project = folders.take_while(|folder| folder.join(&rules.project_file).is_file()).last()?;
         let is_plain = |word: &String| !word.contains(DIRECTORY_MARK);
-        let is_storable = project.to_str().is_some() && kept.iter().chain(&switches).all(is_plain);
+        let is_storable = project.to_str().is_some() && kept.iter().chain(switches.keys()).all(is_plain);
         is_storable.then_some(Self { project: project.into(), goal: goal?, switches, arguments: kept })
     }
 
     /// Whether rehearsing this one runs all the code that `other` would.
     pub fn covers(&self, other: &Self) -> bool {
-        self.project == other.project && self.goal >= other.goal && self.switches.is_subset(&other.switches)
+        let loses_nothing = |(switch, goal): (&String, &Option<usize>)| {
+            other.switches.contains_key(switch) || *goal > Some(other.goal)
+        };
+        self.project == other.project && self.goal >= other.goal && self.switches.iter().all(loses_nothing)
+    }
+
+    /// One lesson that covers both, and runs nothing that neither of them has. It halves their rehearsal and check.
+    pub fn join(&self, other: &Self) -> Option<Self> {
+        let (earlier, later) = if self.goal < other.goal { (self, other) } else { (other, self) };
+        let mut joined = later.clone();
+        joined.switches.retain(|switch, goal| {
+            goal.is_none_or(|goal| goal > earlier.goal) || earlier.switches.contains_key(switch)
+        });
+        joined.covers(earlier).then_some(joined)
     }
 
     /// `None` if the recipe no longer has its goal.
     pub fn sample(&self, rules: &Learning) -> Option<Sample> {
         let goal = rules.goals.get(self.goal)?;
-        let arguments = self.arguments.iter().chain(&self.switches).chain(&rules.arguments).chain([goal]);
+        let arguments =
+            self.arguments.iter().chain(self.switches.keys()).chain(&rules.arguments).chain([goal]);
         Some(Sample {
             arguments: arguments.cloned().collect(),
             properties: rules.properties.clone(),
@@ -134,5 +150,15 @@ mod tests {
         let covers = |first, second| lesson(first).unwrap().0.covers(&lesson(second).unwrap().0);
         assert!(covers("install", "test -DskipTests") && covers("test", "test"));
         assert!(!covers("install -DskipTests", "test") && !covers("compile", "test"));
+        assert!(covers("install -DskipTests", "compile") && !covers("install -Dother.skip", "compile"));
+    }
+
+    #[test]
+    fn joining_two_lessons_turns_on_nothing_that_neither_has_run() {
+        let join = |first, second| lesson(first).unwrap().0.join(&lesson(second).unwrap().0);
+        let plain = |command| Some(lesson(command).unwrap().0);
+        assert_eq!(join("clean install -DskipTests", "test"), plain("clean verify"));
+        assert_eq!(join("compile", "install -DskipTests"), plain("verify -DskipTests"));
+        assert_eq!(join("test", "install -Dupload.skip"), None);
     }
 }

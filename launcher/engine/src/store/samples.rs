@@ -94,6 +94,10 @@ impl Learned {
         self.status == Some(0)
     }
 
+    pub fn is_sound(&self) -> bool {
+        self.is_whole() && self.refusal.is_none()
+    }
+
     fn unused_for(&self) -> Duration {
         self.folder.metadata().and_then(|found| found.modified()).map_or(Duration::MAX, age_of)
     }
@@ -151,9 +155,8 @@ pub fn is_wanted(lesson: &Lesson, rules: &Learning, known: &[Learned]) -> bool {
         let _ = fs::File::open(&learned.folder).and_then(|folder| folder.set_modified(SystemTime::now()));
     }
     let is_enough = |learned: &&Learned| {
-        let is_sound = learned.is_whole() && learned.refusal.is_none();
         learned.lesson.covers(lesson)
-            && (is_sound || lesson.covers(&learned.lesson))
+            && (learned.is_sound() || lesson.covers(&learned.lesson))
             && !learned.is_outdated(rules)
     };
     let others = own.iter().filter(|learned| !lesson.covers(&learned.lesson)).count();

@@ -35,7 +35,7 @@ struct Task {
 pub struct Learner<'a> {
     plan: &'a Plan,
     pending: VecDeque<Task>,
-    working: Option<(Pid, Scratch)>,
+    working: Option<(Pid, Scratch, Lesson)>,
 }
 
 /// The cache, if this run of the recipe's program may learn.
@@ -74,13 +74,25 @@ impl<'a> Learner<'a> {
     pub fn note(&mut self, recipe: &Recipe, run: &Surroundings) {
         let Some((cache, rules)) = cache_of(recipe, run) else { return };
         let arguments = &run.arguments[recipe.description.wrapper_arguments.len()..];
-        if let Some(lesson) = Lesson::of(rules, arguments, words::path(&run.directory))
-            && samples::is_wanted(&lesson, rules, &Learned::of(cache, self.plan))
-            && !self.pending.iter().any(|task| task.lesson.covers(&lesson))
+        let Some(lesson) = Lesson::of(rules, arguments, words::path(&run.directory)) else { return };
+        let known = Learned::of(cache, self.plan);
+        let underway =
+            self.pending.iter().map(|task| &task.lesson).chain(self.working.iter().map(|it| &it.2));
+        if !samples::is_wanted(&lesson, rules, &known) || underway.clone().any(|other| other.covers(&lesson))
         {
-            self.pending.retain(|task| !lesson.covers(&task.lesson));
-            self.pending.push_back(Task { lesson, recipe: recipe.clone(), run: run.clone() });
+            return;
         }
+        let others = known.iter().filter(|learned| learned.is_sound()).map(|learned| &learned.lesson);
+        let has_failed = |joined: &Lesson| known.iter().any(|it| it.lesson == *joined && !it.is_sound());
+        let lesson = others.chain(underway).fold(lesson, |lesson, other| {
+            lesson.join(other).filter(|joined| !has_failed(joined)).unwrap_or(lesson)
+        });
+        self.pending.retain(|task| !lesson.covers(&task.lesson));
+        // The new sample would replace that one before it was ever rehearsed.
+        if let Some((pid, ..)) = self.working.as_ref().filter(|(.., taken)| lesson.covers(taken)) {
+            pid.signal(libc::SIGKILL);
+        }
+        self.pending.push_back(Task { lesson, recipe: recipe.clone(), run: run.clone() });
     }
 
     /// No run may be under way, since it could still be downloading what the sample needs.
@@ -88,10 +100,11 @@ impl<'a> Learner<'a> {
         let Some(task) = self.working.is_none().then(|| self.pending.pop_front()).flatten() else { return };
         let start = || {
             let scratch = scratch()?;
-            let data = (self.plan.clone(), task, scratch.root.clone());
+            let (lesson, data) = (task.lesson.clone(), (self.plan.clone(), task, scratch.root.clone()));
             Ok((
                 process::spawn(|| process::finish_with(data, Vec::new(), StandardStreams::Keep, run))?,
                 scratch,
+                lesson,
             ))
         };
         self.working =
@@ -100,13 +113,13 @@ impl<'a> Learner<'a> {
 
     /// Returns whether the samples have changed.
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) -> bool {
-        self.working.take_if(|(pid, _)| *pid == child && status.has_ended()).is_some()
+        self.working.take_if(|(pid, ..)| *pid == child && status.has_ended()).is_some()
             && status == WaitStatus::Exited(STORED)
     }
 
     pub fn stop(&mut self) {
         self.pending.clear();
-        self.working.take().iter().for_each(|(pid, _)| pid.signal(libc::SIGKILL));
+        self.working.take().iter().for_each(|(pid, ..)| pid.signal(libc::SIGKILL));
     }
 }
 
