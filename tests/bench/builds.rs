@@ -5,6 +5,7 @@
 mod report;
 mod timing;
 
+use std::cell::Cell;
 use std::fs;
 use std::process::{ExitCode, Output, Stdio};
 use std::time::Instant;
@@ -82,6 +83,7 @@ struct Checkout {
     project: &'static Project,
     maven: Maven,
     original: String,
+    differing: Cell<u32>,
 }
 
 impl Checkout {
@@ -93,7 +95,7 @@ impl Checkout {
         fs::create_dir(sandbox.path(FOLDER)).unwrap();
         sandbox.script(project.unpack, &files).current_dir(sandbox.path(FOLDER)).run().ok();
         let original = sandbox.read(&format!("{FOLDER}/{}", project.edited));
-        Self { project, maven, original }
+        Self { project, maven, original, differing: Cell::new(0) }
     }
 
     /// Gives the edited file a constant of this value, in a form that the projects' style checks accept.
@@ -138,7 +140,7 @@ impl Checkout {
             job.edits.then(|| self.edit(&round.to_string()));
             self.run_successfully(is_activated, job)
         });
-        warm.1.assert_equals(&java.1, job.name);
+        self.note_differences(&warm.1, &java.1, job.name);
         (java.0, warm.0)
     }
 
@@ -150,7 +152,13 @@ impl Checkout {
             self.run(is_activated, "tool compile").1
         });
         assert_eq!(java.status, Some(1));
-        warm.assert_equals(&java, "a failing build");
+        self.note_differences(&warm, &java, "a failing build");
+    }
+
+    fn note_differences(&self, warm: &Build, java: &Build, what: &str) {
+        let differences = warm.differences(java);
+        differences.iter().for_each(|difference| eprintln!("{what} differs from java: {difference}"));
+        self.differing.set(self.differing.get() + u32::from(!differences.is_empty()));
     }
 }
 
@@ -176,6 +184,11 @@ fn measure(project: &'static Project, report: &mut Report) -> Vec<f64> {
     assert_eq!(installation.warm_runs() - before, JOBS.len() * (ROUNDS + 1), "some builds were not warm");
     checkout.compare_failure();
     let memory = checkout.maven.zygote().and_then(|zygote| zygote["memory_bytes"].as_u64()).unwrap();
+    report.target(
+        &format!("{name}: builds that differ from java"),
+        checkout.differing.get().into(),
+        AtMost(0.0),
+    );
     report.target(&format!("{name}: idle seconds until warm"), idle_seconds, AtMost(300.0));
     report.target(&format!("{name}: the zygote's MiB"), (memory >> 20) as f64, AtMost(600.0));
     gains

@@ -20,10 +20,10 @@ pub const MAVEN_3_8: Tool = MAVEN.fetched("org.apache.maven:apache-maven:3.8.9:t
 pub const MAVEN_3_9: Tool = MAVEN.fetched("org.apache.maven:apache-maven:3.9.16:tar.gz:bin", FETCHED_MAVEN);
 pub const MAVEN_4: Tool = MAVEN.fetched("org.apache.maven:apache-maven:4.0.0-rc-4:tar.gz:bin", FETCHED_MAVEN);
 
-/// A duration with the dots that lead up to it, a date with its time, and the name of a temporary file.
+/// A duration with the dots that lead up to it, a date with its time, and a time in milliseconds or in a file's name.
 static VARYING: LazyLock<Regex> = LazyLock::new(|| {
     let duration = r"\[? *[0-9]+[.:][0-9]+ (?:s|sec|seconds|min)(?-u:\b)|[0-9]+ ?ms(?-u:\b)";
-    Regex::new(&format!("{duration}|[0-9-]{{10}}T[0-9:.]{{8,}}|[0-9]{{15,}}")).unwrap()
+    Regex::new(&format!("{duration}|[0-9-]{{10}}T[0-9:.]{{8,}}|[0-9]{{13,}}")).unwrap()
 });
 
 /// A release of Maven with the one line of set-up, and a local repository that is not the user's.
@@ -101,16 +101,16 @@ impl Build {
     }
 
     /// Says briefly where the two differ, since a whole build is too long to read.
-    #[track_caller]
-    pub fn assert_equals(&self, expected: &Self, what: &str) {
-        if let Some(pair) = self.lines.iter().zip(&expected.lines).find(|(first, second)| first != second) {
-            panic!("{what}: the launcher's line and java's: {pair:#?}");
-        }
+    pub fn differences(&self, expected: &Self) -> Vec<String> {
+        let lines = self.lines.iter().zip(&expected.lines).filter(|(own, other)| own != other);
+        let mut found: Vec<_> = lines.take(5).map(|(own, other)| format!("{own:?} for {other:?}")).collect();
         let names = self.products.keys().chain(expected.products.keys());
-        let differing: Vec<_> =
-            names.filter(|name| self.products.get(*name) != expected.products.get(*name)).take(10).collect();
-        assert!(differing.is_empty(), "{what}: {differing:?} differ from java's");
-        assert_eq!((self.status, self.lines.len()), (expected.status, expected.lines.len()), "{what}");
+        found.extend(
+            names.filter(|name| self.products.get(*name) != expected.products.get(*name)).take(10).cloned(),
+        );
+        let [own, other] = [self, expected].map(|build| (build.status, build.lines.len()));
+        found.extend((own != other).then(|| format!("status and lines {own:?} for {other:?}")));
+        found
     }
 }
 

@@ -51,7 +51,7 @@ impl Day {
         let patient = format!("export LAUNCHER_OPTIONS='--warm --fork=require'; {script}");
         let [warm, java] = [true, false].map(|is_activated| self.build(is_activated, &patient));
         assert_eq!(java.status, Some(status), "{script}: {:#?}", java.lines);
-        warm.assert_equals(&java, script);
+        assert_eq!(warm.differences(&java), [""; 0], "{script}");
         assert_eq!(self.maven.installation.warm_runs(), before + 1, "{script}: {}", self.recipes());
     }
 
