@@ -118,9 +118,10 @@ impl Installation {
                         .run()
                         .ok());
                 }
-                Some(_) => {}
-                None if runs == MOST_RUNS => return Err("no rehearsal has started".into()),
-                None => {
+                // A run that comes while the zygote is still booting starts no rehearsal.
+                Some(zygote) if zygote["warm"]["state"] != "outdated" || zygote["state"] == "starting" => {}
+                _ if runs == MOST_RUNS => return Err("no rehearsal has started".into()),
+                _ => {
                     runs += 1;
                     use_tool();
                 }

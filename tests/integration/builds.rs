@@ -6,6 +6,9 @@ use harness::{LESS_COMPILING, Run, available, thorough};
 
 const SECRETS: &str = "TOKEN=word-from-variable tool -Dsonar.token=word-from-property";
 
+/// On a busy machine, a run would otherwise do without the zygote.
+const PATIENTLY: &str = "export LAUNCHER_OPTIONS='--warm --fork=require';";
+
 struct Day {
     maven: Maven,
     /// Shell lines that come before each build.
@@ -37,9 +40,8 @@ impl Day {
         sandbox.launcher(&["--recipes"]).env("HOME", sandbox.path("home")).run().ok()
     }
 
-    /// Two builds, since the first only starts the zygote.
     fn warm_up(&self, script: &str) {
-        (0..2).for_each(|_| assert_eq!(self.build(true, script).status, Some(0)));
+        assert_eq!(self.build(true, &format!("{PATIENTLY} {script}")).status, Some(0));
         self.maven.settle();
     }
 
@@ -47,8 +49,7 @@ impl Day {
     #[track_caller]
     fn compare(&self, status: i32, script: &str) {
         let before = self.maven.installation.warm_runs();
-        // Otherwise a busy machine could make it run directly.
-        let patient = format!("export LAUNCHER_OPTIONS='--warm --fork=require'; {script}");
+        let patient = format!("{PATIENTLY} {script}");
         let [warm, java] = [true, false].map(|is_activated| self.build(is_activated, &patient));
         assert_eq!(java.status, Some(status), "{script}: {:#?}", java.lines);
         assert_eq!(warm.differences(&java), [""; 0], "{script}");
