@@ -186,6 +186,16 @@ impl Sandbox {
         zygotes.remove(0)
     }
 
+    /// What its zygotes have written down. Only there does a failed test learn why a run was not forked or warm.
+    pub fn logs(&self) -> String {
+        let files =
+            fs::read_dir(self.runtime_dir()).into_iter().flatten().flatten().map(|entry| entry.path());
+        let logs = files.filter(|path| path.extension().is_some_and(|ending| ending == "log"));
+        logs.filter_map(|path| fs::read(path).ok())
+            .map(|log| String::from_utf8_lossy(&log).into_owned())
+            .collect()
+    }
+
     pub fn stop(&self) {
         let listed = self.launcher(&["--status", "--json"]).run();
         let zygotes: Vec<Value> = serde_json::from_slice(&listed.stdout).unwrap_or_default();
@@ -200,6 +210,9 @@ impl Sandbox {
 
 impl Drop for Sandbox {
     fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("The zygotes' logs:\n{}", self.logs());
+        }
         self.stop();
     }
 }

@@ -78,7 +78,7 @@ fn settings_made_in_main_take_effect() {
 
 /// Oldest first. The names are separated by spaces.
 fn properties_of_each_template(sandbox: &Sandbox) -> Vec<String> {
-    let log = sandbox.script(&format!("cat {}/*.log", sandbox.runtime_dir().display()), &[]).run().ok();
+    let log = sandbox.logs();
     log.lines().filter_map(|line| Some(line.split_once("read the properties ")?.1.into())).collect()
 }
 

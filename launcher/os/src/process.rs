@@ -48,6 +48,12 @@ impl Pid {
         Self(nix::unistd::gettid().as_raw())
     }
 
+    /// Whether this is one of the calling process's threads.
+    pub fn is_thread_here(self) -> bool {
+        // SAFETY: the signal 0 is never delivered, so the call only looks the thread up.
+        unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), self.raw(), 0) == 0 }
+    }
+
     /// The kernel reports a process of another pid namespace as 0.
     pub fn is_visible(self) -> bool {
         self.0 > 0

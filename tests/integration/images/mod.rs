@@ -49,11 +49,7 @@ fn first_run(sandbox: &Sandbox, text: &str) -> &'static str {
     let was_in_time = |ran: &Ran| !ran.err().contains("in time") && !ran.err().contains("did not answer");
     let ran = (0..20).map(attempt).find(was_in_time).expect("a restore is quick enough");
     assert_eq!((ran.out(), ran.status), (expected.out(), expected.status), "{text}: {ran:?}");
-    eprintln!(
-        "{text}: {}{}",
-        ran.err(),
-        sandbox.script(r#"cat "$LAUNCHER_RUNTIME_DIR"/*.log"#, &[]).run().out()
-    );
+    eprintln!("{text}: {}", ran.err());
     let signs = [("(warm)", "warm"), ("forked: worker", "exact")];
     signs.into_iter().find(|(sign, _)| ran.err().contains(sign)).map_or("direct", |(_, kind)| kind)
 }

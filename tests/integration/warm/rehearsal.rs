@@ -108,8 +108,7 @@ fn a_refusal_is_remembered_until_all_zygotes_are_stopped() {
     let rehearsals_after_a_run = || {
         assert!(!runs_as_java(&sandbox, &run));
         assert_eq!(settled(&sandbox), "refused");
-        let logs = sandbox.script("cat \"$LAUNCHER_RUNTIME_DIR\"/*.log", &[]).run().out();
-        logs.matches("rehearsing the recipe").count()
+        sandbox.logs().matches("rehearsing the recipe").count()
     };
     assert_eq!([rehearsals_after_a_run(), rehearsals_after_a_run()], [1, 1]);
     launcher(&sandbox, &["--stop", &sandbox.zygotes()[0]["pid"].to_string()]).ok();
@@ -138,6 +137,20 @@ fn no_child_process_of_a_sample_takes_a_pipes_data_changes_a_mode_or_stays() {
     let mut left = [0; 8];
     let length = queue.read(&mut left).unwrap();
     assert_eq!((&left[..length], victim.metadata().unwrap().mode()), (&b"data"[..], mode));
+}
+
+/// A JVM for tests, for example, opens the counters of whichever other JVMs are running.
+#[test]
+fn a_template_does_not_depend_on_what_only_a_child_process_read() {
+    let sandbox = Sandbox::default();
+    sandbox.write("user/file", "old");
+    with_recipe(&sandbox, "shell", "");
+    let steps = r#"case $PWD in */round-0/*) cat "$VICTIM" >/dev/null; esac"#;
+    sandbox.write("config/launcher/recipes/tool/files/in", steps);
+    let run = "\"$@\" fixture.Tool counter in";
+    warm_up(&sandbox, run);
+    sandbox.write("user/file", "changed");
+    assert!(runs_as_java(&sandbox, run));
 }
 
 #[test]
@@ -215,7 +228,7 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
             "the run replaced the jar"
         );
         plugin(2);
-        assert!(!runs_as_java(sandbox, &run("")));
+        assert!(runs_as_java(sandbox, &run("")), "a changed jar costs its twin, and not the template");
     });
 }
 

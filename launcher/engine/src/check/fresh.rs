@@ -34,7 +34,7 @@ impl Observer for Watch {
     fn on_allowed(&mut self, thread: Pid, access: &Access) {
         let Some(sampler) = &mut self.sampler else { return };
         // Under --train the JVM's own files were copied during the real run, but its children were not watched.
-        if (sampler.learning.is_some() || !Path::new(&format!("/proc/self/task/{thread}")).exists())
+        if (sampler.learning.is_some() || !thread.is_thread_here())
             && let Err(error) = sampler.supply(access, &self.directory)
         {
             self.on_denied(Denial::Other(format!("needs files that cannot be copied: {error:#}")));

@@ -49,6 +49,8 @@ pub struct Record {
     pub run: Option<Run>,
     /// By place, and by whether the content was read and not only the attributes.
     pub uses: HashMap<(Place, bool), Use>,
+    /// The template cannot have kept these files, so it does not depend on them. A child may have printed one, though.
+    read_by_children: HashSet<PathBuf>,
     pub first_denial: Option<Denial>,
     pub has_asked_for_terminal: bool,
 }
@@ -69,11 +71,12 @@ impl FileTrace {
 }
 
 impl Observer for FileTrace {
-    fn on_allowed(&mut self, _: os::Pid, access: &Access) {
+    fn on_allowed(&mut self, thread: os::Pid, access: &Access) {
         let mut record = self.record();
         match access {
-            Access::Read(path) => record.note(path, true),
-            Access::Look(path) => record.note(path, false),
+            Access::Read(path) if thread.is_thread_here() => record.note(path, true),
+            Access::Look(path) if thread.is_thread_here() => record.note(path, false),
+            Access::Read(path) if record.is_outside(path) => _ = record.read_by_children.insert(path.clone()),
             Access::Change { path, .. } => {
                 record.run.iter_mut().for_each(|run| _ = run.made.insert(path.clone()))
             }
@@ -90,11 +93,16 @@ impl Observer for FileTrace {
 impl Record {
     /// The files that were read outside the scratch directory and the JDK.
     pub fn read_outside(&self, jdk: &Path) -> Vec<os::words::Word> {
-        let read = self.uses.keys().filter_map(|used| match used {
-            (Place::Outside(path), true) if !path.starts_with(jdk) => Some(os::words::of(path).into()),
+        let own = self.uses.keys().filter_map(|used| match used {
+            (Place::Outside(path), true) => Some(path),
             _ => None,
         });
-        read.collect()
+        let all = own.chain(&self.read_by_children);
+        all.filter(|path| !path.starts_with(jdk)).map(|path| os::words::of(path).into()).collect()
+    }
+
+    fn is_outside(&self, path: &Path) -> bool {
+        !path.starts_with(&self.scratch) && !UNWATCHED.iter().any(|root| path.starts_with(root))
     }
 
     fn note(&mut self, path: &Path, is_read: bool) {
@@ -103,10 +111,10 @@ impl Record {
             Place::Input(run.sample, inside.into())
         } else if let Ok(inside) = path.strip_prefix(probe_entry(&self.scratch)) {
             Place::Resource(inside.into())
-        } else if path.starts_with(&self.scratch) || UNWATCHED.iter().any(|root| path.starts_with(root)) {
-            return;
-        } else {
+        } else if self.is_outside(path) {
             Place::Outside(path.into())
+        } else {
+            return;
         };
         let is_outside = matches!(place, Place::Outside(_));
         let first_use = || {
