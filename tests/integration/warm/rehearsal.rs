@@ -232,6 +232,25 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
     });
 }
 
+/// The JDK caches what it knows of a bean, but only softly.
+#[test]
+fn the_jdks_caches_keep_no_loader_of_a_rehearsed_run() {
+    let sandbox = Sandbox::default();
+    sandbox.compile(
+        "user",
+        &[],
+        &[("Bean.java", "public class Bean { public int getSize() { return 1; } }")],
+    );
+    warm_up(&sandbox, &with_recipe(&sandbox, "bean", ""));
+    sandbox.write(
+        "in",
+        r#""$JAVA_HOME"/bin/jcmd $PPID VM.class_hierarchy | grep -cE -- '-(Bean|fixture.Tool)/'"#,
+    );
+    let before = warm_runs(&sandbox);
+    let counted = script(&sandbox, Way::Require, &["--warm"], "\"$@\" fixture.Tool shell in").run().ok();
+    assert_eq!((counted.lines().next(), warm_runs(&sandbox)), (Some("1"), before + 1), "only Tool is loaded");
+}
+
 #[test]
 fn the_jdks_one_time_warnings_and_a_terminal_are_as_under_java() {
     if !thorough("rehearsing with a terminal") {

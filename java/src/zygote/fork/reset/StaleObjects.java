@@ -3,7 +3,9 @@ package zygote.fork.reset;
 import java.lang.ref.Cleaner;
 import java.lang.ref.Reference;
 import java.lang.ref.SoftReference;
+import java.lang.reflect.AccessibleObject;
 import java.lang.reflect.Field;
+import java.lang.reflect.Member;
 import java.lang.reflect.Proxy;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -21,6 +23,7 @@ import zygote.fork.Threads;
 /**
  * Searches the JDK for objects of the program that an earlier run made. A later run could meet them,
  * and they would not fit its static fields. What the JDK holds only softly is a cache, and is dropped.
+ * So is a cached class of a loader that no run uses again, which would keep that loader and its open jars.
  */
 public final class StaleObjects {
   /** How an object was reached. The field is null for an element of an array. */
@@ -48,19 +51,18 @@ public final class StaleObjects {
 
   /** Returns the class of such an object and the fields that lead to it, on two lines, or null. */
   public static String find(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException {
-    for (; ; ) {
-      StaleObjects search = new StaleObjects(outlivesRun);
-      List<Link> found = search.run();
-      for (Link stale : found) {
-        if (!dropFromCache(stale)) {
+    // A search reaches each object by only one of the ways that lead to it, so it is repeated.
+    for (boolean hasDropped = true; hasDropped; ) {
+      hasDropped = false;
+      for (Link stale : new StaleObjects(outlivesRun).run()) {
+        if (dropFromCache(stale)) {
+          hasDropped = true;
+        } else if (namedClass(stale.object) == null) {
           return stale.object.getClass().getName() + "\n" + describe(stale);
         }
       }
-      // Each object was reached by only one of the ways that lead to it.
-      if (found.isEmpty()) {
-        return null;
-      }
     }
+    return null;
   }
 
   private List<Link> run() throws ReflectiveOperationException {
@@ -78,8 +80,14 @@ public final class StaleObjects {
     List<Link> found = new ArrayList<>();
     for (Link link = unvisited.poll(); link != null; link = unvisited.poll()) {
       Object object = link.object;
-      // No run can reach what a cleaner holds.
-      if (object instanceof Class || object instanceof Cleaner.Cleanable || (object instanceof ClassLoader && outlivesRun.test((ClassLoader) object))) {
+      if (namedClass(object) != null) {
+        if (!outlivesRun.test(namedClass(object).getClassLoader())) {
+          found.add(link);
+        }
+      } else if (object instanceof Cleaner.Cleanable) {
+        // No run can reach what a cleaner holds.
+        continue;
+      } else if (object instanceof ClassLoader && outlivesRun.test((ClassLoader) object)) {
         continue;
       } else if (object instanceof Object[]) {
         for (Object element : (Object[]) object) {
@@ -92,6 +100,14 @@ public final class StaleObjects {
       }
     }
     return found;
+  }
+
+  /** The class that an object is, or is a member of. Null for any other object. */
+  private static Class<?> namedClass(Object object) {
+    if (object instanceof AccessibleObject && object instanceof Member) {
+      return ((Member) object).getDeclaringClass();
+    }
+    return object instanceof Class ? (Class<?>) object : null;
   }
 
   private static boolean isJdk(Class<?> type) {
