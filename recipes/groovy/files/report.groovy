@@ -17,6 +17,8 @@ def steps(int start) {
     taken
 }
 
+if (!args) return
+
 def shelves = (1..4).collect { number -> new Shelf(label: "shelf $number", weights: [number, steps(number + 4)]) }
 shelves.sort().reverse().eachWithIndex { shelf, index -> println "${index + 1}. $shelf" }
 
