@@ -46,8 +46,8 @@ fn from_scratch(installation: &Installation) {
 impl Warmed {
     fn new(tool: Tool) -> Self {
         eprintln!("warming {}", tool.name);
-        let installation =
-            Installation::new(&tool, tool.suitable_jdk().expect("a JDK that the tool runs on"));
+        let jdk = tool.suitable_jdk().expect("a JDK that the tool runs on");
+        let installation = Installation::new(&tool, jdk).without_learning();
         let use_tool = || {
             installation.lay_out("first");
             installation.script(true, "first", &tool.cases()[0].1).run();

@@ -53,6 +53,11 @@ impl Installation {
         installation
     }
 
+    /// Keeps the jobs from becoming samples, and their rehearsal from running beside a measurement.
+    pub fn without_learning(self) -> Self {
+        Self { activation: self.activation + "\nexport LAUNCHER_LEARN=0", ..self }
+    }
+
     /// The jobs run offline, so this builds once with the machine's own settings.
     fn fetch_maven_plug_ins(&self) {
         self.copy(&folder().join(MAVEN_BUILD.inputs), "online");
