@@ -85,7 +85,7 @@ macro_rules! comparisons {
             pub const TOOLS: &[Tool] = &[$($tool),*];
 
             $(#[test]
-            #[cfg_attr($is_slow, ignore = "a rehearsal of the default length, which .ci/extended runs")]
+            #[cfg_attr($is_slow, ignore = "slow, so .ci/extended runs it")]
             fn $name() {
                 if $is_slow || thorough("a real tool against java") {
                     compare(&$tool, $mode);
@@ -99,10 +99,16 @@ comparisons! {
     exact, Mode::Exact, is_slow: false,
     javac: JAVAC,
     source_file: SOURCE_FILE,
-    ecj: ECJ,
     clojure: CLOJURE,
     maven: MAVEN,
     ant: ANT,
+    jar: JAR,
+    keytool: KEYTOOL,
+}
+
+comparisons! {
+    more_exact, Mode::Exact, is_slow: true,
+    ecj: ECJ,
     checkstyle: CHECKSTYLE,
     groovy: GROOVY,
     plantuml: PLANTUML,
@@ -111,12 +117,10 @@ comparisons! {
     gradle: GRADLE,
     jruby: JRUBY,
     jython: JYTHON,
-    jar: JAR,
     javap: JAVAP,
     javadoc: JAVADOC,
     jdeps: JDEPS,
     jshell: JSHELL,
-    keytool: KEYTOOL,
     fop: Tool { training: None, ..FOP },
 }
 
