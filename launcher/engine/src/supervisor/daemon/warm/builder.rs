@@ -66,7 +66,11 @@ impl<'a> Builder<'a> {
     /// `None` if there is nothing to do.
     pub fn state(&self) -> Option<WarmState> {
         let is_waiting = self.due.is_some() || self.learner.is_busy();
-        self.attempt().map(Attempt::state).or(is_waiting.then_some(WarmState::Building))
+        match self.attempt().map(Attempt::state) {
+            // The next turn acts on this verdict, and may well start another attempt.
+            Some(WarmState::Ready | WarmState::Refused) => Some(WarmState::Checking),
+            state => state.or(is_waiting.then_some(WarmState::Building)),
+        }
     }
 
     pub fn attempt(&self) -> Option<&Attempt> {
