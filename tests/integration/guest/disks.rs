@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use harness::{Run, Running, Sandbox, Way, available, classes, each_jdk, eventually};
+use harness::{Run, Running, Sandbox, Way, available, classes, each_jdk, eventually, thorough};
 
 use super::{await_warm, with_recipes, write_recipe};
 use crate::compile_library;
@@ -94,6 +94,9 @@ fn a_template_from_an_image_lets_go_too() {
 
 #[test]
 fn a_warm_template_lets_go_of_its_twins_jars() {
+    if !thorough("unmounting a twin's jars") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let Some(namespace) = Namespace::create(&sandbox) else { return };
     let source = r#"public class Plugin {

@@ -1,12 +1,15 @@
 //! Logins and editors share a zygote, and each run has its own caller's keys and OOM score.
 
-use harness::{Run, Sandbox, Way, available};
+use harness::{Run, Sandbox, Way, available, thorough};
 
 use super::{proc_file, spares_of};
 use crate::{as_java_does, compile_c, pid_of};
 
 #[test]
 fn logins_share_a_zygote_and_keep_their_own_keys() {
+    if !thorough("logins with keyrings") {
+        return;
+    }
     let sandbox = Sandbox::default();
     compile_c(&sandbox, "keys.c", "keys", &[]);
     let has_keyrings = sandbox.script("./keys login ./keys add ticket-0", &[]).run().status.success();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::Write;
 
-use harness::{Run, Sandbox, Way, available, built, eventually, is_alive, signal};
+use harness::{Run, Sandbox, Way, available, built, eventually, is_alive, signal, thorough};
 use nix::sys::signal::Signal::SIGKILL;
 
 use super::cgroups::Cgroup;
@@ -20,6 +20,9 @@ fn log_of(sandbox: &Sandbox) -> String {
 
 #[test]
 fn a_warm_template_that_does_not_fit_leaves_the_exact_one_serving() {
+    if !thorough("a warm template over the bound") {
+        return;
+    }
     let Some(limited) = Cgroup::create().map(|group| group.limited_to("200M")) else { return };
     let (nested, sandbox) = (limited.child(), Sandbox::default());
     write_recipe(&sandbox, "fresh");

@@ -1,6 +1,6 @@
 //! When a template is saved, and when its image is used.
 
-use harness::{Run, Sandbox, Way, each_jdk, eventually};
+use harness::{Run, Sandbox, Way, each_jdk, eventually, thorough};
 
 use super::{ELSEWHERE, cached, can_go_elsewhere, first_run, prepare, script};
 use crate::warm::rehearsal::with_recipe;
@@ -33,6 +33,9 @@ fn a_warm_template_is_saved_without_being_asked_and_clean_deletes_it() {
 
 #[test]
 fn a_restored_worker_has_its_own_limits_clock_and_randomness() {
+    if !thorough("the limits of a restored worker") {
+        return;
+    }
     let sandbox = Sandbox::default();
     prepare(&sandbox, "\"$@\" fixture.Probe cat /dev/null");
     let limits =
@@ -50,6 +53,9 @@ fn a_restored_worker_has_its_own_limits_clock_and_randomness() {
 
 #[test]
 fn a_copied_cache_serves_copied_jars_on_a_machine_that_has_just_booted() {
+    if !thorough("images in a copied cache") {
+        return;
+    }
     let sandbox = Sandbox::default();
     if !can_go_elsewhere(&sandbox) {
         return;
@@ -67,6 +73,9 @@ fn a_copied_cache_serves_copied_jars_on_a_machine_that_has_just_booted() {
 
 #[test]
 fn an_image_is_not_used_once_a_jar_has_other_content() {
+    if !thorough("an image of a changed jar") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let release = |word: &str| {
         let source =
@@ -87,6 +96,9 @@ fn an_image_is_not_used_once_a_jar_has_other_content() {
 
 #[test]
 fn the_least_recently_used_image_makes_way() {
+    if !thorough("a full cache of images") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let runs = [64, 65, 66].map(|size| format!("\"$@\" -Xmx{size}m fixture.Greeter"));
     runs[..2].iter().for_each(|run| _ = prepare(&sandbox, run));
@@ -98,6 +110,9 @@ fn the_least_recently_used_image_makes_way() {
 
 #[test]
 fn a_ci_job_uses_images_and_rehearses_only_when_asked() {
+    if !thorough("images in a CI job") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = format!("export CI=true; {}", with_recipe(&sandbox, "fresh", ""));
     assert_eq!(first_run(&sandbox, &run), "direct");

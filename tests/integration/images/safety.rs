@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use harness::{Run, Sandbox, Way, available, each_jdk, eventually};
+use harness::{Run, Sandbox, Way, available, each_jdk, eventually, thorough};
 
 use super::{cached, first_run, prepare, script};
 use crate::warm::rehearsal::with_recipe;
@@ -34,6 +34,9 @@ fn an_image_is_private_and_holds_no_secret_of_its_first_caller() {
 
 #[test]
 fn a_template_that_cannot_do_without_a_secret_is_not_saved() {
+    if !thorough("a rehearsal that needs a secret") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "agent", "");
     let ran = prepare(&sandbox, &format!("set -- \"$@\" -Dhttp.agent=word-from-property; {run}"));
@@ -43,6 +46,9 @@ fn a_template_that_cannot_do_without_a_secret_is_not_saved() {
 
 #[test]
 fn a_damaged_or_foreign_image_is_not_loaded_and_is_made_again() {
+    if !thorough("an image for each kind of damage") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "fresh", "");
     prepare(&sandbox, &run);

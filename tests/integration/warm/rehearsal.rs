@@ -93,6 +93,9 @@ fn what_cannot_be_reset_is_refused_with_a_reason_and_advice() {
 
 #[test]
 fn a_sample_that_fails_costs_only_itself() {
+    if !thorough("a rehearsal for each failing sample") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let others =
         "[[sample]]\narguments = ['network', 'in']\n[[sample]]\narguments = ['user', 'in']\nstatus = 7";
@@ -103,6 +106,9 @@ fn a_sample_that_fails_costs_only_itself() {
 
 #[test]
 fn a_refusal_is_remembered_until_all_zygotes_are_stopped() {
+    if !thorough("repeated refusals") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "network", "");
     let rehearsals_after_a_run = || {
@@ -142,6 +148,9 @@ fn no_child_process_of_a_sample_takes_a_pipes_data_changes_a_mode_or_stays() {
 /// A JVM for tests, for example, opens the counters of whichever other JVMs are running.
 #[test]
 fn a_template_does_not_depend_on_what_only_a_child_process_read() {
+    if !thorough("a rehearsal with a child process") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.write("user/file", "old");
     with_recipe(&sandbox, "shell", "");
@@ -235,6 +244,9 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
 /// The JDK caches what it knows of a bean, but only softly.
 #[test]
 fn the_jdks_caches_keep_no_loader_of_a_rehearsed_run() {
+    if !thorough("a rehearsal with beans") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.compile(
         "user",
@@ -298,6 +310,9 @@ pub fn write_plain_recipe(sandbox: &Sandbox, main_class: &str) {
 
 #[test]
 fn a_warm_heap_starts_small_unless_xms_says_otherwise_and_still_grows() {
+    if !thorough("a rehearsal for each heap size") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_plain_recipe(sandbox, "fixture.HeapSize");
         let shrunk = if sandbox.jdk.version >= 13 { "112\n" } else { "256\n" };
@@ -314,6 +329,9 @@ fn a_warm_heap_starts_small_unless_xms_says_otherwise_and_still_grows() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn compiled_code_survives_a_few_visits_to_paths_that_no_sample_took() {
+    if !thorough("a rehearsal that needs the optimizing compiler") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_plain_recipe(sandbox, "fixture.Traps");
         let run =

@@ -50,6 +50,9 @@ fn what_a_program_reads_once_is_read_again_in_each_run() {
 
 #[test]
 fn a_switch_on_an_enum_is_linked_again() {
+    if !thorough("a rehearsal with a pattern switch") {
+        return;
+    }
     let source = r#"public class Main {
           enum Coin { HEADS, TAILS }
           public static void main(String[] arguments) {
@@ -71,6 +74,9 @@ fn a_switch_on_an_enum_is_linked_again() {
 
 #[test]
 fn a_class_that_no_sample_loaded_and_a_method_of_the_greatest_length_see_initialized_fields() {
+    if !thorough("a rehearsal with a very long method") {
+        return;
+    }
     // Each statement takes 6 bytes, so the method has no room for a barrier before each.
     let long = "sum += Values.first;".repeat(8000);
     let source = format!(
@@ -99,6 +105,9 @@ fn a_class_that_no_sample_loaded_and_a_method_of_the_greatest_length_see_initial
 
 #[test]
 fn a_package_that_two_jars_have_is_decided_by_each_run() {
+    if !thorough("a rehearsal with a split package") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let main = r#"public class Main { public static void main(String[] arguments) throws Exception {
         System.out.println(Class.forName(arguments[0].equals("0") ? "p.A" : "p.B").getPackage().getImplementationVersion());

@@ -1,11 +1,14 @@
 //! `--train`, and the options that must not reach a child JVM.
 
-use harness::{Run, Sandbox, Way, classes};
+use harness::{Run, Sandbox, Way, classes, thorough};
 
 use super::{launcher, runs_as_java, script, settled, warm_up};
 
 #[test]
 fn a_trained_program_is_warm_anywhere_and_after_a_new_version() {
+    if !thorough("training for several versions") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let build = || sandbox.jar("tool.jar", "Main-Class: fixture.Tool", &["-C", classes(), "fixture"]);
     build();
@@ -60,6 +63,9 @@ fn training_says_why_a_program_will_not_be_warm() {
 
 #[test]
 fn a_recipe_is_for_later_versions_of_its_program_and_not_for_its_namesakes() {
+    if !thorough("training for several programs") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.write("in", "");
     for jar in ["count-1.0.jar", "count-1.1.jar", "copy-1.0.jar"] {
@@ -76,6 +82,9 @@ fn a_recipe_is_for_later_versions_of_its_program_and_not_for_its_namesakes() {
 
 #[test]
 fn a_child_process_of_a_trained_run_is_not_disturbed_and_its_files_are_kept() {
+    if !thorough("training with a child process") {
+        return;
+    }
     let sandbox = Sandbox::default();
     // dash does not have a call restarted when a child ends during it.
     let steps = "for i in $(seq 300); do true & [ -f steps ] || echo missing; done; wait; cat data/*; echo made >made";
@@ -91,6 +100,9 @@ fn a_child_process_of_a_trained_run_is_not_disturbed_and_its_files_are_kept() {
 
 #[test]
 fn options_for_one_program_do_not_reach_its_children() {
+    if !thorough("training with options") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.write("runs.txt", "statics");
     for (options, inherited) in
