@@ -10,14 +10,6 @@ use super::cgroups::Cgroup;
 use super::{await_warm, spares_of, with_recipes, write_recipe};
 use crate::{compile_c, pid_of};
 
-fn log_of(sandbox: &Sandbox) -> String {
-    let files = fs::read_dir(sandbox.runtime_dir()).unwrap().map(|entry| entry.unwrap().path());
-    files
-        .filter(|file| file.extension().is_some_and(|kind| kind == "log"))
-        .flat_map(fs::read_to_string)
-        .collect()
-}
-
 #[test]
 fn a_warm_template_that_does_not_fit_leaves_the_exact_one_serving() {
     if !thorough("a warm template over the bound") {
@@ -43,7 +35,7 @@ fn a_warm_template_that_does_not_fit_leaves_the_exact_one_serving() {
     sandbox.launcher(&["--stop", &first["pid"].to_string()]).run().ok();
     run();
     assert_eq!(inside()["warm"]["state"], "refused", "the next zygote remembers it");
-    assert_eq!(log_of(&sandbox).matches("rehearsing").count(), 1);
+    assert_eq!(sandbox.logs().matches("rehearsing").count(), 1);
     assert!(is_alive(outside));
 }
 
@@ -54,7 +46,7 @@ fn a_rehearsal_far_over_the_bound_is_ended() {
     let run = sandbox.command(Way::Require, &["--warm", "fixture.Tool", "fresh", "in"]);
     with_recipes(&sandbox, run).env("LAUNCHER_MAX_MEMORY", "1M").run().ok();
     assert_eq!(await_warm(&sandbox, "refused")["warm"]["pids"], serde_json::json!([]));
-    assert!(!log_of(&sandbox).contains("passed its check"));
+    assert!(!sandbox.logs().contains("passed its check"));
 }
 
 #[test]
@@ -120,5 +112,5 @@ fn only_an_idle_zygote_whose_own_memory_is_short_leaves_under_pressure() {
     let thrash = inside.script(&group.around(&format!("exec ./thrash {}", built("").display())), &[]).start();
     eventually("the zygote has left", || !is_alive(leaving));
     drop(thrash);
-    assert!(log_of(&inside).contains("memory is short") && is_alive(staying), "{}", log_of(&inside));
+    assert!(inside.logs().contains("memory is short") && is_alive(staying), "{}", inside.logs());
 }
