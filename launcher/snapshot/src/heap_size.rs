@@ -3,7 +3,20 @@
 use anyhow::{Result, ensure};
 
 use crate::arch;
-use crate::vm_structs::flag;
+use crate::vm_structs::{field, flag, read};
+
+/// The size that a new VM's heap starts with.
+pub fn initial() -> Result<usize> {
+    // SAFETY: the flag is a `size_t`, which does not change once the VM has started.
+    Ok(unsafe { flag(c"InitialHeapSize")?.cast::<usize>().read() })
+}
+
+/// How many bytes of the heap a thread has allocated so far. `own_thread` is HotSpot's `Thread` for the calling one.
+pub fn allocated_by(own_thread: usize) -> Result<usize> {
+    let offset = field(&["Thread::_allocated_bytes"])?;
+    // SAFETY: the offset is the VM's own, the field has 64 bits, and a thread's record outlives its calls.
+    Ok(unsafe { read(own_thread + offset) })
+}
 
 /// Runs `body` with no limit on the heap's free share, so that a full collection does not shrink it.
 pub fn keeping<T>(body: impl FnOnce() -> T) -> Result<T> {

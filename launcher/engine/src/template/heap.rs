@@ -10,7 +10,7 @@ use super::control::note_if_skipped;
 use crate::guest::java::call_static;
 
 /// G1 gives up to 60% of this to new objects, which is about what a warm spare faults in beside the VM's own pages.
-const WARM_HEAP_BYTES: usize = 112 << 20;
+const LEAST_WARM_HEAP_BYTES: usize = 112 << 20;
 
 /// A heap that shrank here would make every worker collect sooner than a new VM does.
 pub fn collect(env: &mut Env) -> Result<()> {
@@ -19,8 +19,12 @@ pub fn collect(env: &mut Env) -> Result<()> {
 
 /// A rehearsal has grown the heap, so a run would fill hundreds of megabytes before its first collection. It is
 /// faster to reuse the pages that a spare has faulted in, and a collection packs the run's live objects together.
-pub fn collect_and_shrink(env: &mut Env) -> Result<()> {
-    heap_size::shrinking_to(WARM_HEAP_BYTES, || system_gc(env)).unwrap_or_else(|error| {
+///
+/// A run that allocates far more than that would collect again and again until the heap has grown, and what it grows
+/// by has no huge pages. So there is room for what one run allocates, up to the size that a new VM starts with.
+pub fn collect_and_shrink(env: &mut Env, allocated_by_run: usize) -> Result<()> {
+    let bytes = allocated_by_run.min(heap_size::initial()?).max(LEAST_WARM_HEAP_BYTES);
+    heap_size::shrinking_to(bytes, || system_gc(env)).unwrap_or_else(|error| {
         note_if_skipped("shrinking the heap", Err(error));
         collect(env)
     })

@@ -102,12 +102,12 @@ fn warm<'a, 'local>(
     // Hot code would otherwise throw exceptions without the message and the stack trace that a new JVM gives.
     let had_fast_throw = fast_throw::allow(false)?;
     let mut started = booted.start_up(env, LoadMain::OrRefuse)?;
-    started.rehearse(env, &mut confined)?;
+    let allocated_by_run = started.rehearse(env, &mut confined)?;
     jdk_warmup::for_any_program(env)?;
 
     let sealed = started.seal(env)?;
     leave_directory()?;
-    heap::collect_and_shrink(env)?;
+    heap::collect_and_shrink(env, allocated_by_run)?;
     dev_tty::intercept()?;
     confined.stop_guard();
 

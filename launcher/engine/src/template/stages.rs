@@ -167,13 +167,15 @@ impl<'a, 'local> Started<'a, 'local> {
         checkpoint::run_main(env, &plan.spec.invocation, learned, time)
     }
 
-    pub fn rehearse(&mut self, env: &mut Env<'local>, confined: &mut ConfinedThread) -> Result<()> {
+    /// Returns how many bytes a run allocates.
+    pub fn rehearse(&mut self, env: &mut Env<'local>, confined: &mut ConfinedThread) -> Result<usize> {
         self.materials().stdio.discard()?;
         self.program.main = Some(rehearsal::main_class(env, self.materials().plan)?);
         // What the main class has defined is the same in every run.
         let conflicting = split_packages::conflicting(&self.materials().class_path);
         let settled = early_loading::defined_conflicts(env, &conflicting)?;
-        self.program.transcript.stderr.extend(confined.rehearse()?);
+        let findings = confined.rehearse()?;
+        self.program.transcript.stderr.extend(findings.warnings);
         if let Some(package) =
             early_loading::defined_conflicts(env, &conflicting)?.iter().find(|it| !settled.contains(it))
         {
@@ -181,7 +183,8 @@ impl<'a, 'local> Started<'a, 'local> {
                 "two entries of its class path have different versions of the package {package}, or one seals it"
             );
         }
-        rehearsal::take_over(env)
+        rehearsal::take_over(env)?;
+        Ok(findings.allocated)
     }
 
     pub fn run_before_freeze_callbacks(&self, env: &mut Env) -> Result<()> {

@@ -21,6 +21,7 @@ use jni::JavaVM;
 use jvm::vm::{Libjvm, Vm};
 use os::words::{self, Word};
 use registry::exception::explain;
+use rounds::Findings;
 pub use rounds::NEEDS_TERMINALS;
 
 use super::control::give_up;
@@ -31,7 +32,7 @@ use crate::spec::{Plan, Rehearsal};
 /// The template's hold on the confined thread.
 pub struct ConfinedThread {
     start: Sender<()>,
-    thread: Option<JoinHandle<Vec<u8>>>,
+    thread: Option<JoinHandle<Findings>>,
     guard: Guard,
 }
 
@@ -76,8 +77,7 @@ impl ConfinedThread {
     }
 
     /// Has the confined thread run the samples, and waits until it has ended.
-    /// Returns the warnings that each warm run must print first.
-    pub fn rehearse(&mut self) -> Result<Vec<u8>> {
+    pub fn rehearse(&mut self) -> Result<Findings> {
         self.start.send(())?;
         self.thread.take().and_then(|thread| thread.join().ok()).context("the rehearsal panicked")
     }
@@ -95,7 +95,7 @@ fn run(
     options: &[Word],
     created: &Sender<(JavaVM, Guard)>,
     started: Receiver<()>,
-) -> Result<Vec<u8>> {
+) -> Result<Findings> {
     let trace = FileTrace::new(&rehearsal.scratch);
     let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
     // The guard keeps its priority, since every watched call waits for it.

@@ -11,6 +11,7 @@ use jvm::vm::MainClass;
 use os::descriptors;
 use registry::exception::explain;
 use registry::with_frame;
+use snapshot::heap_size;
 
 use super::conclusions;
 use super::file_trace::{self, FileTrace, Run};
@@ -22,7 +23,7 @@ use crate::recipe::format::Sample;
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::template::control::{self, begin_step};
-use crate::template::{Capture, heap};
+use crate::template::{Capture, freezing, heap};
 use crate::wire::protocol::TemplateEvent;
 use crate::wire::warm::Assumptions;
 
@@ -35,14 +36,23 @@ struct Rounds<'a, 'local> {
     trace: &'a FileTrace,
     main: MainClass<'local>,
     stage: Stage<'local>,
+    /// HotSpot's record of the thread that rehearses.
+    own_thread: usize,
     /// Closing `System.out` closes the descriptor too, so each run gets these anew.
     streams: Vec<OwnedFd>,
     pace: Pace,
-    warnings: Vec<u8>,
+    findings: Findings,
 }
 
-/// Returns the warnings that each warm run must print first.
-pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<Vec<u8>> {
+/// What the template needs to know about a run, for the sake of its workers.
+pub struct Findings {
+    /// Each warm run must print these first.
+    pub warnings: Vec<u8>,
+    /// The most bytes that the main thread allocated for one sample of the last round.
+    pub allocated: usize,
+}
+
+pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace) -> Result<Findings> {
     let probe = file_trace::probe_entry(&rehearsal.scratch);
     std::fs::create_dir(&probe)?;
     let mut rounds = Rounds {
@@ -51,15 +61,16 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
         trace,
         main: java_side::main_class(env, plan)?,
         stage: Stage::new(env, rehearsal, plan.has_open_class_path.then_some(&*probe))?,
+        own_thread: freezing::thread_addresses(env)?.0,
         streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
-        warnings: rehearsal.jdk_warnings.clone(),
+        findings: Findings { warnings: rehearsal.jdk_warnings.clone(), allocated: 0 },
         pace: Pace::new(rehearsal.most_rounds as usize),
     };
     while rounds.pace.wants_another() {
         rounds.run_round(env)?;
     }
     rounds.conclude(env)?;
-    Ok(rounds.warnings)
+    Ok(rounds.findings)
 }
 
 impl Rounds<'_, '_> {
@@ -70,6 +81,7 @@ impl Rounds<'_, '_> {
         if round % 2 == 1 {
             samples.reverse();
         }
+        self.findings.allocated = 0;
         for (index, sample) in samples {
             control::report(&TemplateEvent::Rehearses(Some(index)), &[]);
             let step = format!("round {} of sample {}", round + 1, index + 1);
@@ -100,7 +112,7 @@ impl Rounds<'_, '_> {
             if let Some(errors) = errors {
                 let warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
                 control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
-                self.warnings = warnings;
+                self.findings.warnings = warnings;
             }
             if self.trace.record().has_asked_for_terminal {
                 ensure!(self.plan.terminals == self.rehearsal.surroundings.terminals, NEEDS_TERMINALS);
@@ -126,7 +138,7 @@ impl Rounds<'_, '_> {
         Ok(descriptors::redirect_standard([stdin, self.streams[1].as_fd(), stderr])?)
     }
 
-    fn run_sample(&self, env: &mut Env, round: usize, sample: &Sample, directory: &Path) -> Result<()> {
+    fn run_sample(&mut self, env: &mut Env, round: usize, sample: &Sample, directory: &Path) -> Result<()> {
         let arguments = self.rehearsal.arguments(sample, directory);
         let command = self.plan.spec.invocation.java.command(&arguments).unwrap_or_default();
         let mut properties = self.rehearsal.properties(sample, directory);
@@ -134,7 +146,10 @@ impl Rounds<'_, '_> {
         properties.extend(class_path.map(|whole| [b"java.class.path=", &whole[..]].concat()));
         let arguments = jvm::vm::helper::platform_strings(env, &arguments)?;
         self.stage.begin_run(env, round, directory, &command, &properties)?;
+        let allocated = || heap_size::allocated_by(self.own_thread).unwrap_or(0);
+        let allocated_before = allocated();
         self.main.call_with(env, &arguments);
+        self.findings.allocated = self.findings.allocated.max(allocated() - allocated_before);
         self.stage.end_run(env, sample.status != 0)
     }
 
