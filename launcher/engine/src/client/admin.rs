@@ -11,7 +11,7 @@ use super::differences;
 use crate::store::budget;
 use crate::store::history::{History, Miss};
 use crate::store::profile::Profile;
-use crate::store::runtime_dir::{Holder, RuntimeDir, VERDICT};
+use crate::store::runtime_dir::{Holder, RuntimeDir, VERDICT, VERSION};
 use crate::store::verdict::Verdict;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Reply, Request};
@@ -59,7 +59,7 @@ pub fn recent_misses() -> Result<Vec<Miss>> {
     Ok(History::read(&RuntimeDir::open()?).recent_misses())
 }
 
-/// Stops every zygote, and forgets the refusals and the history of use.
+/// Stops every zygote, and forgets the refusals, the versions and the history of use.
 pub fn stop_all() -> Result<()> {
     let directory = RuntimeDir::open()?;
     for name in directory.names(VERDICT) {
@@ -68,6 +68,7 @@ pub fn stop_all() -> Result<()> {
             directory.remove(&name, VERDICT);
         }
     }
+    directory.names(VERSION).iter().for_each(|name| directory.remove(name, VERSION));
     let stopped = stop_holders(&directory, directory.holders(None));
     // This comes last, because each zygote adds to the history as it ends.
     History::forget(&directory);

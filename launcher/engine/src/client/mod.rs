@@ -12,6 +12,7 @@ mod relay;
 pub mod restoring;
 mod sampling;
 pub mod training;
+mod version;
 mod witness;
 
 use std::time::Duration;
@@ -55,6 +56,9 @@ pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
 
 /// Also returns the key of the zygote, if the run had a worker.
 fn run_and_locate(spec: &Spec, fallback: Fallback) -> Result<Option<(i32, Option<Key>)>> {
+    if version::answer(spec) {
+        return Ok(Some((0, None)));
+    }
     if !spec.invocation.runs_main() {
         tracing::info!("not forked: no main is to run");
         return Ok(None);

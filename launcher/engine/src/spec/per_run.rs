@@ -37,7 +37,7 @@ const JDK_PREFIXES: [&str; 18] = [
 const UNLISTED: [&[u8]; 3] = [CLASS_PATH, b"-Dsun.java.command", b"-Dsun.java.launcher"];
 
 /// The class path of a template whose runs bring every entry. An empty one would mean the working directory.
-const NO_ENTRIES: &[u8] = b"/dev/null/none";
+pub const NO_ENTRIES: &[u8] = b"/dev/null/none";
 
 pub fn extract(plan: &mut Plan, inputs: &VmInputs) -> PerRun {
     // Code that runs in the template may read any property or class. `_JAVA_OPTIONS` overrides the command line.

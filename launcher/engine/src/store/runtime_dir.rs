@@ -22,6 +22,7 @@ pub const LOG: &str = "log";
 pub const CLASSES: &str = "classes";
 pub const CRASH: &str = "crash";
 pub const VERDICT: &str = "verdict";
+pub const VERSION: &str = "version";
 /// A directory.
 pub const SCRATCH: &str = "scratch";
 

@@ -35,6 +35,11 @@ impl Capture {
         Ok([self.0[0].try_clone()?.into(), self.0[1].try_clone()?.into()])
     }
 
+    /// Makes this process print here from now on.
+    pub fn take_output(&self) -> Result<()> {
+        redirect([&File::open("/dev/null")?, &self.0[0], &self.0[1]])
+    }
+
     pub(super) fn stderr(&self) -> BorrowedFd<'_> {
         self.0[1].as_fd()
     }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
-use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT};
+use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT, VERSION};
 use crate::store::verdict::WARM;
 
 const MOST_FILES_OF_A_KIND: usize = 64;
@@ -19,7 +19,7 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
             }
         }
     }
-    for kind in [LOG, CLASSES, VERDICT, CRASH] {
+    for kind in [LOG, CLASSES, VERDICT, VERSION, CRASH] {
         let mut names = directory.names(kind);
         names.retain(|name| !directory.file(name.split(WARM).next().unwrap_or(name), SOCKET).exists());
         names.sort_by_cached_key(|name| {
