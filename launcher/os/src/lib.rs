@@ -47,6 +47,8 @@ pub mod signals;
 #[cfg(target_env = "gnu")]
 pub mod socket_calls;
 #[cfg(target_env = "gnu")]
+pub mod teardown;
+#[cfg(target_env = "gnu")]
 pub mod terminal;
 #[cfg(target_env = "gnu")]
 pub mod title;

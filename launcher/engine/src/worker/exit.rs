@@ -1,7 +1,9 @@
 //! Ends a worker once its shutdown hooks have run, without waiting for the VM to wind down.
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
@@ -10,13 +12,15 @@ use anyhow::Result;
 use jni::Env;
 use jni::objects::JClass;
 use os::process::{self, StandardStreams, WaitStatus};
-use os::{libc_state, words};
+use os::procfs::{self, Mapping};
+use os::{libc_state, teardown, words};
 use registry::{Proc, native};
 use snapshot::{arch, revive, schedule};
 
 use super::survey::Survey;
 use super::{Client, Supervisor, java_side};
 use crate::guest::overrides::{self, HaltHandlers};
+use crate::spec::Plan;
 use crate::wire::protocol::Reply;
 
 pub const EXIT_PROC: Proc = Proc::new(
@@ -63,6 +67,8 @@ struct Recipients {
     survey: Survey,
     /// A guard thread uses descriptors of its own until the process is gone.
     has_guard: bool,
+    /// The JDK's home, if this is a warm run. Any other run is too long for its teardown to matter.
+    warm_jdk: Option<PathBuf>,
 }
 
 static RECIPIENTS: Mutex<Option<Recipients>> = Mutex::new(None);
@@ -70,9 +76,10 @@ static MAIN_STATUS: OnceLock<i32> = OnceLock::new();
 static EXPLICIT_EXIT: AtomicBool = AtomicBool::new(false);
 
 /// Must come before any application code runs in this worker.
-pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, has_guard: bool) {
+pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, has_guard: bool, plan: &Plan) {
+    let warm_jdk = (plan.rehearsal.is_some() && !has_guard).then(|| plan.spec.invocation.jdk.home.clone());
     if let Ok(mut recipients) = RECIPIENTS.lock() {
-        *recipients = Some(Recipients { client, supervisor, survey, has_guard });
+        *recipients = Some(Recipients { client, supervisor, survey, has_guard, warm_jdk });
     }
     allow();
 }
@@ -115,13 +122,14 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     if has_called_native_code || !libc_state::all_libraries(is_plain) {
         recipients.survey.report(&recipients.supervisor);
         schedule::release_compilers();
+        hand_over_teardown(recipients.warm_jdk.as_deref());
         // The connection stays open, because the client would take its closing for a lost status.
         return std::mem::forget(recipients);
     }
     libc_state::flush_stdio();
     let _ = std::io::stdout().flush();
     let _ = std::fs::remove_file(format!("/tmp/.java_pid{}", std::process::id()));
-    let Recipients { client, supervisor, survey, has_guard } = recipients;
+    let Recipients { client, supervisor, survey, has_guard, warm_jdk } = recipients;
     if !has_guard && is_alone() {
         revive::abandon();
         // Once its files, locks, ports and directory are released, nobody has to wait for the rest of this process.
@@ -131,7 +139,26 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     }
     // Another thread may still use a descriptor, so the supervisor reports the status once all are gone.
     survey.report(&supervisor);
+    hand_over_teardown(warm_jdk.as_deref());
     process::exit_now(status)
+}
+
+/// Spares the client the wait for this process's memory to be freed, unless the program has mapped a file of its own.
+/// That would stay open, and perhaps locked, for a moment after the run.
+fn hand_over_teardown(warm_jdk: Option<&Path>) {
+    let Some((jdk, Ok(mappings))) = warm_jdk.map(|jdk| (jdk, procfs::mappings())) else { return };
+    let libraries: HashSet<_> =
+        mappings.iter().filter(|it| it.executable && !it.shared).map(|it| &it.name).collect();
+    let is_programs = |Mapping { name, writable, .. }: &Mapping| {
+        let path = words::path(name);
+        // The C library maps its locales from /usr.
+        let is_installed = !writable && path.starts_with("/usr");
+        path.is_absolute() && !libraries.contains(name) && !path.starts_with(jdk) && !is_installed
+    };
+    if !mappings.iter().any(is_programs) {
+        // Without it, the run only ends later.
+        let _ = teardown::leave_to_sibling();
+    }
 }
 
 fn report_status((status, survey): (i32, Survey), channels: Vec<OwnedFd>) -> i32 {

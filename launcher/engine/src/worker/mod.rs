@@ -64,6 +64,7 @@ pub fn run(
         supervisor,
         Survey { marks: template.marks, reports_pages: assignment.reports_pages },
         kind == SpareKind::Confined,
+        template.plan,
     );
     template.program.transcript.replay();
     drop(running);
