@@ -1,8 +1,11 @@
 //! `--warm` and `--train`, with a small tool whose habits are known.
 
+mod exit;
+mod heap;
 pub mod rehearsal;
 mod reset;
 mod training;
+mod version;
 
 use std::process::Command;
 

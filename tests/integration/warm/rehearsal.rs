@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::os::unix::fs::MetadataExt;
 
-use harness::{Run, Sandbox, Terminal, Way, each_jdk, eventually, thorough};
+use harness::{Run, Sandbox, Terminal, Way, each_jdk, eventually, kilobytes_of, thorough};
 
 use super::{launcher, listed, runs_as_java, script, settled, warm_runs, warm_up};
 
@@ -303,27 +303,30 @@ fn a_damaged_or_newer_recipe_is_reported_and_left_alone() {
 
 /// Its one sample has the argument 0.
 pub fn write_plain_recipe(sandbox: &Sandbox, main_class: &str) {
-    let recipe = format!("format = 1\nmain_classes = ['{main_class}']\n[[sample]]\narguments = ['0']\n");
+    write_recipe_with_argument(sandbox, main_class, "0");
+}
+
+pub fn write_recipe_with_argument(sandbox: &Sandbox, main_class: &str, argument: &str) {
+    let recipe =
+        format!("format = 1\nmain_classes = ['{main_class}']\n[[sample]]\narguments = ['{argument}']\n");
     sandbox.write("config/launcher/recipes/plain/recipe.toml", recipe);
     sandbox.write("config/launcher/recipes/plain/files/unused", "");
 }
 
 #[test]
-fn a_warm_heap_starts_small_unless_xms_says_otherwise_and_still_grows() {
-    if !thorough("a rehearsal for each heap size") {
-        return;
-    }
-    each_jdk(|sandbox| {
-        write_plain_recipe(sandbox, "fixture.HeapSize");
-        let shrunk = if sandbox.jdk.version >= 13 { "112\n" } else { "256\n" };
-        for (option, size) in [("-XX:InitialHeapSize=256m", shrunk), ("-Xms256m", "256\n")] {
-            let run = format!("\"$@\" -XX:+UseG1GC -Xmx1g {option} fixture.HeapSize");
-            warm_up(sandbox, &format!("{run} 0"));
-            assert_eq!(script(sandbox, Way::Require, &["--warm"], &run).run().ok(), size, "{option}");
-            assert!(runs_as_java(sandbox, &format!("{run} 300")));
-            sandbox.launcher(&["--stop"]).run().ok();
-        }
-    });
+fn the_exact_spares_give_up_their_pages_once_a_warm_template_serves() {
+    let sandbox = Sandbox::default();
+    let run = "\"$@\" fixture.HeapSize 40";
+    let private_kilobytes = || -> usize {
+        let spares = sandbox.settled_zygote()["spare_pids"].take();
+        let pids = spares.as_array().unwrap().iter().map(|pid| pid.as_i64().unwrap() as i32);
+        pids.map(|pid| kilobytes_of(pid, "Private_Dirty").unwrap_or(0)).sum()
+    };
+    assert!(!runs_as_java(&sandbox, run));
+    eventually("the spares have faulted the heap in", || private_kilobytes() > 60 << 10);
+    write_plain_recipe(&sandbox, "fixture.HeapSize");
+    warm_up(&sandbox, run);
+    eventually("the spares are small again", || private_kilobytes() < 10 << 10);
 }
 
 #[test]

@@ -198,6 +198,14 @@ impl Spares {
         (self.made, self.losses_in_a_row) = (self.made + 1, 0);
     }
 
+    /// Replaces the spares with ones that hold no pages, until runs show again that those are needed.
+    pub fn forget_surveys(&mut self) {
+        if !self.pages.written.is_empty() {
+            self.ready.drain(..).for_each(|spare| spare.pid.signal(libc::SIGKILL));
+            (self.made, self.last_survey, self.pages) = Default::default();
+        }
+    }
+
     /// Later spares fault in what this run or the one surveyed before it touched.
     pub fn note_survey(&mut self, survey: Pages) {
         let last = std::mem::replace(&mut self.last_survey, survey.clone());

@@ -235,7 +235,12 @@ impl<'a> Daemon<'a> {
             self.templates.boot().map_err(End::Failed)?;
         }
         let runs_before = self.runs.total;
+        let warm_before = self.warm.template().map(|template| template.pid);
         self.warm.on_turn(&mut self.runs, &mut self.waiting);
+        if self.warm.template().is_some_and(|template| Some(template.pid) != warm_before) {
+            // Few runs are exact from now on.
+            self.templates.current.iter_mut().for_each(|exact| exact.spares.forget_surveys());
+        }
         self.dispatch()?;
         if self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting() {
             self.templates.save_if_asked();
