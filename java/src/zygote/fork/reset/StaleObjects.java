@@ -84,10 +84,7 @@ public final class StaleObjects {
         if (!outlivesRun.test(namedClass(object).getClassLoader())) {
           found.add(link);
         }
-      } else if (object instanceof Cleaner.Cleanable) {
-        // No run can reach what a cleaner holds.
-        continue;
-      } else if (object instanceof ClassLoader && outlivesRun.test((ClassLoader) object)) {
+      } else if (isHarmless(object)) {
         continue;
       } else if (object instanceof Object[]) {
         for (Object element : (Object[]) object) {
@@ -100,6 +97,11 @@ public final class StaleObjects {
       }
     }
     return found;
+  }
+
+  /** No run can reach what a cleaner holds, and a loader that later runs use has been seen to already. */
+  private boolean isHarmless(Object object) {
+    return object instanceof Cleaner.Cleanable || (object instanceof ClassLoader && outlivesRun.test((ClassLoader) object));
   }
 
   /** The class that an object is, or is a member of. Null for any other object. */

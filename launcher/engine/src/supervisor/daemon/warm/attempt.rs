@@ -21,7 +21,6 @@ use crate::supervisor::spares::Spares;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::SpareKind;
-use crate::wire::status::WarmState;
 use crate::wire::warm::CheckEvent;
 
 struct Checker {
@@ -107,13 +106,8 @@ impl Attempt {
         self.rehearsal.recipe.description.samples.iter().filter(|sample| sample.learned.is_some())
     }
 
-    pub fn state(&self) -> WarmState {
-        match (&self.verdict, self.template.is_frozen()) {
-            (Some(Ok(())), _) => WarmState::Ready,
-            (Some(Err(_)), _) => WarmState::Refused,
-            (None, true) => WarmState::Checking,
-            (None, false) => WarmState::Building,
-        }
+    pub fn has_passed(&self) -> bool {
+        matches!(self.verdict, Some(Ok(())))
     }
 
     pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {

@@ -65,11 +65,10 @@ impl<'a> Builder<'a> {
 
     /// `None` if there is nothing to do.
     pub fn state(&self) -> Option<WarmState> {
-        let is_waiting = self.due.is_some() || self.learner.is_busy();
-        match self.attempt().map(Attempt::state) {
-            // The next turn acts on this verdict, and may well start another attempt.
-            Some(WarmState::Ready | WarmState::Refused) => Some(WarmState::Checking),
-            state => state.or(is_waiting.then_some(WarmState::Building)),
+        match self.attempt() {
+            Some(attempt) if attempt.template.is_frozen() => Some(WarmState::Checking),
+            Some(_) => Some(WarmState::Building),
+            None => (self.due.is_some() || self.learner.is_busy()).then_some(WarmState::Building),
         }
     }
 
@@ -158,7 +157,7 @@ impl<'a> Builder<'a> {
     pub fn on_turn(&mut self, runs: &mut Runs, is_quiet: bool, serving: &mut Option<Build>) {
         if let Some(mut build) = self.current.take() {
             match build.attempt.on_turn(runs) {
-                Ok(()) if build.attempt.state() == WarmState::Ready => self.on_pass(build, serving),
+                Ok(()) if build.attempt.has_passed() => self.on_pass(build, serving),
                 Ok(()) => self.current = Some(build),
                 Err(failure) => self.on_failure(build, &failure, serving),
             }

@@ -16,7 +16,6 @@ use crate::recipe::scratch::Scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::event_loop::{EventLoop, Handler};
-use crate::wire::status::WarmState;
 
 struct Trial {
     attempt: Attempt,
@@ -81,7 +80,7 @@ impl Handler for Trial {
         match self.attempt.on_turn(&mut self.runs) {
             Err(failure) => ControlFlow::Break(Err(anyhow!("{failure}"))),
             Ok(()) if self.is_interrupted => ControlFlow::Break(Err(anyhow!("its trial was interrupted"))),
-            Ok(()) if self.attempt.state() == WarmState::Ready => ControlFlow::Break(Ok(())),
+            Ok(()) if self.attempt.has_passed() => ControlFlow::Break(Ok(())),
             Ok(()) => ControlFlow::Continue(()),
         }
     }
