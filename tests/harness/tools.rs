@@ -97,8 +97,8 @@ pub const BUNDLED: [Tool; 13] = [
     KTLINT,
 ];
 
-pub const CURRENT_CLOJURE: Tool =
-    CLOJURE.fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*" clojure.main"#);
+pub const CURRENT_CLOJURE: Tool = CLOJURE
+    .fetched("org.clojure:clojure:1.12.7", r#"java -cp "$FETCHED/*${CLASSPATH:+:$CLASSPATH}" clojure.main"#);
 pub const CURRENT_ANT: Tool = ANT.fetched(
     "org.apache.ant:ant:1.10.18",
     r#"java -cp "$FETCHED/ant-launcher.jar" -Dant.home="$FETCHED" -Dant.library.dir="$FETCHED" \

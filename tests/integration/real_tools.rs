@@ -72,8 +72,7 @@ fn compare(tool: &Tool, mode: Mode) {
         assert_eq!(outcome, expected, "{script}");
     }
     let status = installation.sandbox.launcher(&["--status"]).run().out();
-    // A run through `exact_tool` is not counted, since it is warm only with some wrappers.
-    assert!(served >= runs, "some runs did not use the template:\n{status}");
+    assert_eq!(served, runs, "some runs did not use the template:\n{status}");
 }
 
 /// Makes a module with one test for each tool.
