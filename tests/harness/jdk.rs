@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use std::{env, fs};
 
 use crate::runs_everything;
+use crate::skips::is_switched_on;
 
 const LIST_VARIABLE: &str = "LAUNCHER_TEST_JDKS";
 
@@ -63,12 +64,20 @@ pub fn all_jdks() -> &'static [Jdk] {
 }
 
 /// The JDKs that a test should loop over. Unless the user asks for more, that is only [`newest_jdk`].
-pub fn jdks() -> &'static [Jdk] {
-    if uses_every_jdk() { all_jdks() } else { std::slice::from_ref(newest_jdk()) }
+pub fn jdks() -> Vec<&'static Jdk> {
+    if uses_several_jdks() { thinned(all_jdks().iter().collect()) } else { vec![newest_jdk()] }
 }
 
-pub(crate) fn uses_every_jdk() -> bool {
+pub(crate) fn uses_several_jdks() -> bool {
     runs_everything() || env::var_os(LIST_VARIABLE).is_some()
+}
+
+/// Leaves only the oldest and the newest if `LAUNCHER_TEST_TWO_JDKS` asks for that. They differ the most.
+pub(crate) fn thinned(mut jdks: Vec<&Jdk>) -> Vec<&Jdk> {
+    if is_switched_on("LAUNCHER_TEST_TWO_JDKS") && jdks.len() > 2 {
+        jdks.drain(1..jdks.len() - 1);
+    }
+    jdks
 }
 
 fn listed(list: &OsStr) -> Result<Vec<Jdk>, String> {

@@ -7,7 +7,7 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::jdk::uses_every_jdk;
+use crate::jdk::{thinned, uses_several_jdks};
 use crate::{
     Jdk, Ran, Run, all_jdks, announce, available, built, classes, eventually, is_alive, jdks, newest_jdk,
 };
@@ -44,13 +44,13 @@ pub fn each_jdk_with(feature: &str, has_feature: impl Fn(&Jdk) -> bool, test: im
     if !available(feature, !suitable.is_empty()) {
         return;
     }
-    if !uses_every_jdk() {
+    if !uses_several_jdks() {
         return run_on(suitable.last().copied(), test);
     }
     for jdk in lacking {
         announce(&format!("does not apply to JDK {}, since it needs {feature}", jdk.version));
     }
-    run_on(suitable, test);
+    run_on(thinned(suitable), test);
 }
 
 fn run_on(jdks: impl IntoIterator<Item = &'static Jdk>, test: impl Fn(&Sandbox)) {

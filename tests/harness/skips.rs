@@ -2,9 +2,13 @@
 
 use std::io::Write;
 
-/// Whether `LAUNCHER_TEST_ALL` asks for every case on every JDK, as CI does.
+pub(crate) fn is_switched_on(variable: &str) -> bool {
+    std::env::var_os(variable).is_some_and(|value| !value.is_empty() && value != "0")
+}
+
+/// Whether `LAUNCHER_TEST_ALL` asks for every case, as CI does.
 pub fn runs_everything() -> bool {
-    std::env::var_os("LAUNCHER_TEST_ALL").is_some_and(|value| !value.is_empty() && value != "0")
+    is_switched_on("LAUNCHER_TEST_ALL")
 }
 
 /// Prints a line even if the test passes. The test runner captures `eprintln!`, but not the stream itself.

@@ -2,12 +2,12 @@
 
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use harness::{Run, Sandbox, Way, available, built, classes, jdks};
+use harness::{Run, Sandbox, Way, all_jdks, available, built, classes, jdks};
 
 #[test]
 fn every_supported_version_is_tested() {
-    let tested: Vec<u32> = jdks().iter().map(|jdk| jdk.version).collect();
-    let what = format!("JDK 11, 17, 21 and 25, and this run uses only {tested:?}");
+    let tested: Vec<u32> = all_jdks().iter().map(|jdk| jdk.version).collect();
+    let what = format!("JDK 11, 17, 21 and 25, and this run has only {tested:?}");
     available(&what, [11, 17, 21, 25].iter().all(|version| tested.contains(version)));
 }
 
@@ -69,7 +69,7 @@ fn no_jdk_anywhere_gets_one_clear_line() {
 
 #[test]
 fn linked_as_java_it_finds_the_real_one() {
-    let sandbox = Sandbox::with(&jdks()[0]);
+    let sandbox = Sandbox::with(jdks()[0]);
     let home = sandbox.jdk.home.display();
     let wrapper = sandbox.write("wrapper/java", format!("#!/bin/sh\nexec {home}/bin/java \"$@\"\n"));
     std::fs::set_permissions(wrapper, PermissionsExt::from_mode(0o755)).unwrap();
