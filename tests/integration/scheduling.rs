@@ -3,9 +3,12 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use harness::{Run, Sandbox, Way, available, each_jdk, eventually, kilobytes_of, thorough};
+use harness::{
+    Jdk, Run, Sandbox, Way, available, each_jdk, each_jdk_with, eventually, kilobytes_of, thorough,
+};
 
-use crate::{as_java_does, last_number, pid_of};
+use crate::warm::rehearsal::write_recipe_with_argument;
+use crate::{as_java_does, last_number, pid_of, warm};
 
 /// The value of one line of a file in `/proc`.
 fn field(file: &str, name: &str) -> String {
@@ -47,6 +50,23 @@ fn only_the_compilers_leave_a_processor_and_only_for_a_while() {
         eventually("no thread is restricted", || restricted().is_empty());
     }
     run.finish().ok();
+}
+
+#[test]
+fn c2_takes_only_the_hottest_methods_at_the_start_of_a_large_warm_run() {
+    if !thorough("the end of the raised thresholds") {
+        return;
+    }
+    let has_bean = |jdk: &Jdk| jdk.has_module("jdk.management");
+    each_jdk_with("the module jdk.management", has_bean, |sandbox| {
+        for (sample_size, values) in [("600", "50000\n5000\n"), ("100", "5000\n")] {
+            write_recipe_with_argument(sandbox, "fixture.Thresholds", sample_size);
+            warm::warm_up(sandbox, "\"$@\" fixture.Thresholds 0");
+            let mut run = warm::script(sandbox, Way::Require, &["--warm"], "\"$@\" fixture.Thresholds");
+            assert_eq!(run.run().ok(), values);
+            sandbox.stop();
+        }
+    });
 }
 
 #[test]

@@ -10,6 +10,8 @@ use std::time::Duration;
 use nix::sched::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 use os::{Pid, procfs};
 
+use crate::thresholds;
+
 const CALLING_THREAD: nix::unistd::Pid = nix::unistd::Pid::from_raw(0);
 
 /// The processor that is left to the program.
@@ -30,24 +32,34 @@ pub(crate) fn reserve_this_processor() {
 }
 
 /// Moves the calling thread off the reserved processor, if there is one, until `time` after the first call.
-/// The kernel refuses if it is the only processor.
+/// The kernel refuses if it is the only processor. Raised [`thresholds`] last as long.
 pub(crate) fn leave_reserved_processor(time: Duration) {
     let others = OTHERS.get_or_init(|| {
-        let usual = sched_getaffinity(CALLING_THREAD).ok()?;
-        let mut others = usual;
-        others.unset(*RESERVED.get()?).ok()?;
-        // Without a thread to end it, there is no reservation.
-        end_reservation_after(time, usual, others).ok().map(|()| others)
+        let processors = usual_and_other_processors();
+        if time.is_zero() || end_reservation_after(time, processors).is_err() {
+            // Without a thread to end it, there is no reservation.
+            thresholds::restore();
+            return None;
+        }
+        processors.map(|(_, others)| others)
     });
     if let Some(others) = others {
         let _ = sched_setaffinity(CALLING_THREAD, others);
     }
 }
 
-fn end_reservation_after(time: Duration, usual: CpuSet, others: CpuSet) -> std::io::Result<()> {
+fn usual_and_other_processors() -> Option<(CpuSet, CpuSet)> {
+    let usual = sched_getaffinity(CALLING_THREAD).ok()?;
+    let mut others = usual;
+    others.unset(*RESERVED.get()?).ok()?;
+    Some((usual, others))
+}
+
+fn end_reservation_after(time: Duration, processors: Option<(CpuSet, CpuSet)>) -> std::io::Result<()> {
     let wait_and_end = move || {
         std::thread::sleep(time);
-        end_reservation(usual, others);
+        thresholds::restore();
+        processors.into_iter().for_each(|(usual, others)| end_reservation(usual, others));
     };
     std::thread::Builder::new().name("JIT affinity".into()).spawn(wait_and_end).map(drop)
 }

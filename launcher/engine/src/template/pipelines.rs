@@ -6,13 +6,16 @@ use anyhow::Result;
 use jni::Env;
 use os::dev_tty;
 use snapshot::loaded_classes::ClassMarks;
-use snapshot::{fast_throw, traps};
+use snapshot::{fast_throw, thresholds, traps};
 
 use super::early_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
 use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
 use crate::spec::{Plan, Purpose};
+
+/// A run that allocates this much, as a build does, has far more warm methods than a rehearsal can optimize.
+const LARGE_RUN_BYTES: usize = 512 << 20;
 
 pub enum Pipeline {
     Exact,
@@ -114,6 +117,9 @@ fn warm<'a, 'local>(
     let frozen = sealed.freeze(env)?;
     fast_throw::allow(had_fast_throw)?;
     control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
+    if allocated_by_run >= LARGE_RUN_BYTES {
+        control::note_if_skipped("raising the compile thresholds", thresholds::raise(&frozen.threads));
+    }
     heap::gather_huge_pages(&frozen.threads);
     frozen.audit(&[], None)
 }
