@@ -16,7 +16,6 @@ use report::Bound::{AtLeast, AtMost};
 use report::{Report, geometric_mean, millis};
 use timing::{PAUSE, Times};
 
-const ROUNDS: usize = 3;
 const FOLDER: &str = "project";
 
 struct Project {
@@ -64,17 +63,26 @@ struct Job {
     name: &'static str,
     script: &'static str,
     edits: bool,
+    /// The shorter a run, the more a moment of load on the machine distorts it.
+    rounds: usize,
     least_gain: f64,
 }
 
 const JOBS: [Job; 4] = [
-    Job { name: "clean install", script: "tool clean install -DskipTests", edits: false, least_gain: 3.0 },
-    Job { name: "edit, compile", script: "tool compile", edits: true, least_gain: 4.0 },
-    Job { name: "compile", script: "tool compile", edits: false, least_gain: 5.0 },
+    Job {
+        name: "clean install",
+        script: "tool clean install -DskipTests",
+        edits: false,
+        rounds: 3,
+        least_gain: 3.0,
+    },
+    Job { name: "edit, compile", script: "tool compile", edits: true, rounds: 3, least_gain: 4.0 },
+    Job { name: "compile", script: "tool compile", edits: false, rounds: 7, least_gain: 5.0 },
     Job {
         name: "edit, one test class",
         script: "tool test -Dtest=$TEST_CLASS -Dsurefire.failIfNoSpecifiedTests=false",
         edits: true,
+        rounds: 3,
         least_gain: 3.0,
     },
 ];
@@ -174,14 +182,15 @@ fn measure(project: &'static Project, report: &mut Report) -> Vec<f64> {
         // This leaves the project as each later run of the job finds it.
         job.edits.then(|| checkout.edit("0"));
         checkout.run_successfully(true, job);
-        let (java, warm) = (1..=ROUNDS).map(|round| checkout.compare(job, round)).unzip();
+        let (java, warm) = (1..=job.rounds).map(|round| checkout.compare(job, round)).unzip();
         let [java, warm] = [java, warm].map(|times| Times::new(times).median());
         let result = format!("java {} ms, warm {} ms, {:.1} times", millis(java), millis(warm), java / warm);
         eprintln!("{name}, {}: {result}", job.name);
         report.note(&format!("{name}, {}", job.name), result);
         gains.push(java / warm);
     }
-    assert_eq!(installation.warm_runs() - before, JOBS.len() * (ROUNDS + 1), "some builds were not warm");
+    let runs: usize = JOBS.iter().map(|job| job.rounds + 1).sum();
+    assert_eq!(installation.warm_runs() - before, runs, "some builds were not warm");
     checkout.compare_failure();
     let memory = checkout.maven.zygote().and_then(|zygote| zygote["memory_bytes"].as_u64()).unwrap();
     report.target(
