@@ -26,8 +26,8 @@ pub mod pages;
 pub mod reclaim;
 pub mod revive;
 pub mod schedule;
-#[cfg_attr(target_arch = "aarch64", path = "arch/aarch64_traps.rs")]
 pub mod thresholds;
+#[cfg_attr(target_arch = "aarch64", path = "arch/aarch64_traps.rs")]
 pub mod traps;
 mod vm_structs;
 mod vm_threads;
