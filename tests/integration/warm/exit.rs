@@ -1,6 +1,6 @@
 //! A warm run is reported as ended before its memory is freed, and must hold nothing else by then.
 
-use harness::{Run, Way, children_of, each_jdk, eventually};
+use harness::{Run, Way, children_of, each_jdk, eventually, thorough};
 
 use super::rehearsal::write_plain_recipe;
 use super::{script, warm_runs, warm_up};
@@ -8,6 +8,9 @@ use crate::pid_of;
 
 #[test]
 fn its_locks_descriptors_and_mapped_files_are_free_at_once() {
+    if !thorough("a dozen warm runs") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_plain_recipe(sandbox, "fixture.Holding");
         warm_up(sandbox, "\"$@\" fixture.Holding 0");

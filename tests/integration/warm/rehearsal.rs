@@ -315,6 +315,9 @@ pub fn write_recipe_with_argument(sandbox: &Sandbox, main_class: &str, argument:
 
 #[test]
 fn the_exact_spares_give_up_their_pages_once_a_warm_template_serves() {
+    if !thorough("a rehearsal after a survey") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = "\"$@\" fixture.HeapSize 40";
     let private_kilobytes = || -> usize {

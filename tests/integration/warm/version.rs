@@ -1,6 +1,6 @@
 //! Under `--warm`, the answer to `-version` is remembered.
 
-use harness::{Run, Sandbox, Way, each_jdk};
+use harness::{Run, Sandbox, Way, each_jdk, thorough};
 
 use super::script;
 
@@ -35,6 +35,9 @@ fn each_set_of_options_gets_its_own_answer() {
 
 #[test]
 fn anything_but_a_plain_version_comes_from_a_vm() {
+    if !thorough("twenty version checks") {
+        return;
+    }
     let sandbox = Sandbox::default();
     for text in [
         "\"$@\" -XX:+NoSuchOption -version",
