@@ -14,7 +14,7 @@ use crate::spec::caller::StandIns;
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{NO_ENTRIES, Requirements, Spec};
 use crate::store::runtime_dir::{RuntimeDir, VERSION};
-use crate::template::Capture;
+use crate::template::{Capture, JDK_FILES};
 use crate::wire::protocol::Transcript;
 
 #[derive(BorshSerialize, BorshDeserialize)]
@@ -48,7 +48,7 @@ fn recall_or_ask(spec: &Spec) -> Result<Option<Word>> {
         return Ok(record.stderr);
     }
     let (invocation, mut inputs) = (&spec.invocation, FileStamps::default());
-    ["release", "lib/modules"].iter().for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
+    JDK_FILES.iter().for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
     // The version says whether a class-data archive is in use, and those are beside the VM.
     inputs.add_tree(invocation.libjvm.parent().unwrap_or(&invocation.libjvm))?;
     let record = Record { key, inputs, stderr: ask(spec)? };

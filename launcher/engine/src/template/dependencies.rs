@@ -26,7 +26,7 @@ pub const PROC: Proc = Proc::new(
     &[native! { static fn report_lookup(path: JString) }],
 );
 
-const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
+pub const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
 /// The JDK reads these on first use, which only application code brings about in a zygote.
 const LAZY_JDK_FILES: [&str; 5] = [
     "conf/security/java.security",

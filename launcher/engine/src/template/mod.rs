@@ -30,6 +30,7 @@ use anyhow::{Context, Result};
 use class_path::ClassPath;
 pub use clean_start::{TEMPLATE_OPTION, run_clean_template};
 use control::give_up;
+pub use dependencies::JDK_FILES;
 use jvm::vm::{Libjvm, startup};
 use lending::Resumed;
 use os::failure::CANNOT_FORK;
