@@ -153,6 +153,12 @@ impl Sandbox {
         bash
     }
 
+    /// Makes `jdk`, a JDK whose file `release` may be changed. Its other files are links.
+    pub fn link_jdk(&self) {
+        let copy = r#"cp -rsL "$JAVA_HOME" jdk 2>/dev/null; rm jdk/release; cp "$JAVA_HOME/release" jdk"#;
+        self.script(copy, &[]).run().ok();
+    }
+
     /// Compiles sources, each a file name and its text, into the folder `output`.
     pub fn compile(&self, output: &str, options: &[&str], sources: &[(&str, &str)]) {
         let files = sources.iter().map(|(name, text)| self.write(&format!("sources/{output}/{name}"), text));

@@ -6,7 +6,9 @@ use harness::{Run, Sandbox, Way, all_jdks, available, built, classes, jdks};
 
 #[test]
 fn every_supported_version_is_tested() {
-    let tested: Vec<u32> = all_jdks().iter().map(|jdk| jdk.version).collect();
+    // Leaving out the middle ones on request is no skip, as long as they are there.
+    let used: Vec<_> = if jdks().len() > 1 { all_jdks().iter().collect() } else { jdks() };
+    let tested: Vec<u32> = used.iter().map(|jdk| jdk.version).collect();
     let what = format!("JDK 11, 17, 21 and 25, and this run has only {tested:?}");
     available(&what, [11, 17, 21, 25].iter().all(|version| tested.contains(version)));
 }

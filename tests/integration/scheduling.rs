@@ -53,17 +53,26 @@ fn only_the_compilers_leave_a_processor_and_only_for_a_while() {
 }
 
 #[test]
-fn c2_takes_only_the_hottest_methods_at_the_start_of_a_large_warm_run() {
-    if !thorough("the end of the raised thresholds") {
+fn the_jit_and_the_collector_have_other_settings_only_at_the_start_of_a_warm_run() {
+    if !thorough("the end of the early flags") {
         return;
     }
+    let usual = "Tier4InvocationThreshold=5000 G1MaxNewSizePercent=60 GCTimeRatio=12 G1AdaptiveIHOPNumInitialSamples=3";
     let has_bean = |jdk: &Jdk| jdk.has_module("jdk.management");
     each_jdk_with("the module jdk.management", has_bean, |sandbox| {
-        for (sample_size, values) in [("600", "50000\n5000\n"), ("100", "5000\n")] {
-            write_recipe_with_argument(sandbox, "fixture.Thresholds", sample_size);
-            warm::warm_up(sandbox, "\"$@\" fixture.Thresholds 0");
-            let mut run = warm::script(sandbox, Way::Require, &["--warm"], "\"$@\" fixture.Thresholds");
-            assert_eq!(run.run().ok(), values);
+        let young = if sandbox.jdk.version >= 13 { "G1MaxNewSizePercent GCTimeRatio " } else { "" };
+        // A VM that only interprets has no compiler threads, and its early phase must end all the same.
+        for (option, sample_size, changed) in
+            [("-Xmixed", "600", format!("Tier4InvocationThreshold {young}")), ("-Xint", "50", String::new())]
+        {
+            let collector = "-XX:+UseG1GC -XX:InitialHeapSize=256m -XX:GCTimeRatio=12";
+            let run =
+                format!("\"$@\" {option} {collector} -XX:+UnlockExperimentalVMOptions fixture.EarlyFlags");
+            write_recipe_with_argument(sandbox, "fixture.EarlyFlags", sample_size);
+            warm::warm_up(sandbox, &format!("{run} 0"));
+            let shown =
+                warm::script(sandbox, Way::Require, &["--warm"], &format!("{run} {usual}")).run().ok();
+            assert_eq!(shown, changed + "G1AdaptiveIHOPNumInitialSamples");
             sandbox.stop();
         }
     });

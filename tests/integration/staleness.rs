@@ -113,8 +113,8 @@ fn changed_lists_and_libraries_take_effect_at_once() {
 #[test]
 fn a_replaced_jdk_or_launcher_retires_the_zygote_and_its_workers_finish() {
     let sandbox = Sandbox::with(jdks()[0]);
-    let copy = r#"cp -rsL "$JAVA_HOME" jdk 2>/dev/null; rm jdk/release; cp "$JAVA_HOME/release" jdk; cp "$1" launcher"#;
-    sandbox.script(copy, &sandbox.bare_words(Way::Direct)).run().ok();
+    sandbox.link_jdk();
+    sandbox.program("cp").arg(built("launcher")).arg("launcher").run().ok();
     let start = || {
         let mut launcher = sandbox.program(sandbox.path("launcher"));
         launcher

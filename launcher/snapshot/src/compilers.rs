@@ -5,19 +5,16 @@
 //! that cannot be undone without privilege.
 
 use std::sync::OnceLock;
-use std::time::Duration;
 
 use nix::sched::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 use os::{Pid, procfs};
-
-use crate::thresholds;
 
 const CALLING_THREAD: nix::unistd::Pid = nix::unistd::Pid::from_raw(0);
 
 /// The processor that is left to the program.
 static RESERVED: OnceLock<usize> = OnceLock::new();
-/// The processors that the compilers have meanwhile.
-static OTHERS: OnceLock<Option<CpuSet>> = OnceLock::new();
+/// The processors that the compilers usually have, and those that they have meanwhile.
+static USUAL_AND_OTHERS: OnceLock<Option<(CpuSet, CpuSet)>> = OnceLock::new();
 
 /// Whether this is the kernel's name for one of HotSpot's compiler threads. JDK 26 shortens such names in the middle.
 pub fn is_compiler(thread_name: &[u8]) -> bool {
@@ -31,19 +28,9 @@ pub(crate) fn reserve_this_processor() {
     }
 }
 
-/// Moves the calling thread off the reserved processor, if there is one, until `time` after the first call.
-/// The kernel refuses if it is the only processor. Raised [`thresholds`] last as long.
-pub(crate) fn leave_reserved_processor(time: Duration) {
-    let others = OTHERS.get_or_init(|| {
-        let processors = usual_and_other_processors();
-        if time.is_zero() || end_reservation_after(time, processors).is_err() {
-            // Without a thread to end it, there is no reservation.
-            thresholds::restore();
-            return None;
-        }
-        processors.map(|(_, others)| others)
-    });
-    if let Some(others) = others {
+/// Moves the calling thread off the reserved processor, if there is one. The kernel refuses if it is the only one.
+pub(crate) fn leave_reserved_processor() {
+    if let Some((_, others)) = USUAL_AND_OTHERS.get_or_init(usual_and_other_processors) {
         let _ = sched_setaffinity(CALLING_THREAD, others);
     }
 }
@@ -55,17 +42,10 @@ fn usual_and_other_processors() -> Option<(CpuSet, CpuSet)> {
     Some((usual, others))
 }
 
-fn end_reservation_after(time: Duration, processors: Option<(CpuSet, CpuSet)>) -> std::io::Result<()> {
-    let wait_and_end = move || {
-        std::thread::sleep(time);
-        thresholds::restore();
-        processors.into_iter().for_each(|(usual, others)| end_reservation(usual, others));
-    };
-    std::thread::Builder::new().name("JIT affinity".into()).spawn(wait_and_end).map(drop)
-}
-
 /// Compiler threads start more of their kind, which inherit their processors. So all threads are looked at.
-fn end_reservation(usual: CpuSet, others: CpuSet) {
+pub(crate) fn end_reservation() {
+    // A compiler thread that has yet to start finds no reservation.
+    let Some((usual, others)) = *USUAL_AND_OTHERS.get_or_init(|| None) else { return };
     let is_compiler = |tid: &Pid| is_compiler(procfs::thread_name(*tid).as_bytes());
     for tid in procfs::threads("self").unwrap_or_default().into_iter().filter(is_compiler) {
         let tid = nix::unistd::Pid::from_raw(tid.raw());

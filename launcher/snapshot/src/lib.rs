@@ -14,6 +14,7 @@ pub mod arguments;
 #[cfg(target_arch = "x86_64")]
 mod code_cache;
 pub mod compilers;
+pub mod early_flags;
 pub mod fast_throw;
 pub mod freeze;
 mod gate;
@@ -26,7 +27,6 @@ pub mod pages;
 pub mod reclaim;
 pub mod revive;
 pub mod schedule;
-pub mod thresholds;
 #[cfg_attr(target_arch = "aarch64", path = "arch/aarch64_traps.rs")]
 pub mod traps;
 mod vm_structs;

@@ -1,10 +1,10 @@
 //! When each of a child's revived threads goes on. They wait at gates, which the main thread opens.
 
-use std::sync::OnceLock;
+use std::sync::{Once, OnceLock};
 use std::time::Duration;
 
-use crate::compilers;
 use crate::gate::{Gate, State};
+use crate::{compilers, early_flags};
 
 /// Every thread that is created ahead waits here until the process has taken on its caller's state.
 static VM_GATE: Gate = Gate::new(State::Closed);
@@ -26,8 +26,8 @@ pub struct Schedule {
     pub creates_threads_late: bool,
     /// It applies to all compiler threads, since one that runs would make others wait for those that do not.
     pub compiler_delay: Duration,
-    /// For this long, the compilers leave one processor to the program.
-    pub reservation: Duration,
+    /// For this long, the compilers leave one processor to the program, and the [`early_flags`] hold.
+    pub early_phase: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,10 +45,11 @@ impl Role {
     /// Waits for whatever this kind of thread waits for once the VM runs.
     pub(crate) fn await_turn(self) {
         let schedule = SCHEDULE.get().copied().unwrap_or_default();
+        end_early_phase_after(schedule.early_phase);
         match self {
             Self::Application => APPLICATION_GATE.wait_at_most(State::Closed, LONGEST_HOLD),
             Self::Compiler => {
-                compilers::leave_reserved_processor(schedule.reservation);
+                compilers::leave_reserved_processor();
                 if !schedule.compiler_delay.is_zero() {
                     COMPILER_GATE.wait_at_most(State::Closed, schedule.compiler_delay);
                 }
@@ -56,6 +57,27 @@ impl Role {
             Self::Other => {}
         }
     }
+}
+
+/// Only the first call counts.
+fn end_early_phase_after(time: Duration) {
+    static TIMER: Once = Once::new();
+    let end = || {
+        early_flags::restore();
+        compilers::end_reservation();
+    };
+    let wait_and_end = move || {
+        std::thread::sleep(time);
+        end();
+    };
+    TIMER.call_once(|| {
+        // Without a thread to end it, there is no early phase.
+        if time.is_zero()
+            || std::thread::Builder::new().name("early phase".into()).spawn(wait_and_end).is_err()
+        {
+            end();
+        }
+    });
 }
 
 pub(crate) fn await_release() {
@@ -67,7 +89,7 @@ pub(crate) fn await_release() {
 
 pub(crate) fn release_vm(schedule: Schedule) {
     SCHEDULE.get_or_init(|| schedule);
-    if !schedule.reservation.is_zero() {
+    if !schedule.early_phase.is_zero() {
         compilers::reserve_this_processor();
     }
     VM_GATE.unlock();

@@ -55,8 +55,7 @@ fn anything_but_a_plain_version_comes_from_a_vm() {
 #[test]
 fn a_changed_jdk_is_asked_again() {
     let sandbox = Sandbox::default();
-    let copy = r#"cp -rsL "$JAVA_HOME" jdk 2>/dev/null; rm jdk/release; cp "$JAVA_HOME/release" jdk"#;
-    sandbox.script(copy, &[]).run();
+    sandbox.link_jdk();
     let version = "JAVA_HOME=$PWD/jdk \"$@\" -version";
     assert!(is_remembered(&sandbox, version));
     sandbox.script("echo >>jdk/release", &[]).run().ok();

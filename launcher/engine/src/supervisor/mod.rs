@@ -9,6 +9,7 @@ mod event_loop;
 mod pool;
 mod saved_checkpoint;
 mod spares;
+mod surveys;
 mod template_handle;
 mod visits;
 

@@ -1,7 +1,6 @@
 //! Workers that are forked and revived ahead of the runs they will serve.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use os::process::WaitStatus;
 use os::words::Word;
 
 use super::event_loop::earliest;
+use super::surveys::Surveys;
 use super::visits::{Entrances, LONGEST_VISIT, MOST_VISITORS, Visits};
 use crate::wire::channel::{Channel, send_bytes};
 use crate::wire::protocol::{Assignment, Pages, SpareKind, SpareOrder, WorkerEvent};
@@ -22,17 +22,14 @@ const MOST_LOSSES_IN_A_ROW: u32 = 3;
 /// One spare in this many is left cold, to see which pages runs touch now. The first, second,
 /// fourth and so on after it report what they touched beyond that.
 const SURVEY_INTERVAL: u64 = 256;
-/// Bounds each spare's own memory, and the message that lists the ranges.
-const MOST_PREFAULTED_BYTES: u64 = 64 << 20;
-/// A warm run is short enough for the faults of its whole young generation to matter.
-const MOST_WARM_PREFAULTED_BYTES: u64 = 96 << 20;
-const MOST_RANGES: usize = 5000;
 
 pub struct Spare {
     pub pid: Pid,
     pub channel: Channel<SpareOrder, WorkerEvent>,
     surveys: bool,
     is_cold: bool,
+    /// Whether it was told to fault in the latest pages.
+    is_filled: bool,
     /// The cgroups that it waits in, and until when, if they are not the zygote's.
     visit: Option<(Entrances, Deadline)>,
 }
@@ -49,8 +46,9 @@ impl Spare {
         self.visit.as_ref().map_or(&[][..], |(visited, _)| visited) == entrances
     }
 
-    fn prefault(&self, pages: &Pages) {
-        if !self.is_cold && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
+    fn fill(&mut self, pages: &Pages) {
+        let is_new = !std::mem::replace(&mut self.is_filled, true);
+        if is_new && !self.is_cold && self.channel.post(&SpareOrder::Prefault(pages.clone())).is_err() {
             // Half a message leaves the channel unusable.
             self.pid.signal(libc::SIGKILL);
         }
@@ -65,8 +63,7 @@ pub struct Spares {
     ready: VecDeque<Spare>,
     made: u64,
     losses_in_a_row: u32,
-    last_survey: Pages,
-    pages: Pages,
+    pub surveys: Surveys,
     visits: Visits,
     /// Whether something outside has killed a spare in the zygote's own cgroups.
     pub was_killed: bool,
@@ -75,7 +72,7 @@ pub struct Spares {
 impl Spares {
     pub fn warm(kind: SpareKind) -> Self {
         let mut spares = Self::default();
-        (spares.kind, spares.is_warm) = (kind, true);
+        (spares.kind, spares.is_warm, spares.surveys) = (kind, true, Surveys::warm());
         spares
     }
 
@@ -192,63 +189,48 @@ impl Spares {
 
     fn admit(&mut self, pid: Pid, channel: Channel<SpareOrder, WorkerEvent>) {
         let turn = self.made % SURVEY_INTERVAL;
-        let spare = Spare { pid, channel, surveys: turn.count_ones() <= 1, is_cold: turn == 0, visit: None };
-        spare.prefault(&self.pages);
-        self.ready.push_back(spare);
+        let (surveys, is_cold) = (turn.count_ones() <= 1, turn == 0);
+        self.ready.push_back(Spare { pid, channel, surveys, is_cold, is_filled: false, visit: None });
         (self.made, self.losses_in_a_row) = (self.made + 1, 0);
+    }
+
+    /// Has the spares fault in what runs touch. For a large run that takes much memory, and long enough to slow a run
+    /// down, so only the next spare does it, and only while no run is under way.
+    pub fn fill(&mut self, is_quiet: bool) {
+        let count = if self.surveys.are_of_large_runs() { is_quiet.into() } else { usize::MAX };
+        self.ready.iter_mut().take(count).for_each(|spare| spare.fill(&self.surveys.pages));
+    }
+
+    /// Whether the spares hold much less now than they will when no run is under way.
+    pub fn are_yet_to_be_filled(&self) -> bool {
+        self.surveys.are_of_large_runs() && !self.ready.iter().any(|spare| spare.is_filled)
+    }
+
+    pub fn note_survey(&mut self, survey: Pages) {
+        self.surveys.note(survey);
+        self.ready.iter_mut().for_each(|spare| spare.is_filled = false);
     }
 
     /// Replaces the spares with ones that hold no pages, until runs show again that those are needed.
     pub fn forget_surveys(&mut self) {
-        if !self.pages.written.is_empty() {
-            self.ready.drain(..).for_each(|spare| spare.pid.signal(libc::SIGKILL));
-            (self.made, self.last_survey, self.pages) = Default::default();
+        if !self.surveys.pages.written.is_empty() {
+            self.start_over(Surveys::default());
         }
     }
 
-    /// Later spares fault in what this run or the one surveyed before it touched.
-    pub fn note_survey(&mut self, survey: Pages) {
-        let last = std::mem::replace(&mut self.last_survey, survey.clone());
-        let room = if self.is_warm { MOST_WARM_PREFAULTED_BYTES } else { MOST_PREFAULTED_BYTES };
-        self.pages = Pages {
-            written: combine(last.written, survey.written, room),
-            read: combine(last.read, survey.read, room),
-        };
-        self.ready.iter().for_each(|spare| spare.prefault(&self.pages));
+    /// Replaces the spares with ones that never hold much.
+    pub fn economize(&mut self) {
+        self.start_over(Surveys::frugal());
+    }
+
+    fn start_over(&mut self, surveys: Surveys) {
+        self.ready.drain(..).for_each(|spare| spare.pid.signal(libc::SIGKILL));
+        (self.made, self.surveys) = (0, surveys);
     }
 }
 
 impl Drop for Spares {
     fn drop(&mut self) {
         self.ready.iter().for_each(|spare| spare.pid.signal(libc::SIGKILL));
-    }
-}
-
-/// The union of two sets of ranges. Past the limits, the longest are cut: they are newly allocated heap.
-fn combine(mut ranges: Vec<Range<u64>>, more: Vec<Range<u64>>, mut room: u64) -> Vec<Range<u64>> {
-    ranges.extend(more);
-    ranges.retain(|range| !range.is_empty());
-    ranges.sort_by_key(|range| range.start);
-    ranges
-        .dedup_by(|next, kept| (next.start < kept.end).then(|| kept.end = kept.end.max(next.end)).is_some());
-    ranges.sort_by_key(|range| range.end - range.start);
-    for range in &mut ranges {
-        range.end = range.end.min(range.start + room);
-        room -= range.end - range.start;
-    }
-    ranges.retain(|range| !range.is_empty());
-    ranges.truncate(MOST_RANGES);
-    ranges.sort_by_key(|range| range.start);
-    ranges
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn surveys_are_united_and_capped() {
-        assert_eq!(combine(vec![0..10, 20..30], vec![5..12, 40..50], 99), [0..12, 20..30, 40..50]);
-        assert_eq!(combine(vec![0..10, 100..1 << 40], vec![], 50), [0..10, 100..140]);
     }
 }

@@ -4,13 +4,14 @@ use anyhow::Result;
 use jni::Env;
 use registry::BootClass;
 use snapshot::freeze::Frozen;
-use snapshot::{heap_size, huge_pages};
+use snapshot::{early_flags, heap_size, huge_pages};
 
 use super::control::note_if_skipped;
-use crate::guest::java::call_static;
+use crate::guest::java::{call, call_static};
 
-/// G1 gives up to 60% of this to new objects, which is about what a warm spare faults in beside the VM's own pages.
 const LEAST_WARM_HEAP_BYTES: usize = 112 << 20;
+/// G1 gives up to 60% of the heap to new objects. This is about what a warm spare faults in beside the VM's own pages.
+const YOUNG_BYTES: usize = LEAST_WARM_HEAP_BYTES / 100 * 60;
 
 /// A heap that shrank here would make every worker collect sooner than a new VM does.
 pub fn collect(env: &mut Env) -> Result<()> {
@@ -20,14 +21,29 @@ pub fn collect(env: &mut Env) -> Result<()> {
 /// A rehearsal has grown the heap, so a run would fill hundreds of megabytes before its first collection. It is
 /// faster to reuse the pages that a spare has faulted in, and a collection packs the run's live objects together.
 ///
-/// A run that allocates far more than that would collect again and again until the heap has grown, and what it grows
-/// by has no huge pages. So there is room for what one run allocates, up to the size that a new VM starts with.
+/// A run that allocates far more than that would make so small a heap grow, and what it grows by has no huge pages.
+/// So there is room for what one run allocates, up to the size that a new VM starts with, but at first no more of it
+/// is used for new objects.
 pub fn collect_and_shrink(env: &mut Env, allocated_by_run: usize) -> Result<()> {
-    let bytes = allocated_by_run.min(heap_size::initial()?).max(LEAST_WARM_HEAP_BYTES);
-    heap_size::shrinking_to(bytes, || system_gc(env)).unwrap_or_else(|error| {
+    let room = allocated_by_run.min(heap_size::initial()?).min(committed_bytes(env)? / 8 * 7);
+    note_if_skipped("resetting when to mark the heap", early_flags::ignore_marking_history());
+    let shrunk = heap_size::shrinking_to(room.max(LEAST_WARM_HEAP_BYTES), || {
+        if room > LEAST_WARM_HEAP_BYTES {
+            let percent = (YOUNG_BYTES * 100 / room) as i32;
+            note_if_skipped("limiting the young generation", early_flags::limit_young_generation(percent));
+        }
+        system_gc(env)
+    });
+    shrunk.unwrap_or_else(|error| {
         note_if_skipped("shrinking the heap", Err(error));
         collect(env)
     })
+}
+
+fn committed_bytes(env: &mut Env) -> Result<usize> {
+    let runtime =
+        call_static!(env, BootClass("java.lang.Runtime"), "getRuntime", "()Ljava/lang/Runtime;")?.l()?;
+    Ok(call!(env, &runtime, "totalMemory", "()J")?.j()? as usize)
 }
 
 fn system_gc(env: &mut Env) -> Result<()> {

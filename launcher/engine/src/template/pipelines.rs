@@ -6,7 +6,7 @@ use anyhow::Result;
 use jni::Env;
 use os::dev_tty;
 use snapshot::loaded_classes::ClassMarks;
-use snapshot::{fast_throw, thresholds, traps};
+use snapshot::{early_flags, fast_throw, traps};
 
 use super::early_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
@@ -118,7 +118,7 @@ fn warm<'a, 'local>(
     fast_throw::allow(had_fast_throw)?;
     control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
     if allocated_by_run >= LARGE_RUN_BYTES {
-        control::note_if_skipped("raising the compile thresholds", thresholds::raise(&frozen.threads));
+        control::note_if_skipped("raising the compile thresholds", early_flags::raise_compile_thresholds());
     }
     heap::gather_huge_pages(&frozen.threads);
     frozen.audit(&[], None)

@@ -74,8 +74,8 @@ fn schedule_for(plan: &Plan) -> Schedule {
     // Each worker of a warm template would compile the same few methods, and most runs end too soon to use them.
     const WARM_COMPILER_DELAY: Duration = Duration::from_millis(40);
     // Few runs of a tool take longer.
-    const RESERVATION: Duration = Duration::from_secs(5);
-    let for_runs = Schedule { reservation: RESERVATION, ..Schedule::default() };
+    const EARLY_PHASE: Duration = Duration::from_secs(5);
+    let for_runs = Schedule { early_phase: EARLY_PHASE, ..Schedule::default() };
     match plan.purpose {
         Purpose::Pool => Schedule::default(),
         // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.

@@ -26,6 +26,8 @@ const ROOM_RECHECK_INTERVAL: Duration = Duration::from_secs(60);
 
 /// What does not fit into the budget, and why.
 pub enum Excess {
+    /// The pages that the warm spares hold.
+    Pages,
     Warm(String),
     Zygote(String),
 }
@@ -45,8 +47,9 @@ pub struct Accounting<'a> {
     /// The size of the zygote with a warm template that did not fit, and when to try that size again.
     oversize: Option<(u64, Deadline)>,
     has_met_shortage: bool,
-    /// What a measurement was last planned for: the template, the power of two of its runs, and `--prepare`.
-    planned_for: Option<(Pid, Option<u32>, bool)>,
+    /// What a measurement was last planned for: the template, the power of two of its runs, whether they are large,
+    /// and `--prepare`.
+    planned_for: Option<(Pid, Option<u32>, bool, bool)>,
     measure_at: Deadline,
     watch_rehearsal_at: Deadline,
 }
@@ -180,8 +183,13 @@ impl<'a> Accounting<'a> {
         self.has_booted |= template.is_some();
         // Spares grow as they learn which pages runs touch. Measuring is slow, so it happens ever less often.
         let newest = warm.filter(|warm| warm.is_frozen()).or(template);
-        let state = newest.map(|template| (template.pid, runs.checked_ilog2(), is_prepared));
-        if state != self.planned_for {
+        let state = newest
+            .map(|it| (it.pid, runs.checked_ilog2(), it.spares.surveys.are_of_large_runs(), is_prepared));
+        if newest.is_some_and(|template| template.spares.are_yet_to_be_filled()) {
+            // A measurement would leave out their pages.
+            self.planned_for = self.planned_for.filter(|_| self.measure_at.is_none());
+            self.measure_at = None;
+        } else if state != self.planned_for {
             self.planned_for = state;
             self.measure_at = self.measure_at.or(after(SETTLING_TIME));
         }
@@ -195,7 +203,10 @@ impl<'a> Accounting<'a> {
             let whole = exact + budget::memory_of(warm.into_iter().flat_map(TemplateHandle::pids));
             // Whoever waited for the boot has been served by now, or has gone.
             (self.usage.is_awaited, self.exact_bytes, self.is_published) = (false, Some(exact), false);
-            if warm.is_some() && !is_prepared && !self.has_room_for_warm(whole) {
+            let oversize = warm.filter(|_| !is_prepared && !self.has_room_for_warm(whole));
+            if oversize.is_some_and(|warm| warm.spares.surveys.exceed_frugal_ones()) {
+                (self.measure_at, outcome) = (after(SETTLING_TIME), Err(Excess::Pages));
+            } else if oversize.is_some() {
                 (self.usage.memory_bytes, outcome) = (exact, Err(self.refuse_warm(whole)));
             } else {
                 self.usage.memory_bytes = whole;

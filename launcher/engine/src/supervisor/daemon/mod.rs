@@ -235,9 +235,8 @@ impl<'a> Daemon<'a> {
             self.templates.boot().map_err(End::Failed)?;
         }
         let runs_before = self.runs.total;
-        let warm_before = self.warm.template().map(|template| template.pid);
         self.warm.on_turn(&mut self.runs, &mut self.waiting);
-        if self.warm.template().is_some_and(|template| Some(template.pid) != warm_before) {
+        if self.warm.has_new_template() {
             // Few runs are exact from now on.
             self.templates.current.iter_mut().for_each(|exact| exact.spares.forget_surveys());
         }
@@ -255,6 +254,7 @@ impl<'a> Daemon<'a> {
             match self.accounting.on_turn(claim, self.templates.current.as_ref(), &self.warm, self.runs.total)
             {
                 Ok(()) => {}
+                Err(Excess::Pages) => self.warm.economize(&mut self.runs),
                 Err(Excess::Warm(reason)) => self.warm.give_way(reason, &mut self.waiting),
                 Err(Excess::Zygote(reason)) => return Err(End::Retired(reason)),
             }

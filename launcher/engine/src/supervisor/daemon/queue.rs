@@ -67,6 +67,7 @@ impl Queue {
         // While a run is under way and a spare is left, forking would only compete with the run.
         let can_wait = runs.live() > 0 && template.spares.has_ready_for(&[]);
         template.keep_spares(if can_wait { 1 } else { wanted + self.waiting.len() });
+        template.spares.fill(runs.live() == 0);
         Ok(runs.total - before)
     }
 

@@ -58,6 +58,8 @@ pub struct Warm<'a> {
     candidates: Candidates<'a>,
     /// It comes before the builder, which holds its scratch directory.
     serving: Option<Build>,
+    /// The last one that [`Self::has_new_template`] saw.
+    announced: Option<Pid>,
     builder: Builder<'a>,
     images: Images<'a>,
     last_asked: Option<Asked>,
@@ -77,6 +79,7 @@ impl<'a> Warm<'a> {
         Self {
             candidates: Candidates::new(&requirements.plan),
             serving: None,
+            announced: None,
             builder: Builder::new(requirements, directory, name),
             images: Images::new(requirements),
             last_asked: None,
@@ -93,6 +96,12 @@ impl<'a> Warm<'a> {
         self.serving.as_ref().map(|build| &build.attempt.template)
     }
 
+    /// True once for each template that serves, whether it was rehearsed or restored.
+    pub fn has_new_template(&mut self) -> bool {
+        let pid = self.template().map(|template| template.pid);
+        std::mem::replace(&mut self.announced, pid) != pid && pid.is_some()
+    }
+
     /// The template that is being rehearsed or checked.
     pub fn rehearsal(&self) -> Option<&TemplateHandle> {
         self.builder.attempt().map(|attempt| &attempt.template)
@@ -106,6 +115,13 @@ impl<'a> Warm<'a> {
     pub fn abandon_rehearsal(&mut self) {
         self.builder.stop();
         self.wasted += 1;
+    }
+
+    /// Has the spares give up most of their pages, so that the template itself may fit into the budget.
+    pub fn economize(&mut self, runs: &mut Runs) {
+        tracing::info!("the warm spares hold fewer pages, to stay within the budget");
+        self.serving.iter_mut().for_each(|build| build.attempt.template.spares.economize());
+        self.dispatch(runs);
     }
 
     /// Gives up the warm templates for as long as `no_room` is set.
