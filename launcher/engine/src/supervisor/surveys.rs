@@ -8,7 +8,7 @@ use crate::wire::protocol::Pages;
 const MOST_BYTES: u64 = 64 << 20;
 /// A warm run is short enough for the faults of its whole young generation to matter.
 const MOST_WARM_BYTES: u64 = 160 << 20;
-/// This holds most of the single pages that a large run copies, and none of its young generation.
+/// For a tight budget. It holds the shortest ranges, whose faults cost the most for their size.
 const MOST_FRUGAL_BYTES: u64 = 24 << 20;
 /// A run that writes more than this is large.
 const MOST_BYTES_OF_SMALL_RUN: u64 = 96 << 20;

@@ -25,6 +25,7 @@ pub fn collect(env: &mut Env) -> Result<()> {
 /// So there is room for what one run allocates, up to the size that a new VM starts with, but at first no more of it
 /// is used for new objects.
 pub fn collect_and_shrink(env: &mut Env, allocated_by_run: usize) -> Result<()> {
+    // G1 applies a new limit only when the heap changes its size, so the heap must shrink a little in any case.
     let room = allocated_by_run.min(heap_size::initial()?).min(committed_bytes(env)? / 8 * 7);
     note_if_skipped("resetting when to mark the heap", early_flags::ignore_marking_history());
     let shrunk = heap_size::shrinking_to(room.max(LEAST_WARM_HEAP_BYTES), || {
