@@ -40,7 +40,6 @@ pub fn accesses(thread: Pid, number: i64, values: [u64; 6]) -> Option<Vec<Access
         // Signal 0 only asks whether the target exists.
         Kind::Signal(index) if values[index] == 0 => return Some(Vec::new()),
         Kind::Signal(_) => Access::Signal { target: values[0] as i32 },
-        Kind::Ioctl if values[0] > 2 => return Some(Vec::new()),
         Kind::Ioctl => Access::TerminalQuery,
         Kind::Hidden | Kind::Ignored | Kind::Forbidden => Access::Other(number),
     };

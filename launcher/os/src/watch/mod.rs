@@ -50,7 +50,7 @@ pub enum Access {
     Signal {
         target: i32,
     },
-    /// Asks whether a standard stream is a terminal.
+    /// May learn whether a standard stream is a terminal.
     TerminalQuery,
     /// Something else that reaches beyond the process, with the call's number.
     Other(i64),
@@ -86,10 +86,12 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
     const NUMBER: u32 = 0;
     const ARCHITECTURE: u32 = 4;
     const CALLER: u32 = 8;
+    const FIRST_ARGUMENT: u32 = 16;
     const SECOND_ARGUMENT: u32 = 24;
     let instruction = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
     let load = |offset| instruction(BPF_LD | BPF_W | BPF_ABS, offset, 0, 0);
     let unless_equal = |value, skipped| instruction(BPF_JMP | BPF_JEQ | BPF_K, value, 0, skipped);
+    let at_least = |value, jt, jf| instruction(BPF_JMP | BPF_JGE | BPF_K, value, jt, jf);
     let give = |action| instruction(BPF_RET | BPF_K, action, 0, 0);
     let (allow, notify) = (give(libc::SECCOMP_RET_ALLOW), give(libc::SECCOMP_RET_USER_NOTIF));
     let hide =
@@ -99,13 +101,12 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
         vec![load(ARCHITECTURE), instruction(BPF_JMP | BPF_JEQ | BPF_K, arch::AUDIT_ARCH, 1, 0), hide];
     // Each program that is started gets the C library at another, random address.
     if let Some((high, low)) = c_library_code().filter(|_| scope == Scope::OwnFiles) {
-        let at_least = |value, jt, jf| instruction(BPF_JMP | BPF_JGE | BPF_K, value, jt, jf);
         program.extend([load(CALLER + 4), unless_equal(high, 3), load(CALLER)]);
         program.extend([at_least(low.start, 0, 1), at_least(low.end, 0, 1), allow]);
     }
     program.push(load(NUMBER));
     if let Some(first) = arch::FIRST_FOREIGN_CALL {
-        program.extend([instruction(BPF_JMP | BPF_JGE | BPF_K, first, 0, 1), hide]);
+        program.extend([at_least(first, 0, 1), hide]);
     }
     for (numbers, kind) in table::calls() {
         let actions = match kind {
@@ -113,7 +114,14 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
             _ if scope == Scope::OwnFiles => continue,
             Kind::Hidden => vec![hide],
             Kind::Ignored => vec![give(libc::SECCOMP_RET_ERRNO)],
-            Kind::Ioctl => vec![load(SECOND_ARGUMENT), unless_equal(libc::TCGETS as u32, 1), notify, allow],
+            Kind::Ioctl => vec![
+                load(FIRST_ARGUMENT),
+                at_least(libc::STDERR_FILENO as u32 + 1, 2, 0),
+                load(SECOND_ARGUMENT),
+                unless_equal(libc::FIONREAD as u32, 1),
+                allow,
+                notify,
+            ],
             _ => vec![notify],
         };
         for &number in *numbers {
@@ -189,5 +197,40 @@ impl From<Listener> for OwnedFd {
 impl AsFd for Listener {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_terminal_query(descriptor: i32, request: libc::Ioctl) -> bool {
+        const LAST_PATH: &str = "/the last call";
+        let (sender, receiver) = std::sync::mpsc::channel();
+        std::thread::spawn(move || {
+            sender.send(Listener::watch_this_thread(Scope::Everything).unwrap()).unwrap();
+            // SAFETY: with a null pointer, these requests fail without writing anything.
+            unsafe { libc::ioctl(descriptor, request, 0_usize) };
+            let _ = std::fs::metadata(LAST_PATH);
+        });
+        let (listener, mut has_asked) = (receiver.recv().unwrap(), false);
+        loop {
+            let Some(call) = listener.receive() else { continue };
+            listener.answer(&call, Ok(()));
+            match &call.accesses[..] {
+                [Access::TerminalQuery] => has_asked = true,
+                [Access::Look(path)] if path.as_os_str() == LAST_PATH => return has_asked,
+                _ => {}
+            }
+        }
+    }
+
+    #[test]
+    fn every_way_to_ask_whether_a_standard_stream_is_a_terminal_is_seen() {
+        for request in [libc::TCGETS, libc::TCGETS2, libc::TIOCGWINSZ, libc::TIOCGPGRP] {
+            let seen = [0, 1, 2, 3].map(|descriptor| is_terminal_query(descriptor, request));
+            assert_eq!(seen, [true, true, true, false], "{request:#x}");
+        }
+        assert!(!is_terminal_query(0, libc::FIONREAD));
     }
 }

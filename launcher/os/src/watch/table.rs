@@ -34,7 +34,8 @@ pub enum Kind {
     Message(usize),
     /// With the index of the signal. The first argument is the target.
     Signal(usize),
-    /// Only requests for a terminal's settings.
+    /// Any request to a standard stream, except how much input waits. C libraries differ in the request that `isatty`
+    /// makes, and glibc has changed its own.
     Ioctl,
     /// Fails as if the kernel lacked it, so that libraries fall back to an older call.
     Hidden,
