@@ -319,7 +319,8 @@ fn the_exact_spares_give_up_their_pages_once_a_warm_template_serves() {
         return;
     }
     let sandbox = Sandbox::default();
-    let run = "\"$@\" fixture.HeapSize 40";
+    // A spare faults in only the heap that it starts with, which by default is tiny from JDK 26 on.
+    let run = "\"$@\" -Xms256m fixture.HeapSize 40";
     let private_kilobytes = || -> usize {
         let spares = sandbox.settled_zygote()["spare_pids"].take();
         let pids = spares.as_array().unwrap().iter().map(|pid| pid.as_i64().unwrap() as i32);
