@@ -119,7 +119,9 @@ pub const CURRENT_CHECKSTYLE: Tool = CHECKSTYLE.on(21).fetched(
 );
 pub const CURRENT_PLANTUML: Tool = PLANTUML.fetched(
     "net.sourceforge.plantuml:plantuml-mit:1.2026.10",
-    r#"java -Djava.awt.headless=true -jar "$FETCHED/plantuml-mit.jar""#,
+    // The JVM that has to create this folder says so.
+    r#"mkdir -p "$HOME/.java/.userPrefs"
+            java -Djava.util.prefs.userRoot="$HOME" -Djava.awt.headless=true -jar "$FETCHED/plantuml-mit.jar""#,
 );
 pub const CURRENT_SCALAC: Tool = SCALAC.fetched(
     "org.scala-lang:scala-compiler:2.13.18",
