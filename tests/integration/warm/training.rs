@@ -54,6 +54,25 @@ fn a_run_that_cannot_be_rehearsed_gets_the_reason() {
 }
 
 #[test]
+fn a_sample_gets_a_file_that_is_read_only_once_the_project_has_moved() {
+    let sandbox = Sandbox::default();
+    let source = r#"import java.nio.file.*;
+        public class Build {
+          public static void main(String[] arguments) throws Exception {
+            Path source = Path.of("source").toAbsolutePath();
+            boolean isCurrent = Files.exists(source) && Files.readString(Path.of("built")).equals("" + source);
+            System.exit(Files.exists(Path.of("unread")) && (isCurrent || Files.readString(source).equals("text")) ? 0 : 1);
+          }
+        }"#;
+    sandbox.compile("build", &[], &[("Build.java", source)]);
+    ["project/source", "project/unread"].into_iter().for_each(|file| drop(sandbox.write(file, "text")));
+    let train = "cd project; printf %s \"$(pwd -P)/source\" >built; \"$@\" -cp ../build Build";
+    script(&sandbox, Way::Direct, &["--train"], train).run().fails(0, &["kept this run"]);
+    let kept = |name| sandbox.read(&format!("config/launcher/recipes/Build/sample-1/{name}"));
+    assert_eq!([kept("source"), kept("unread")], ["text", "\0\0\0\0"]);
+}
+
+#[test]
 fn training_says_why_a_program_will_not_be_warm() {
     let sandbox = Sandbox::default();
     sandbox.write("in", "");

@@ -34,7 +34,9 @@ impl Observer for Watch {
     fn on_allowed(&mut self, thread: Pid, access: &Access) {
         let Some(sampler) = &mut self.sampler else { return };
         // Under --train the JVM's own files were copied during the real run, but its children were not watched.
-        if (sampler.learning.is_some() || !thread.is_thread_here())
+        // It may also read what it only looked at then, as a build does that finds itself in another directory.
+        let is_unseen = sampler.learning.is_some() || !thread.is_thread_here();
+        if (is_unseen || sampler.has_only_outline_for(access, &self.directory))
             && let Err(error) = sampler.supply(access, &self.directory)
         {
             self.on_denied(Denial::Other(format!("needs files that cannot be copied: {error:#}")));

@@ -74,6 +74,13 @@ impl Sampler {
         Ok(())
     }
 
+    /// Whether an access in `trial` needs the content of a file that has only been looked at so far.
+    pub fn has_only_outline_for(&self, access: &Access, trial: &Path) -> bool {
+        used_below(trial, access).is_some_and(|(used, need)| {
+            need == Need::Content && self.copied.get(&used) == Some(&Need::Outline)
+        })
+    }
+
     fn keep_with_folders(&mut self, used: &Path, need: Need, trial: Option<&Path>) -> Result<()> {
         let folders: Vec<_> = used.ancestors().skip(1).collect();
         folders.into_iter().rev().try_for_each(|folder| self.keep(folder, Need::Outline, trial))?;
