@@ -5,6 +5,7 @@
 //!
 //! | module | holds |
 //! |---|---|
+//! | `class_path` | which entries of a class path are stable, and which belong to each run |
 //! | `wire` | the messages between processes, and the channel that carries them |
 //! | `recipe` | sample runs that warm a program up, and their scratch copies |
 //! | `spec` | what a template is built from, and the key that selects one |
@@ -21,6 +22,7 @@
 #![forbid(unsafe_code)]
 
 mod check;
+mod class_path;
 mod client;
 mod confine;
 mod guest;

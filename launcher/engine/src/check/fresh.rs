@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use jvm::Invocation;
-use jvm::options::{CLASS_PATH, Mode, path_entries};
+use jvm::options::{CLASS_PATH, Mode};
 use os::descriptors::{self, Tether};
 use os::limits::{Limit, Resource};
 use os::poll::Readable;
@@ -113,14 +113,12 @@ fn invocation_for(trial: &Trial) -> Invocation {
     let mut invocation = trial.plan.spec.invocation.clone();
     let (java, origin) = (&mut invocation.java, &trial.plan.directory);
     let absolute = |entry: &Path| words::of(&origin.join(entry)).to_vec();
-    let class_path = match &trial.rehearsal.surroundings.per_run.class_path {
-        Some(whole) => Some(whole.clone()),
-        None => java
-            .last(CLASS_PATH)
-            .filter(|list| !list.is_empty())
-            .map(|list| path_entries(list).map(|entry| absolute(&entry)).collect::<Vec<Word>>().join(&b':')),
+    let class_path = &trial.rehearsal.surroundings.per_run.class_path;
+    let list = match class_path.text() {
+        list if class_path.is_open() || list.is_empty() => list,
+        _ => class_path.stable().map(|entry| absolute(&entry)).collect::<Vec<Word>>().join(&b':'),
     };
-    java.vm.extend(class_path.map(|class_path| [CLASS_PATH, &class_path].concat()));
+    java.vm.push([CLASS_PATH, &list].concat());
     java.vm.extend(trial.properties());
     java.vm.extend(confine::user_options(&trial.plan.spec.invocation));
     if let Some(jar) = java.target.as_mut().filter(|target| target.mode == Mode::Jar) {

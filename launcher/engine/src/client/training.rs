@@ -84,8 +84,8 @@ impl Training {
 
     fn sampler(&self, spec: &Spec) -> Sampler {
         let (directory, inputs) = (&self.requirements.plan.directory, VmInputs::of(&spec.invocation));
-        let own =
-            inputs.class_path().into_iter().chain(inputs.other_paths()).map(|entry| directory.join(entry));
+        let class_path = inputs.class_path();
+        let own = class_path.stable().chain(inputs.other_paths()).map(|entry| directory.join(entry));
         // A run in the home directory or in `/` has the JDK and these recipes below it.
         let elsewhere =
             [spec.invocation.jdk.home.clone(), self.folder.clone(), "/proc".into(), "/sys".into()];

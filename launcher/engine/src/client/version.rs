@@ -5,14 +5,15 @@
 
 use anyhow::{Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
-use jvm::options::{CLASS_PATH, Queries};
+use jvm::options::Queries;
 use os::file_stamps::FileStamps;
 use os::process::{self, WaitStatus};
 use os::words::{self, Word};
 
+use crate::class_path::ClassPath;
 use crate::spec::caller::StandIns;
 use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{NO_ENTRIES, Requirements, Spec};
+use crate::spec::{Requirements, Spec};
 use crate::store::runtime_dir::{RuntimeDir, VERSION};
 use crate::template::{Capture, JDK_FILES};
 use crate::wire::protocol::Transcript;
@@ -66,7 +67,7 @@ fn requirements_of(spec: &Spec) -> Result<Requirements> {
     ensure!(variables.iter().all(|name| words::variable(name).is_none()), "a variable holds options");
     // The class path is not read, and its default would give each directory a key of its own.
     let mut spec = spec.clone();
-    spec.invocation.java.vm.push([CLASS_PATH, NO_ENTRIES].concat());
+    spec.invocation.java.vm.push(ClassPath::default().boot_option());
     let requirements = Requirements::of(&spec, &StandIns::open()?)?;
     requirements.caller.check_transparent()?;
     Ok(requirements)

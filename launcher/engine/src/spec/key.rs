@@ -17,6 +17,7 @@ use os::words::{self, Word};
 use super::Plan;
 use super::caller::Caller;
 use super::identity::Identity;
+use crate::class_path::ClassPath;
 
 /// What the loader, the C library and the VM read from the environment once.
 const BOOT_VARIABLES: [&str; 11] = [
@@ -43,8 +44,7 @@ struct Selection<'a> {
     libjvm: &'a [u8],
     vm_options: Vec<&'a Word>,
     /// With its wildcards unexpanded.
-    class_path: Option<&'a [u8]>,
-    has_open_class_path: bool,
+    class_path: ClassPath,
     launch_mode: Option<u8>,
     program: &'a [u8],
     shows_version: bool,
@@ -66,7 +66,7 @@ struct Selection<'a> {
 /// The fields that change as files do. A run that differs only in these replaces the zygote.
 #[derive(BorshSerialize)]
 struct Revision<'a> {
-    expanded_class_path: Option<&'a [u8]>,
+    expanded_class_path: &'a ClassPath,
     launcher_inode: u64,
     launcher_size: u64,
     launcher_modified: (i64, i64),
@@ -97,8 +97,7 @@ impl<'a> Selection<'a> {
             launcher: words::of(launcher),
             libjvm: words::of(&invocation.libjvm),
             vm_options: java.vm.iter().filter(|option| !option.starts_with(CLASS_PATH)).collect(),
-            class_path: wildcards.or(java.last(CLASS_PATH)),
-            has_open_class_path: plan.has_open_class_path,
+            class_path: wildcards.map_or_else(|| plan.class_path.clone(), ClassPath::parse),
             launch_mode: java.target.as_ref().map(|target| target.mode as u8),
             program: spec.program(),
             shows_version: java.queries.show_version,
@@ -145,7 +144,7 @@ pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Pa
         part("launcher", &key.launcher, &[key.launcher]),
         part("JDK", &key.libjvm, &[words::of(&plan.spec.invocation.jdk.home)]),
         part("program", &(key.launch_mode, key.program), &[key.program]),
-        part("class path", &(key.class_path, key.has_open_class_path), key.class_path.as_slice()),
+        part("class path", &key.class_path, &[&key.class_path.text()]),
         part(
             "VM options",
             &(&key.vm_options, key.shows_version, key.shows_modules, key.shows_on_stdout),
@@ -170,7 +169,7 @@ pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Pa
 pub(super) fn portable_digest(plan: &Plan, caller: &Caller, identity: &Identity) -> u64 {
     const LOCAL_PARTS: [&str; 3] = ["launcher", "process attributes", "privileges"];
     let portable = parts(plan, caller, identity).into_iter().filter(|part| !LOCAL_PARTS.contains(&part.name));
-    hash(&(portable.map(|part| part.digest).collect::<Vec<_>>(), plan.spec.invocation.java.last(CLASS_PATH)))
+    hash(&(portable.map(|part| part.digest).collect::<Vec<_>>(), plan.class_path.text()))
 }
 
 impl Key {
@@ -180,7 +179,7 @@ impl Key {
         let slot = hash(&exact);
         let build = std::fs::metadata("/proc/self/exe")?;
         let revision = Revision {
-            expanded_class_path: plan.spec.invocation.java.last(CLASS_PATH),
+            expanded_class_path: &plan.class_path,
             launcher_inode: build.ino(),
             launcher_size: build.size(),
             launcher_modified: (build.mtime(), build.mtime_nsec()),

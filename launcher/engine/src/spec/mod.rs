@@ -13,7 +13,6 @@ pub mod secrets;
 pub mod settings;
 pub mod vm_inputs;
 
-pub use per_run::NO_ENTRIES;
 pub use plan::{Plan, Purpose, Spec};
 pub use rehearsal::Rehearsal;
 pub use requirements::Requirements;

@@ -8,6 +8,7 @@ use os::words::{self, Word};
 
 use super::Plan;
 use super::vm_inputs::VmInputs;
+use crate::class_path::ClassPath;
 use crate::recipe::library;
 use crate::wire::protocol::{PerRun, Property};
 
@@ -36,23 +37,18 @@ const JDK_PREFIXES: [&str; 18] = [
 /// The VM leaves options with these prefixes out of its input arguments.
 const UNLISTED: [&[u8]; 3] = [CLASS_PATH, b"-Dsun.java.command", b"-Dsun.java.launcher"];
 
-/// The class path of a template whose runs bring every entry. An empty one would mean the working directory.
-pub const NO_ENTRIES: &[u8] = b"/dev/null/none";
-
 pub fn extract(plan: &mut Plan, inputs: &VmInputs) -> PerRun {
     // Code that runs in the template may read any property or class. `_JAVA_OPTIONS` overrides the command line.
     let runs_code = plan.spec.runs_code_early() || plan.spec.invocation.hooks.runs_embedder_code;
     if runs_code || words::variable("_JAVA_OPTIONS").is_some() {
-        return PerRun::default();
+        return PerRun { properties: Vec::new(), class_path: plan.class_path.clone() };
     }
-    // A class-data archive is checked against the class path as the VM boots.
-    let has_archive =
-        [&b"-XX:SharedArchive"[..], b"-XX:AOT"].iter().any(|start| inputs.values(start).next().is_some());
-    let with_class_path =
-        (!has_archive).then(|| extract_pointer_jar(plan).or_else(|| extract_class_path(plan)));
-    let mut per_run = with_class_path.flatten().unwrap_or_default();
-    per_run.properties = extract_properties(&mut plan.spec.invocation.java.vm);
-    per_run
+    let open = (!inputs.has_archive()).then(|| extract_pointer_jar(plan).or_else(|| with_own_tail(plan)));
+    let class_path = open.flatten().inspect(|open| plan.open_class_path(open));
+    PerRun {
+        class_path: class_path.unwrap_or_else(|| plan.class_path.clone()),
+        properties: extract_properties(&mut plan.spec.invocation.java.vm),
+    }
 }
 
 pub fn is_the_jdks(property: &[u8]) -> bool {
@@ -76,54 +72,34 @@ fn extract_properties(options: &mut Vec<Word>) -> Vec<Property> {
 }
 
 /// A build tool passes a long class path in a jar that holds only a manifest, and makes a new one each time.
-fn extract_pointer_jar(plan: &mut Plan) -> Option<PerRun> {
+fn extract_pointer_jar(plan: &mut Plan) -> Option<ClassPath> {
     let java = &mut plan.spec.invocation.java;
     let target = java.target.as_mut().filter(|target| plan.spec.is_child && target.mode == Mode::Jar)?;
     let main_class = jar::main_class_of_pointer(words::path(&target.name))?;
     let jar = std::mem::replace(target, Target { mode: Mode::Class, name: main_class }).name;
     java.class_path_pattern = None;
-    open_class_path(plan, NO_ENTRIES);
-    Some(PerRun { properties: Vec::new(), class_path: Some(jar.clone()), tail_length: 1, jar: Some(jar) })
+    Some(ClassPath::of_pointer_jar(jar))
 }
 
-fn open_class_path(plan: &mut Plan, head: &[u8]) {
-    let options = &mut plan.spec.invocation.java.vm;
-    options.retain(|option| !option.starts_with(CLASS_PATH));
-    options.push([CLASS_PATH, head].concat());
-    plan.has_open_class_path = true;
-}
-
-/// The class path from its first relative entry on, unless the program is likely to be in that part.
-fn extract_class_path(plan: &mut Plan) -> Option<PerRun> {
-    let java = &plan.spec.invocation.java;
-    let (whole, target) = (java.last(CLASS_PATH)?.to_vec(), java.target.as_ref()?);
-    let entries: Vec<&[u8]> = whole.split(|&byte| byte == b':').collect();
-    let (head, tail) = entries.split_at(entries.iter().position(|entry| !entry.starts_with(b"/"))?);
-    if target.mode == Mode::Jar || (target.mode == Mode::Module && whole.is_empty()) {
-        return None;
-    }
+/// Leaves the class path from its first relative entry on to each run, unless the program is likely to be in that part.
+fn with_own_tail(plan: &Plan) -> Option<ClassPath> {
+    let target = plan.spec.invocation.java.target.as_ref().filter(|target| target.mode != Mode::Jar)?;
+    let split = plan.class_path.split_at_relative()?;
     let main_file = (target.mode == Mode::Class)
         .then(|| format!("{}.class", words::name(&target.name).replace('.', "/")));
     let holds_program = |entry: &Path| {
         entry.is_relative()
             && (entry.is_file() || main_file.as_ref().is_some_and(|file| entry.join(file).exists()))
     };
-    if tail.iter().any(|entry| holds_program(words::path(entry))) {
+    if split.per_run().any(holds_program) {
         return None;
     }
     // Only a template that has the whole class path can rehearse a program that comes after its sources.
-    let is_jar = |entry: &&[u8]| entry.starts_with(b"/") && words::path(entry).is_file();
-    if plan.spec.warm
-        && head.is_empty()
-        && tail.iter().any(is_jar)
-        && library::has_recipe_for(words::name(&target.name))
-    {
-        return None;
-    }
-    let (head, tail_length) =
-        (if head.is_empty() { NO_ENTRIES.to_vec() } else { head.join(&b':') }, tail.len() as u32);
-    open_class_path(plan, &head);
-    Some(PerRun { properties: Vec::new(), class_path: Some(whole), tail_length, jar: None })
+    let is_rehearsed_after_sources = plan.spec.warm
+        && split.stable().next().is_none()
+        && split.per_run().any(|entry| entry.is_absolute() && entry.is_file())
+        && library::has_recipe_for(words::name(&target.name));
+    (!is_rehearsed_after_sources).then_some(split)
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use jvm::Invocation;
+use jvm::options::CLASS_PATH;
 use os::signals::SignalSet;
 use os::terminal::Terminals;
 use os::words::Word;
@@ -12,6 +13,7 @@ use super::caller::Caller;
 use super::pool::PoolPlan;
 use super::rehearsal::Rehearsal;
 use super::vm_inputs::VmInputs;
+use crate::class_path::ClassPath;
 use crate::recipe::program::Program;
 
 /// What the user asks of the engine: a program, and how its zygote is to prepare it.
@@ -67,8 +69,8 @@ pub struct Plan {
     pub directory: PathBuf,
     /// Whether the template works in that directory, and so serves only callers that are there too.
     pub is_tied_to_directory: bool,
-    /// Whether each run adds entries to the end of the class path.
-    pub has_open_class_path: bool,
+    /// Without the entries of any one run.
+    pub class_path: ClassPath,
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
@@ -81,8 +83,7 @@ pub struct Plan {
 impl Plan {
     /// What recipes are matched against.
     pub fn program(&self) -> Option<Program> {
-        let class_path = VmInputs::of(&self.spec.invocation).class_path();
-        let class_path: Vec<_> = class_path.iter().map(|entry| self.directory.join(entry)).collect();
+        let class_path = self.class_path.stable_in(&self.directory);
         Some(Program::new(self.spec.invocation.main_class(&self.directory)?, &class_path))
     }
 
@@ -97,12 +98,26 @@ impl Plan {
             purpose,
             directory: caller.directory.clone(),
             is_tied_to_directory: true,
-            has_open_class_path: false,
+            class_path: VmInputs::of(&spec.invocation).class_path(),
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
             pool: PoolPlan::default(),
             rehearsal: None,
         }
+    }
+
+    /// Has the template boot without the entries that belong to each run.
+    pub fn open_class_path(&mut self, of_run: &ClassPath) {
+        let options = &mut self.spec.invocation.java.vm;
+        options.retain(|option| !option.starts_with(CLASS_PATH));
+        options.push(of_run.boot_option());
+        self.class_path = of_run.for_template();
+    }
+
+    /// Picks up the jars that were added to a wildcard's directory, or removed from it.
+    pub fn refresh_wildcards(&mut self) {
+        self.spec.invocation.java.refresh_wildcards();
+        self.class_path = VmInputs::of(&self.spec.invocation).class_path();
     }
 
     /// Whether its template starts as a new process, which has none of its callers' memory.

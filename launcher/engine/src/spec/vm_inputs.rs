@@ -8,6 +8,8 @@ use jvm::options::argfile;
 use jvm::options::path_entries;
 use os::words::{self, Word};
 
+use crate::class_path::ClassPath;
+
 /// Options that name paths which the VM reads at boot or serves classes from.
 const PATH_OPTIONS: [&str; 6] = [
     "--module-path=",
@@ -37,13 +39,17 @@ impl VmInputs {
         self.options.iter().filter_map(move |option| option.strip_prefix(prefix))
     }
 
-    /// As given, so entries may be relative.
-    pub fn class_path(&self) -> Vec<PathBuf> {
+    pub fn class_path(&self) -> ClassPath {
         let is_modular = self.values(b"-Djdk.module.main=").next().is_some();
         match self.values(CLASS_PATH).last() {
-            None | Some(b"") if is_modular => Vec::new(),
-            list => path_entries(list.unwrap_or_default()).collect(),
+            None | Some(b"") if is_modular => ClassPath::default(),
+            list => ClassPath::parse(list.unwrap_or_default()),
         }
+    }
+
+    /// Whether the VM uses a class-data archive of the user's, which it checks against the class path as it boots.
+    pub fn has_archive(&self) -> bool {
+        [&b"-XX:SharedArchive"[..], b"-XX:AOT"].iter().any(|start| self.values(start).next().is_some())
     }
 
     /// Whether the VM, as it boots, reads something that is named relative to the working directory.
@@ -53,7 +59,7 @@ impl VmInputs {
         // The loader searches for a preloaded library whose name has no slash.
         let is_relative = |library: &[u8]| library.contains(&b'/') && !library.starts_with(b"/");
         self.values(b"-Duser.dir=").next().is_some()
-            || self.class_path().iter().chain(&self.other_paths()).any(|path| path.is_relative())
+            || self.class_path().stable().chain(self.other_paths()).any(|path| path.is_relative())
             || library_path.iter().flat_map(|list| path_entries(list)).any(|path| path.is_relative())
             || preloaded.split(|byte| b": ".contains(byte)).any(is_relative)
     }

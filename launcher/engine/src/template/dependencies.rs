@@ -12,8 +12,8 @@ use os::procfs;
 use os::words::{self, Word};
 use registry::{Proc, native};
 
-use super::class_path::ClassPath;
 use super::control::{give_up, report};
+use super::search_path::SearchPath;
 use crate::guest::open_file::OpenFile;
 use crate::guest::{held_jars, java};
 use crate::spec::Plan;
@@ -69,7 +69,7 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
     for file in vm_inputs.values(b"-Djava.security.properties=").filter(|_| plan.runs_code_early()) {
         inputs.add(&plan.directory.join(words::path(file.strip_prefix(b"=").unwrap_or(file))));
     }
-    let class_path = ClassPath::of(plan, |entry| inputs.add(entry)).entries;
+    let search_path = SearchPath::of(plan, |entry| inputs.add(entry)).entries;
     if let Some(jar) = invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar) {
         let has_agent = Manifest::of(words::path(&jar.name)).get("Launcher-Agent-Class").is_some();
         ensure!(
@@ -77,7 +77,7 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
             "the jar has a Launcher-Agent-Class, and an agent must see each run from its start"
         );
     }
-    let directories = class_path.iter().filter(|entry| entry.is_dir());
+    let directories = search_path.iter().filter(|entry| entry.is_dir());
     Ok(directories.flat_map(|entry| entry.canonicalize()).map(|entry| words::of(&entry).to_vec()).collect())
 }
 

@@ -8,7 +8,7 @@ use registry::{BootClass, with_frame};
 
 use super::control::{self, begin_step};
 use super::stages::Materials;
-use super::{class_path, split_packages};
+use super::{search_path, split_packages};
 use crate::guest::java::{self, call_static};
 
 const EARLY_LOADING: BootClass = BootClass("zygote.fork.template.EarlyLoading");
@@ -36,13 +36,13 @@ impl LoadMain {
 }
 
 fn may_read_jars(materials: &Materials) -> bool {
-    materials.can_open_every_jar && !materials.class_path.has_signed_jar()
+    materials.can_open_every_jar && !materials.search_path.has_signed_jar()
 }
 
 /// Whether the main class can be loaded without the entries that each run adds to the class path.
 fn has_main_class(env: &mut Env, Materials { plan, .. }: &Materials) -> Result<bool> {
     let is_class = plan.spec.invocation.java.target.as_ref().is_some_and(|target| target.mode == Mode::Class);
-    if !(plan.has_open_class_path && is_class) {
+    if !(plan.class_path.is_open() && is_class) {
         return Ok(true);
     }
     with_frame(env, |env| {
@@ -53,14 +53,14 @@ fn has_main_class(env: &mut Env, Materials { plan, .. }: &Materials) -> Result<b
 
 /// Loads as many of the classes that earlier runs needed as this VM has room for, and returns that number.
 pub fn load_learned(env: &mut Env, materials: &Materials) -> Result<usize> {
-    let Materials { plan, learned, class_path, .. } = materials;
-    let learned = &learned[..learned.len().min(class_path::room_for_classes(plan))];
+    let Materials { plan, learned, search_path, .. } = materials;
+    let learned = &learned[..learned.len().min(search_path::room_for_classes(plan))];
     if learned.is_empty() {
         return Ok(0);
     }
     begin_step("loading learned classes".into());
     let objection = match may_read_jars(materials) {
-        true => class_path.objection_to_learning(),
+        true => search_path.objection_to_learning(),
         false => Some("a jar is signed, or there are more jars than descriptors".into()),
     };
     if let Some(objection) = &objection {
@@ -68,9 +68,9 @@ pub fn load_learned(env: &mut Env, materials: &Materials) -> Result<usize> {
     }
     with_frame(env, |env| {
         let names = natives::strings::to_array(env, learned)?;
-        let split = objection.is_none().then(|| split_packages::all(class_path));
+        let split = objection.is_none().then(|| split_packages::all(search_path));
         let split = natives::strings::to_array(env, &split.unwrap_or_default())?;
-        let (loads_all, reopens) = (objection.is_none(), class_path.has_missing_entry);
+        let (loads_all, reopens) = (objection.is_none(), search_path.has_missing_entry);
         call_static!(
             env,
             EARLY_LOADING,

@@ -2,7 +2,6 @@
 
 pub mod audit;
 mod checkpoint;
-mod class_path;
 mod clean_start;
 mod control;
 mod dependencies;
@@ -18,6 +17,7 @@ mod pool;
 mod property_reads;
 mod rehearsal;
 pub mod restoring;
+mod search_path;
 mod split_packages;
 mod stages;
 mod stdio;
@@ -27,7 +27,6 @@ use std::os::fd::OwnedFd;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result};
-use class_path::ClassPath;
 pub use clean_start::{TEMPLATE_OPTION, run_clean_template};
 use control::give_up;
 pub use dependencies::JDK_FILES;
@@ -42,6 +41,7 @@ use pipelines::Pipeline;
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
 pub use rehearsal::NEEDS_TERMINALS;
+use search_path::SearchPath;
 use snapshot::{arguments, freeze};
 use stages::{Materials, Ready};
 pub use stdio::Capture;
@@ -81,9 +81,9 @@ pub fn spawn(
 }
 
 fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
-    let class_path = ClassPath::of(&order.plan, |_| {});
+    let search_path = SearchPath::of(&order.plan, |_| {});
     let must_open_jars = order.plan.runs_code_early() || order.plan.purpose == Purpose::Pool;
-    let can_open_every_jar = numbering::choose_first_own_number(class_path.jar_count(), must_open_jars);
+    let can_open_every_jar = numbering::choose_first_own_number(search_path.jar_count(), must_open_jars);
     let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
     let mut moved = moved.unwrap_or_default().into_iter();
     let (Some(control), Some(stdout), Some(stderr)) = (moved.next(), moved.next(), moved.next()) else {
@@ -118,7 +118,7 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
         warmup: warmup::read(&plan.spec)?,
         learned,
         // This is read after the files were stamped, so any later change retires the template.
-        class_path: ClassPath::of(plan, |_| {}),
+        search_path: SearchPath::of(plan, |_| {}),
         can_open_every_jar,
     };
     let libjvm = Libjvm::load(invocation)?;

@@ -11,7 +11,7 @@ use bstr::ByteSlice;
 use jvm::jar::{self, Manifest};
 use os::words::{self, Word};
 
-use super::class_path::{ClassPath, MOST_FILES_TO_SCAN};
+use super::search_path::{MOST_FILES_TO_SCAN, SearchPath};
 
 /// What a `Package` takes from a manifest.
 const ATTRIBUTES: [&str; 7] = [
@@ -26,9 +26,9 @@ const ATTRIBUTES: [&str; 7] = [
 
 type Description = [Option<Word>; ATTRIBUTES.len()];
 
-fn find(class_path: &ClassPath, matters: impl Fn(&BTreeSet<Description>) -> bool) -> Vec<String> {
+fn find(search_path: &SearchPath, matters: impl Fn(&BTreeSet<Description>) -> bool) -> Vec<String> {
     let mut packages: BTreeMap<String, BTreeSet<Description>> = BTreeMap::new();
-    for entry in class_path.entries.iter().filter(|_| class_path.entries.len() > 1) {
+    for entry in search_path.entries.iter().filter(|_| search_path.entries.len() > 1) {
         let manifest = Manifest::of(entry);
         let description = ATTRIBUTES.map(|name| manifest.get(name).map(Word::from));
         for package in packages_in(entry) {
@@ -42,13 +42,13 @@ fn find(class_path: &ClassPath, matters: impl Fn(&BTreeSet<Description>) -> bool
         .collect()
 }
 
-pub fn all(class_path: &ClassPath) -> Vec<String> {
-    find(class_path, |_| true)
+pub fn all(search_path: &SearchPath) -> Vec<String> {
+    find(search_path, |_| true)
 }
 
 /// Those that one entry seals, or that have two versions.
-pub fn conflicting(class_path: &ClassPath) -> Vec<String> {
-    find(class_path, |all| {
+pub fn conflicting(search_path: &SearchPath) -> Vec<String> {
+    find(search_path, |all| {
         let is_sealed =
             all.iter().any(|[sealed, ..]| sealed.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(b"true")));
         is_sealed
@@ -64,7 +64,7 @@ fn packages_in(entry: &Path) -> BTreeSet<String> {
         false
     };
     if entry.is_dir() {
-        for file in ClassPath::files_below(entry).take(MOST_FILES_TO_SCAN) {
+        for file in SearchPath::files_below(entry).take(MOST_FILES_TO_SCAN) {
             note(words::of(file.strip_prefix(entry).unwrap_or(&file)));
         }
     } else if let Ok(jar) = File::open(entry) {

@@ -20,10 +20,10 @@ use snapshot::reclaim;
 use snapshot::revive::Forker;
 
 use super::audit::{self, LookupSocket};
-use super::class_path::ClassPath;
 use super::control::{self, begin_step};
 use super::early_loading::{self, LoadMain};
 use super::rehearsal::{self, ConfinedThread};
+use super::search_path::SearchPath;
 use super::stdio::Stdio;
 use super::{checkpoint, dependencies, disks, freezing, split_packages, warmup};
 use crate::guest::java::{self, call_static};
@@ -45,7 +45,7 @@ pub struct Materials<'a> {
     pub preload: Vec<startup::Preload>,
     pub warmup: Vec<warmup::Run>,
     pub learned: Vec<String>,
-    pub class_path: ClassPath,
+    pub search_path: SearchPath,
     pub can_open_every_jar: bool,
 }
 
@@ -172,7 +172,7 @@ impl<'a, 'local> Started<'a, 'local> {
         self.materials().stdio.discard()?;
         self.program.main = Some(rehearsal::main_class(env, self.materials().plan)?);
         // What the main class has defined is the same in every run.
-        let conflicting = split_packages::conflicting(&self.materials().class_path);
+        let conflicting = split_packages::conflicting(&self.materials().search_path);
         let settled = early_loading::defined_conflicts(env, &conflicting)?;
         let findings = confined.rehearse()?;
         self.program.transcript.stderr.extend(findings.warnings);

@@ -16,6 +16,7 @@ use os::terminal::Terminals;
 use os::words::Word;
 
 use super::warm::{Assumptions, Surroundings};
+use crate::class_path::ClassPath;
 
 /// Client to supervisor.
 #[derive(Debug, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -105,12 +106,7 @@ pub struct Launch {
 #[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct PerRun {
     pub properties: Vec<Property>,
-    /// The whole class path, if the template has only its beginning.
-    pub class_path: Option<Word>,
-    /// How many entries at its end the template lacks.
-    pub tail_length: u32,
-    /// The jar that `-jar` named, if the template runs its main class by name.
-    pub jar: Option<Word>,
+    pub class_path: ClassPath,
 }
 
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]

@@ -46,17 +46,11 @@ impl Surroundings {
         })
     }
 
-    fn property(&self, wanted: &[u8]) -> Option<&[u8]> {
+    fn property(&self, wanted: &[u8]) -> Option<Word> {
         match wanted {
-            b"java.class.path" => self.per_run.class_path.as_deref(),
-            _ => self.properties().filter(|(name, _)| *name == wanted).last().map(|(_, value)| value),
+            b"java.class.path" => Some(self.per_run.class_path.text()),
+            _ => self.properties().filter(|(name, _)| *name == wanted).last().map(|(_, value)| value.into()),
         }
-    }
-
-    /// The entries that this run adds to the class path.
-    fn class_path_tail(&self) -> impl Iterator<Item = &Path> {
-        let entries = self.per_run.class_path.iter().flat_map(|whole| whole.rsplit(|&byte| byte == b':'));
-        entries.take(self.per_run.tail_length as usize).map(words::path)
     }
 }
 
@@ -101,7 +95,7 @@ impl Assumptions {
             absent.iter().map(|file| folder.join(words::path(file))).find(|file| file.exists())
         };
         let on_class_path = || {
-            let mut entries = run.class_path_tail().map(|entry| directory.join(entry));
+            let mut entries = run.per_run.class_path.per_run().map(|entry| directory.join(entry));
             entries.find_map(|entry| match entry.is_file() {
                 true => Some(entry).filter(|_| !self.absent_resources.is_empty()),
                 false => first_in(&entry, &self.absent_resources),

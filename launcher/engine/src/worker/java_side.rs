@@ -95,9 +95,11 @@ pub fn apply(env: &mut Env, per_run: &PerRun) -> Result<()> {
             methods()?.set_property.call(env, &[(&property).into()]).map(drop)
         })?;
     }
-    let Some(class_path) = &per_run.class_path else { return Ok(()) };
-    let class_path = originals()?.platform_string(env, &CString::new(&class_path[..])?);
-    let new_entries = JValue::Int(per_run.tail_length.try_into()?);
+    if !per_run.class_path.is_open() {
+        return Ok(());
+    }
+    let class_path = originals()?.platform_string(env, &CString::new(per_run.class_path.text())?);
+    let new_entries = JValue::Int(per_run.class_path.per_run().count().try_into()?);
     methods()?.extend_class_path.call(env, &[(&class_path).into(), new_entries]).map(drop)
 }
 

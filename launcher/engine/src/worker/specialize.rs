@@ -61,7 +61,7 @@ pub fn for_launch<'local>(
     let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
     process_state::adopt_settings(launch, &assignment.limits, &held, template)?;
     template.files.iter().for_each(|file| file.follow_rotation());
-    let command = match &launch.per_run.jar {
+    let command = match launch.per_run.class_path.pointer_jar() {
         Some(jar) => [std::slice::from_ref(jar), &launch.arguments].concat().join(&b' '),
         None => invocation.java.command(&launch.arguments).unwrap_or_default(),
     };

@@ -59,7 +59,7 @@ impl Origin {
         release.plan.directory =
             found.with_context(|| format!("the directory {} is gone", path.display()))?;
         release.caller.directory = release.plan.directory.clone();
-        release.plan.spec.invocation.java.refresh_wildcards();
+        release.plan.refresh_wildcards();
         Ok(release)
     }
 }

@@ -60,7 +60,7 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
         rehearsal,
         trace,
         main: java_side::main_class(env, plan)?,
-        stage: Stage::new(env, rehearsal, plan.has_open_class_path.then_some(&*probe))?,
+        stage: Stage::new(env, rehearsal, plan.class_path.is_open().then_some(&*probe))?,
         own_thread: freezing::thread_addresses(env)?.0,
         streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
         findings: Findings { warnings: rehearsal.jdk_warnings.clone(), allocated: 0 },
@@ -142,8 +142,8 @@ impl Rounds<'_, '_> {
         let arguments = self.rehearsal.arguments(sample, directory);
         let command = self.plan.spec.invocation.java.command(&arguments).unwrap_or_default();
         let mut properties = self.rehearsal.properties(sample, directory);
-        let class_path = self.rehearsal.surroundings.per_run.class_path.iter();
-        properties.extend(class_path.map(|whole| [b"java.class.path=", &whole[..]].concat()));
+        let class_path = Some(&self.rehearsal.surroundings.per_run.class_path).filter(|it| it.is_open());
+        properties.extend(class_path.map(|open| [b"java.class.path=", &open.text()[..]].concat()));
         let arguments = jvm::vm::helper::platform_strings(env, &arguments)?;
         self.stage.begin_run(env, round, directory, &command, &properties)?;
         let allocated = || heap_size::allocated_by(self.own_thread).unwrap_or(0);

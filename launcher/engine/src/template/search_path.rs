@@ -33,7 +33,8 @@ const METASPACE_LIMITS: [&str; 2] = ["-XX:MaxMetaspaceSize=", "-XX:CompressedCla
 const HEAP_PER_CLASS: u64 = 10 << 10;
 pub const MOST_FILES_TO_SCAN: usize = 20_000;
 
-pub struct ClassPath {
+/// The files and folders in which a template's loader looks for classes.
+pub struct SearchPath {
     /// Absolute, with the entries that manifests add.
     pub entries: Vec<PathBuf>,
     /// The JDK drops an entry for good if it is missing when first needed, so runs must look for themselves.
@@ -41,11 +42,11 @@ pub struct ClassPath {
     modules: Vec<PathBuf>,
 }
 
-impl ClassPath {
+impl SearchPath {
     /// `before_reading` sees each entry before its manifest is read.
     pub fn of(plan: &Plan, before_reading: impl FnMut(&Path)) -> Self {
         let inputs = VmInputs::of(&plan.spec.invocation);
-        let given: Vec<_> = inputs.class_path().iter().map(|entry| plan.directory.join(entry)).collect();
+        let given = plan.class_path.stable_in(&plan.directory);
         let modules = inputs.values(b"--module-path=").flat_map(path_entries);
         Self {
             has_missing_entry: given.iter().any(|entry| !entry.exists()),
