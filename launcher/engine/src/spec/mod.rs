@@ -13,6 +13,6 @@ pub mod secrets;
 pub mod settings;
 pub mod vm_inputs;
 
-pub use plan::{Plan, Purpose, Spec};
+pub use plan::{Kind, Plan, Spec};
 pub use rehearsal::Rehearsal;
 pub use requirements::Requirements;

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use jvm::Invocation;
 use jvm::options::CLASS_PATH;
+use os::account::Account;
 use os::signals::SignalSet;
 use os::terminal::Terminals;
 use os::words::Word;
 
 use super::caller::Caller;
-use super::pool::PoolPlan;
+use super::pool::CheckpointPlan;
 use super::rehearsal::Rehearsal;
 use super::vm_inputs::VmInputs;
 use crate::class_path::ClassPath;
@@ -50,20 +51,25 @@ impl Spec {
     }
 }
 
-/// What a template's workers are for.
-#[derive(Clone, Copy, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
-pub enum Purpose {
-    /// Each serves one client, and is usually short-lived.
-    Runs,
-    /// They are a pool's long-lived workers.
-    Pool,
+/// The kinds of template, each with what only it needs. `template/pipelines.rs` builds them.
+#[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
+pub enum Kind {
+    /// For `--fork`. None of the application's code runs in it.
+    Exact,
+    /// For `--fork` with `--preload`, `--natives` or `--warmup`.
+    Preloaded,
+    Warm(Box<Rehearsal>),
+    /// Its workers are long-lived, and start at `main`. With the user that they run as.
+    Pool(Option<Account>),
+    /// Its workers are long-lived, and start inside `main`.
+    Checkpoint(#[borsh(skip)] CheckpointPlan),
 }
 
 /// A spec, and what its template takes from the process that asked for it.
 #[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 pub struct Plan {
     pub spec: Spec,
-    pub purpose: Purpose,
+    pub kind: Kind,
     /// The first caller's working directory.
     #[borsh(serialize_with = "os::words::write_path", deserialize_with = "os::words::read_path")]
     pub directory: PathBuf,
@@ -74,10 +80,6 @@ pub struct Plan {
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
-    #[borsh(skip)]
-    pub pool: PoolPlan,
-    /// Present for a warm template.
-    pub rehearsal: Option<Rehearsal>,
 }
 
 impl Plan {
@@ -92,17 +94,45 @@ impl Plan {
         if self.is_tied_to_directory { &self.directory } else { Path::new("/") }
     }
 
-    pub fn new(spec: &Spec, purpose: Purpose, caller: &Caller) -> Self {
+    /// For the template that serves a zygote's runs until a warm one does.
+    pub fn for_runs(spec: &Spec, caller: &Caller) -> Self {
+        Self::new(spec, if spec.runs_code_early() { Kind::Preloaded } else { Kind::Exact }, caller)
+    }
+
+    pub fn new(spec: &Spec, kind: Kind, caller: &Caller) -> Self {
         Self {
             spec: spec.clone(),
-            purpose,
+            kind,
             directory: caller.directory.clone(),
             is_tied_to_directory: true,
             class_path: VmInputs::of(&spec.invocation).class_path(),
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
-            pool: PoolPlan::default(),
-            rehearsal: None,
+        }
+    }
+
+    pub fn rehearsal(&self) -> Option<&Rehearsal> {
+        if let Kind::Warm(rehearsal) = &self.kind { Some(rehearsal) } else { None }
+    }
+
+    pub fn checkpoint(&self) -> Option<&CheckpointPlan> {
+        if let Kind::Checkpoint(checkpoint) = &self.kind { Some(checkpoint) } else { None }
+    }
+
+    /// The file of the user's that the template is restored from.
+    pub fn saved_checkpoint(&self) -> Option<&Path> {
+        self.checkpoint()?.saved.as_deref()
+    }
+
+    pub fn serves_pool(&self) -> bool {
+        matches!(self.kind, Kind::Pool(_) | Kind::Checkpoint(_))
+    }
+
+    /// The user that its workers become.
+    pub fn account(&self) -> Option<&Account> {
+        match &self.kind {
+            Kind::Pool(account) | Kind::Checkpoint(CheckpointPlan { account, .. }) => account.as_ref(),
+            Kind::Exact | Kind::Preloaded | Kind::Warm(_) => None,
         }
     }
 
@@ -122,13 +152,15 @@ impl Plan {
 
     /// Whether its template starts as a new process, which has none of its callers' memory.
     pub fn starts_clean(&self) -> bool {
-        self.purpose == Purpose::Runs
-            && self.spec.invocation.hooks.is_launcher
-            && !self.spec.runs_code_early()
+        matches!(self.kind, Kind::Exact | Kind::Warm(_)) && self.spec.invocation.hooks.is_launcher
     }
 
-    /// As [`Spec::runs_code_early`], and true also if the template runs samples or the first part of `main`.
+    /// Whether any of the application's code runs in the template.
     pub fn runs_code_early(&self) -> bool {
-        self.spec.runs_code_early() || self.pool.checkpoint_time.is_some() || self.rehearsal.is_some()
+        match self.kind {
+            Kind::Exact => false,
+            Kind::Pool(_) => self.spec.runs_code_early(),
+            Kind::Preloaded | Kind::Warm(_) | Kind::Checkpoint(_) => true,
+        }
     }
 }

@@ -19,23 +19,22 @@ pub struct PoolSpec {
     pub properties: Vec<Word>,
 }
 
-/// The default is that of a template which serves no pool.
 #[derive(Clone, Default)]
-pub struct PoolPlan {
+pub struct CheckpointPlan {
     /// Whom the workers run as.
     pub account: Option<Account>,
-    /// If the fork point is in `main`, how long the program has to reach it.
-    pub checkpoint_time: Option<Duration>,
+    /// How long the program has to reach its checkpoint.
+    pub time: Duration,
     /// The file that the checkpoint is to be written to.
     pub save_to: Option<PathBuf>,
     /// The file that the template is restored from.
     pub saved: Option<PathBuf>,
 }
 
-impl PoolPlan {
+impl CheckpointPlan {
     /// Whether workers tell the next template which classes to load. Another user's may not, since the
     /// template runs as root.
     pub fn learns_classes(&self) -> bool {
-        self.checkpoint_time.is_some() && self.account.is_none() && self.saved.is_none()
+        self.account.is_none() && self.saved.is_none()
     }
 }

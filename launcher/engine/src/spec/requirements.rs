@@ -8,7 +8,7 @@ use super::identity::Identity;
 use super::key::{self, Key, Part};
 use super::settings::cache_path;
 use super::vm_inputs::VmInputs;
-use super::{Plan, Purpose, Spec, eligibility, per_run};
+use super::{Plan, Spec, eligibility, per_run};
 use crate::recipe::library;
 use crate::wire::warm::Surroundings;
 
@@ -28,7 +28,7 @@ impl Requirements {
         eligibility::check(spec, &inputs)?;
         let mut caller = Caller::observe(stand_ins)?;
         caller.check_forkable()?;
-        let mut plan = Plan::new(spec, Purpose::Runs, &caller);
+        let mut plan = Plan::for_runs(spec, &caller);
         caller.per_run = per_run::extract(&mut plan, &inputs);
         plan.is_tied_to_directory =
             spec.runs_code_early() || VmInputs::of(&plan.spec.invocation).depend_on_directory();

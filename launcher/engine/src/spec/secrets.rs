@@ -92,7 +92,7 @@ pub fn unavoidable(plan: &Plan) -> Option<String> {
             return Some(format!("the variable {}", shown(name)));
         }
     }
-    let rehearsal = plan.rehearsal.as_ref()?;
+    let rehearsal = plan.rehearsal()?;
     let has_secret = |arguments: Vec<Word>| {
         let values = arguments.iter().skip(1).map(Some).chain([None]);
         arguments.iter().zip(values).any(|(word, next)| {

@@ -15,9 +15,9 @@ use super::template_handle::{Failure, TemplateHandle};
 use crate::image::Subject;
 use crate::image::saving::{self, Job};
 use crate::spec::caller::{Caller, StandIns};
-use crate::spec::pool::PoolPlan;
+use crate::spec::pool::CheckpointPlan;
 use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{Plan, Purpose, Spec, eligibility};
+use crate::spec::{Kind, Plan, Spec, eligibility};
 
 struct Waiting {
     template: TemplateHandle,
@@ -38,10 +38,9 @@ pub fn save_checkpoint(spec: &Spec, file: &Path, time: Duration) -> Result<i32> 
     let stand_ins = StandIns::open()?;
     let caller =
         eligibility::check(spec, &VmInputs::of(&spec.invocation)).and_then(|()| Caller::observe(&stand_ins));
-    let mut plan =
-        Plan::new(spec, Purpose::Pool, &caller.map_err(|error| failure::cannot_fork(format!("{error:#}")))?);
-    plan.pool =
-        PoolPlan { checkpoint_time: Some(time), save_to: Some(destination.clone()), ..PoolPlan::default() };
+    let caller = caller.map_err(|error| failure::cannot_fork(format!("{error:#}")))?;
+    let checkpoint = CheckpointPlan { time, save_to: Some(destination.clone()), account: None, saved: None };
+    let plan = Plan::new(spec, Kind::Checkpoint(checkpoint), &caller);
     let events = EventLoop::new(&[libc::SIGHUP, libc::SIGINT, libc::SIGTERM])?;
     let mut waiting = Waiting { template: TemplateHandle::start(&plan, Vec::new(), &[])?, signal: None };
     if let Err(failure) = events.run(&mut waiting)? {

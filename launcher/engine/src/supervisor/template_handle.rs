@@ -15,7 +15,7 @@ use os::words::Word;
 use super::crash_report::CrashReport;
 use super::spares::Spares;
 use crate::image::Image;
-use crate::spec::{Plan, settings};
+use crate::spec::{Kind, Plan, settings};
 use crate::template::{self, Capture};
 use crate::wire::channel::{Channel, send_bytes};
 use crate::wire::protocol::{SpareKind, TemplateEvent, Transcript};
@@ -88,7 +88,7 @@ pub struct TemplateHandle {
 
 impl TemplateHandle {
     pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
-        if let Some(file) = &plan.pool.saved {
+        if let Some(file) = plan.saved_checkpoint() {
             let image = Image::open(file).with_context(|| file.display().to_string())?;
             return Self::restore(plan, &image);
         }
@@ -104,7 +104,7 @@ impl TemplateHandle {
     fn new(plan: &Plan, spawn: impl FnOnce(OwnedFd, &Capture) -> Result<Pid>) -> Result<Self> {
         let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
         // A rehearsal runs at low priority, and a busy machine must not get its recipe refused.
-        let step_time = settings::step_time() * if plan.rehearsal.is_some() { 10 } else { 1 };
+        let step_time = settings::step_time() * if matches!(plan.kind, Kind::Warm(_)) { 10 } else { 1 };
         Ok(Self {
             pid: spawn(far, &capture)?,
             image: None,

@@ -25,9 +25,9 @@ pub(super) fn exec(mut order: Order, kept: Vec<OwnedFd>) -> i32 {
     let start = || -> Result<std::convert::Infallible> {
         let spec = &mut order.plan.spec;
         (spec.invocation.java.arguments, spec.title) = Default::default();
-        let environment = match &order.plan.rehearsal {
+        let environment = match order.plan.rehearsal() {
             Some(rehearsal) => rehearsal.environment(&rehearsal.scratch),
-            None => secrets::plain_environment(&libc_state::environment(), &spec.key_variables),
+            None => secrets::plain_environment(&libc_state::environment(), &order.plan.spec.key_variables),
         };
         let mut letter = File::from(memfd_create(c"order", MFdFlags::empty())?);
         letter.write_all(&borsh::to_vec(&order)?)?;

@@ -15,7 +15,7 @@ use snapshot::revive::{Forked, Forker};
 
 use super::{control, disks};
 use crate::guest::{held_jars, numbering, restoration};
-use crate::spec::Plan;
+use crate::spec::{Kind, Plan};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Arrival, Destiny, Launch, Loan, TemplateEvent};
 use crate::worker::Inheritance;
@@ -41,7 +41,7 @@ impl Descriptor {
             let (target, flags) =
                 (link.read_link()?, OFlag::from_bits_truncate(details.number("flags", 8)? as i32));
             ensure!(
-                !target.is_absolute() || target.exists() || plan.rehearsal.is_some(),
+                !target.is_absolute() || target.exists() || !plan.serves_pool(),
                 "the program has {} open; close it before the checkpoint",
                 target.display()
             );
@@ -59,8 +59,8 @@ impl Descriptor {
         let opened = if self.target.is_absolute() {
             let creation = if self.flags.contains(OFlag::O_APPEND) { OFlag::O_CREAT } else { OFlag::empty() };
             match nix::fcntl::open(&self.target, self.flags | creation, Mode::from_bits_truncate(0o666)) {
-                // The files that a warm template needs have been checked. Any other was a sample's, or a twin's.
-                Err(_) if plan.rehearsal.is_some() => nothing()?,
+                // The files that a zygote's template needs have been checked. Any other was a sample's, or is a held jar.
+                Err(_) if !plan.serves_pool() => nothing()?,
                 opened => opened.with_context(|| format!("cannot open {}", self.target.display()))?,
             }
         } else if self.target.to_string_lossy().starts_with("socket:") {
@@ -119,9 +119,11 @@ pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own
             );
             settle().unwrap_or_else(|error| control::give_up(error));
             let mut plan = template.plan.clone();
-            plan.pool.account = account;
-            // Nothing could tell the template that follows which classes to load.
-            plan.pool.saved = plan.pool.save_to.take();
+            if let Kind::Checkpoint(checkpoint) = &mut plan.kind {
+                checkpoint.account = account;
+                // Nothing could tell the template that follows which classes to load.
+                checkpoint.saved = checkpoint.save_to.take();
+            }
             template.plan = Box::leak(Box::new(plan));
             control::report(
                 &TemplateEvent::Frozen { listeners: Vec::new(), delete_on_exit: Vec::new() },

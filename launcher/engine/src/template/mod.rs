@@ -37,7 +37,6 @@ use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::words::Word;
 use os::{Pid, libc_state, logging, terminal, vm_clock};
-use pipelines::Pipeline;
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
 pub use rehearsal::NEEDS_TERMINALS;
@@ -49,7 +48,7 @@ use stdio::Stdio;
 
 use crate::guest::numbering::{self, Reservation};
 use crate::guest::set_title;
-use crate::spec::{Plan, Purpose};
+use crate::spec::{Kind, Plan};
 use crate::wire::protocol::SpareKind;
 use crate::worker;
 
@@ -82,7 +81,7 @@ pub fn spawn(
 
 fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
     let search_path = SearchPath::of(&order.plan, |_| {});
-    let must_open_jars = order.plan.runs_code_early() || order.plan.purpose == Purpose::Pool;
+    let must_open_jars = order.plan.runs_code_early() || order.plan.serves_pool();
     let can_open_every_jar = numbering::choose_first_own_number(search_path.jar_count(), must_open_jars);
     let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
     let mut moved = moved.unwrap_or_default().into_iter();
@@ -98,12 +97,12 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
 fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
-    let may_be_saved = plan.starts_clean() || plan.pool.save_to.is_some();
+    let may_be_saved = plan.starts_clean() || plan.checkpoint().is_some_and(|it| it.save_to.is_some());
     if may_be_saved {
         snapshot::image::prepare_process();
     }
-    os::wiping::set(plan.rehearsal.is_some());
-    if plan.purpose == Purpose::Pool {
+    os::wiping::set(matches!(plan.kind, Kind::Warm(_)));
+    if plan.serves_pool() {
         pool::share_sockets()?;
     }
     let reservation = Reservation::new()?;
@@ -124,7 +123,7 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
     let libjvm = Libjvm::load(invocation)?;
     // A VM whose clock cannot be intercepted is forked all the same, but not saved.
     let has_own_waits = may_be_saved && vm_clock::intercept_waits(&invocation.libjvm).is_ok();
-    if plan.rehearsal.is_some() {
+    if let Kind::Warm(_) = plan.kind {
         control::note_if_skipped("wiping small blocks", os::wiping::include_small_blocks(&invocation.libjvm));
     }
     let materials = Mutex::new(Some(materials));
@@ -132,17 +131,17 @@ fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Ca
         let materials = materials.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
         let own_options = own_options(plan);
         let options = startup::vm_options(invocation, &own_options, &[]);
-        let (vm, pipeline) = match &plan.rehearsal {
-            None => (libjvm.create_vm(&options)?, Pipeline::unconfined(plan)),
+        let (vm, confined) = match plan.rehearsal() {
+            None => (libjvm.create_vm(&options)?, None),
             Some(rehearsal) => {
                 let (vm, thread) = ConfinedThread::create_vm(&libjvm, plan, rehearsal, options)?;
-                (vm, Pipeline::Warm(thread))
+                (vm, Some(thread))
             }
         };
         arguments::hide_options(&own_options)?;
         let has_own_clock = has_own_waits && vm_clock::intercept_readings(&invocation.libjvm).is_ok();
         let status = vm.run_to_end(|env| {
-            let ready = pipeline.run(env, materials);
+            let ready = pipelines::run(env, materials, confined);
             let ready = explain(env, ready).unwrap_or_else(|error| give_up(error));
             serve(env, ready, has_own_clock)
         });
@@ -177,7 +176,7 @@ fn own_options(plan: &Plan) -> Vec<Word> {
     options
         .into_iter()
         .map(Word::from)
-        .chain(plan.rehearsal.iter().flat_map(|it| rehearsal::vm_options(plan, it)))
+        .chain(plan.rehearsal().into_iter().flat_map(|it| rehearsal::vm_options(plan, it)))
         .collect()
 }
 
@@ -191,11 +190,11 @@ fn isolate(plan: &Plan) -> Result<()> {
     plan.blocked_signals.without(freeze::signal()).set_blocked();
     logging::set_filter(None);
     set_title("template", &plan.spec);
-    if let Some(rehearsal) = &plan.rehearsal {
+    if let Kind::Warm(rehearsal) = &plan.kind {
         let environment = rehearsal.environment(&rehearsal.scratch);
         OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &environment))?;
     }
-    if plan.purpose == Purpose::Pool {
+    if plan.serves_pool() {
         logging::follow_environment();
     }
     std::env::set_current_dir(plan.boot_directory()).context("cannot enter the first caller's directory")

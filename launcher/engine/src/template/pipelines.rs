@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use jni::Env;
 use os::dev_tty;
 use snapshot::loaded_classes::ClassMarks;
@@ -12,44 +12,24 @@ use super::early_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
 use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
-use crate::spec::{Plan, Purpose};
+use crate::spec::Kind;
 
 /// A run that allocates this much, as a build does, has far more warm methods than a rehearsal can optimize.
 const LARGE_RUN_BYTES: usize = 512 << 20;
 
-pub enum Pipeline {
-    Exact,
-    Preloaded,
-    Warm(ConfinedThread),
-    Pool,
-    /// With the time that the program has to reach its checkpoint.
-    Checkpoint(Duration),
-}
-
-impl Pipeline {
-    /// For any plan but a warm template's, whose VM has to be created in confinement.
-    pub fn unconfined(plan: &Plan) -> Self {
-        match (plan.purpose, plan.pool.checkpoint_time) {
-            (Purpose::Pool, Some(time)) => Self::Checkpoint(time),
-            (Purpose::Pool, None) => Self::Pool,
-            (Purpose::Runs, _) if plan.spec.runs_code_early() => Self::Preloaded,
-            (Purpose::Runs, _) => Self::Exact,
-        }
-    }
-
-    pub fn run<'a, 'local>(
-        self,
-        env: &mut Env<'local>,
-        materials: Materials<'a>,
-    ) -> Result<Ready<'a, 'local>> {
-        fork_module::define(env)?;
-        match self {
-            Self::Exact => exact(env, materials),
-            Self::Preloaded => preloaded(env, materials),
-            Self::Warm(thread) => warm(env, materials, thread),
-            Self::Pool => pool(env, materials),
-            Self::Checkpoint(time) => checkpoint(env, materials, time),
-        }
+/// `confined` is the thread that has created the VM, if the template is a warm one.
+pub fn run<'a, 'local>(
+    env: &mut Env<'local>,
+    materials: Materials<'a>,
+    confined: Option<ConfinedThread>,
+) -> Result<Ready<'a, 'local>> {
+    fork_module::define(env)?;
+    match &materials.plan.kind {
+        Kind::Exact => exact(env, materials),
+        Kind::Preloaded => preloaded(env, materials),
+        Kind::Warm(_) => warm(env, materials, confined.context("the VM was not created in confinement")?),
+        Kind::Pool(_) => pool(env, materials),
+        Kind::Checkpoint(plan) => checkpoint(env, materials, plan.time),
     }
 }
 

@@ -36,7 +36,7 @@ fn run((plan, path): (Plan, PathBuf), kept: Vec<OwnedFd>) -> i32 {
         os::terminal::detach();
         control::begin_step("restoring an image".into());
         let image = Image::read(&path, file.into())?;
-        let is_cached = plan.pool.saved.is_none();
+        let is_cached = plan.saved_checkpoint().is_none();
         let verified =
             image.verify(&if is_cached { shelf::known_stamps(&path) } else { FileStamps::default() })?;
         if is_cached {
@@ -50,12 +50,12 @@ fn run((plan, path): (Plan, PathBuf), kept: Vec<OwnedFd>) -> i32 {
         drop(null);
         std::env::set_current_dir("/")?;
         fcntl(&inherited, FcntlArg::F_SETFD(FdFlag::empty()))?;
-        enter(image, verified, Destiny::Template(inherited.into_raw_fd(), plan.pool.account.clone()))
+        enter(image, verified, Destiny::Template(inherited.into_raw_fd(), plan.account().cloned()))
     };
     let Ok(inherited) = supervisor.try_clone() else { return CANNOT_FORK };
     control::connect(supervisor);
     let Err(error) = restore(inherited);
-    control::give_up(match &plan.pool.saved {
+    control::give_up(match plan.saved_checkpoint() {
         Some(file) => error.context(format!("cannot restore {}", file.display())),
         None => error,
     })

@@ -30,7 +30,7 @@ use crate::guest::java::{self, call_static};
 use crate::guest::numbering::Reservation;
 use crate::guest::pool::sockets;
 use crate::guest::{self, overrides};
-use crate::spec::{Plan, Purpose};
+use crate::spec::Plan;
 use crate::wire::protocol::TemplateEvent;
 use crate::worker::{self, Inheritance, Program, VmSlots};
 
@@ -143,9 +143,9 @@ impl<'a> Booted<'a> {
         let mut transcript = stdio.transcript()?;
 
         overrides::trap_exit();
-        startup::preload(env, preload, begin_step, |warning| match plan.purpose {
-            Purpose::Pool => failure::note("%s", &[warning.as_bytes()]),
-            Purpose::Runs => transcript.stderr.extend((warning + "\n").bytes()),
+        startup::preload(env, preload, begin_step, |warning| match plan.serves_pool() {
+            true => failure::note("%s", &[warning.as_bytes()]),
+            false => transcript.stderr.extend((warning + "\n").bytes()),
         })?;
         Ok(Started { booted: self, program: Program { main, transcript } })
     }

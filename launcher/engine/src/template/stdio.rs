@@ -13,7 +13,7 @@ use os::terminal::Terminals;
 use os::{descriptors, libc_state};
 
 use crate::guest::numbering::{first_own_number, move_up};
-use crate::spec::{Plan, Purpose};
+use crate::spec::Plan;
 use crate::wire::protocol::Transcript;
 
 const LARGEST_OUTPUT: u64 = 64 << 10;
@@ -107,7 +107,7 @@ impl Stdio {
             null: File::options().read(true).write(true).open("/dev/null")?.into(),
             terminals: plan.terminals,
             terminal: (plan.terminals != Terminals::NONE).then(DummyTerminal::open).transpose()?,
-            shown: if plan.purpose == Purpose::Pool { Some([keep(0)?, keep(1)?, keep(2)?]) } else { None },
+            shown: if plan.serves_pool() { Some([keep(0)?, keep(1)?, keep(2)?]) } else { None },
         })
     }
 

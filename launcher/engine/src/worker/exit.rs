@@ -77,7 +77,7 @@ static EXPLICIT_EXIT: AtomicBool = AtomicBool::new(false);
 
 /// Must come before any application code runs in this worker.
 pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, has_guard: bool, plan: &Plan) {
-    let warm_jdk = (plan.rehearsal.is_some() && !has_guard).then(|| plan.spec.invocation.jdk.home.clone());
+    let warm_jdk = plan.rehearsal().filter(|_| !has_guard).map(|_| plan.spec.invocation.jdk.home.clone());
     if let Ok(mut recipients) = RECIPIENTS.lock() {
         *recipients = Some(Recipients { client, supervisor, survey, has_guard, warm_jdk });
     }

@@ -27,6 +27,7 @@ use snapshot::schedule::Schedule;
 use survey::Survey;
 
 use crate::guest::numbering;
+use crate::spec::Kind;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Launch, Reply, SpareKind, SpareOrder, WorkerEvent};
 
@@ -68,7 +69,7 @@ pub fn run(
     );
     template.program.transcript.replay();
     drop(running);
-    if template.plan.pool.checkpoint_time.is_some() {
+    if let Kind::Checkpoint(_) = template.plan.kind {
         return pool::resume_main(env);
     }
     let main = template

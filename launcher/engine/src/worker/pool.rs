@@ -20,8 +20,8 @@ use crate::guest::open_file::OpenFile;
 use crate::guest::pool::checkpoint::{self, CHECKPOINT};
 use crate::guest::pool::sockets;
 use crate::guest::{numbering, set_title};
+use crate::spec::Plan;
 use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{Plan, Purpose};
 use crate::wire::protocol::Launch;
 
 /// Kept from when it arrives until the VM runs and a thread can be started to read it.
@@ -29,12 +29,12 @@ static ORDERS: Mutex<Option<OwnedFd>> = Mutex::new(None);
 
 /// Must come while the fork has one thread, so that every revived thread inherits its credentials.
 pub fn prepare_spare(template: &Inheritance) -> Result<()> {
-    if template.plan.purpose != Purpose::Pool {
+    if !template.plan.serves_pool() {
         return Ok(());
     }
     set_title("spare", &template.plan.spec);
     checkpoint::renew_event_descriptors()?;
-    let Some(account) = &template.plan.pool.account else { return Ok(()) };
+    let Some(account) = template.plan.account() else { return Ok(()) };
     account.assume().with_context(|| format!("cannot become user {}", account.name))?;
     template.files.iter().try_for_each(|file| check_access(file, account))
 }
@@ -72,7 +72,7 @@ pub fn adapt(mut launch: Launch, plan: &Plan) -> Launch {
     if let Some(index) = launch.pool_index {
         launch.title = vec![format!("launcher: worker {index} for").into(), plan.spec.program().to_vec()];
     }
-    if let Some(Account { name, home, .. }) = &plan.pool.account {
+    if let Some(Account { name, home, .. }) = plan.account() {
         let values = [("HOME", words::of(home)), ("USER", name.as_bytes()), ("LOGNAME", name.as_bytes())];
         for (variable, value) in values {
             launch.environment.retain(|entry| words::split_once(entry, b'=').0 != variable.as_bytes());
@@ -85,11 +85,12 @@ pub fn adapt(mut launch: Launch, plan: &Plan) -> Launch {
 /// The last step before application code runs.
 pub fn start(env: &mut Env, plan: &Plan) -> Result<()> {
     let Some(orders) = ORDERS.lock().ok().and_then(|mut orders| orders.take()) else { return Ok(()) };
-    if let Some(account) = &plan.pool.account {
+    if let Some(account) = plan.account() {
         set_user_properties(env, plan, account)?;
     }
     natives::zygote::handle_ready(sockets::announce_ready);
-    pool_agent::start(orders, plan.pool.learns_classes() && natives::zygote::pool_index() == Some(0))
+    let learns_classes = plan.checkpoint().is_some_and(|checkpoint| checkpoint.learns_classes());
+    pool_agent::start(orders, learns_classes && natives::zygote::pool_index() == Some(0))
 }
 
 fn set_user_properties(env: &mut Env, plan: &Plan, account: &Account) -> Result<()> {

@@ -15,7 +15,7 @@ use super::{Client, Inheritance, Supervisor, pages, pool};
 use crate::confine::Guard;
 use crate::guest::numbering;
 use crate::guest::open_file::OpenFile;
-use crate::spec::{Plan, Purpose};
+use crate::spec::{Kind, Plan};
 use crate::wire::protocol::{Assignment, SpareKind, SpareOrder, WorkerEvent};
 
 /// Does all that needs no caller, and then waits for one.
@@ -29,7 +29,7 @@ pub fn wait(
     process::lead_new_group()?;
     template.files.iter().try_for_each(OpenFile::reopen)?;
     pool::prepare_spare(template)?;
-    if let Some(rehearsal) = template.plan.rehearsal.as_ref().filter(|_| kind == SpareKind::Confined) {
+    if let Some(rehearsal) = template.plan.rehearsal().filter(|_| kind == SpareKind::Confined) {
         // The revived threads are cloned from this one, and so are confined too. The guard lasts as long as they do.
         std::mem::forget(Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), ())?);
     }
@@ -76,12 +76,10 @@ fn schedule_for(plan: &Plan) -> Schedule {
     // Few runs of a tool take longer.
     const EARLY_PHASE: Duration = Duration::from_secs(5);
     let for_runs = Schedule { early_phase: EARLY_PHASE, ..Schedule::default() };
-    match plan.purpose {
-        Purpose::Pool => Schedule::default(),
+    match plan.kind {
+        Kind::Pool(_) | Kind::Checkpoint(_) => Schedule::default(),
         // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.
-        Purpose::Runs if plan.runs_code_early() => {
-            Schedule { compiler_delay: WARM_COMPILER_DELAY, ..for_runs }
-        }
-        Purpose::Runs => Schedule { creates_threads_late: true, ..for_runs },
+        Kind::Preloaded | Kind::Warm(_) => Schedule { compiler_delay: WARM_COMPILER_DELAY, ..for_runs },
+        Kind::Exact => Schedule { creates_threads_late: true, ..for_runs },
     }
 }

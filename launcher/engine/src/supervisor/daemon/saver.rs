@@ -49,9 +49,10 @@ impl Saver {
             if let Some(secret) = secrets::unavoidable(plan) {
                 bail!("it holds {secret}, which may be secret");
             }
-            let kind = if plan.rehearsal.is_some() { Kind::Warm } else { Kind::Exact };
+            let kind = if matches!(subject, Subject::Warm { .. }) { Kind::Warm } else { Kind::Exact };
             let (inputs, mut read_files) = (template.inputs.clone(), template.read_files.clone());
-            let rules = plan.rehearsal.iter().flat_map(|rehearsal| &rehearsal.recipe.description.learn);
+            let rules =
+                plan.rehearsal().into_iter().flat_map(|rehearsal| &rehearsal.recipe.description.learn);
             for ending in rules.flat_map(|rules| &rules.public_files) {
                 read_files.retain(|file| !file.ends_with(ending.as_bytes()));
             }

@@ -174,7 +174,7 @@ impl Pool {
         );
         let learned = || LearnedClasses::read(RuntimeDir::open().ok().as_ref(), &list);
         Self {
-            learned: origin.plan.pool.learns_classes().then(learned),
+            learned: origin.plan.checkpoint().is_some_and(|it| it.learns_classes()).then(learned),
             origin,
             size,
             timing,

@@ -38,7 +38,7 @@ impl Origin {
         let named_directory = std::env::var_os("PWD").map(PathBuf::from).filter(is_current);
         // Root must not open files in a folder that the workers' user may control.
         let streams = [libc::STDOUT_FILENO, libc::STDERR_FILENO].into_iter();
-        let streams = streams.filter(|_| plan.pool.account.is_none());
+        let streams = streams.filter(|_| plan.account().is_none());
         let logs = streams.filter_map(|number| audit::examine(number).ok()?).collect();
         Ok(Self { plan, caller, named_directory, directory: open_directory(Path::new("."))?, logs })
     }

@@ -9,9 +9,9 @@ use super::release::Origin;
 use super::systemd::{self, Notifier};
 use super::{Pool, SIGNALS, Timing};
 use crate::spec::caller::{Caller, StandIns};
-use crate::spec::pool::{PoolPlan, PoolSpec};
+use crate::spec::pool::{CheckpointPlan, PoolSpec};
 use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{Plan, Purpose, Spec, eligibility, settings};
+use crate::spec::{Kind, Plan, Spec, eligibility, settings};
 use crate::supervisor::event_loop::EventLoop;
 use crate::supervisor::template_handle::Failure;
 
@@ -36,13 +36,13 @@ pub fn run_pool(spec: &Spec, pool_spec: &PoolSpec) -> Result<i32> {
         // Whatever else root had open is not the user's to see.
         caller.descriptors.retain(|&number| number <= libc::STDERR_FILENO);
     }
-    let mut plan = Plan::new(spec, Purpose::Pool, &caller);
-    plan.pool = PoolPlan {
-        account,
-        checkpoint_time: pool_spec.checkpoint.then_some(timing.ready_timeout),
-        save_to: None,
-        saved: pool_spec.saved.as_ref().map(std::path::absolute).transpose()?,
+    let saved = pool_spec.saved.as_ref().map(std::path::absolute).transpose()?;
+    let kind = if pool_spec.checkpoint || saved.is_some() {
+        Kind::Checkpoint(CheckpointPlan { account, time: timing.ready_timeout, save_to: None, saved })
+    } else {
+        Kind::Pool(account)
     };
+    let mut plan = Plan::new(spec, kind, &caller);
     caller.per_run.properties = pool_spec.properties.iter().map(Into::into).collect();
     if pool_spec.checkpoint {
         plan.terminals = caller.terminals;

@@ -83,7 +83,7 @@ impl Worker {
             sockets: SocketUser::new(requests),
             reported_classes: Vec::new(),
             timing,
-            trusted_until: after(timing.ready_timeout).filter(|_| release.plan.pool.account.is_some()),
+            trusted_until: after(timing.ready_timeout).filter(|_| release.plan.account().is_some()),
             orders: Some(orders),
             last_ping: Instant::now(),
             owes_heartbeat: false,

@@ -38,7 +38,7 @@ pub struct Read {
 
 /// The class whose `main` samples and workers call. A recipe can put the launcher's own in a preloader's place.
 pub fn main_class<'local>(env: &mut Env<'local>, plan: &Plan) -> Result<MainClass<'local>> {
-    let description = plan.rehearsal.as_ref().map(|rehearsal| &rehearsal.recipe.description);
+    let description = plan.rehearsal().map(|rehearsal| &rehearsal.recipe.description);
     let Some((description, inner)) =
         description.and_then(|description| Some((description, description.inner?)))
     else {

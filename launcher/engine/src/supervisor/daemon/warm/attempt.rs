@@ -14,7 +14,7 @@ use crate::check;
 use crate::image::{Image, Subject};
 use crate::recipe::format::Sample;
 use crate::recipe::scratch::Scratch;
-use crate::spec::{Plan, Rehearsal};
+use crate::spec::{Kind, Plan, Rehearsal};
 use crate::supervisor::daemon::callers::Connection;
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::spares::Spares;
@@ -54,7 +54,7 @@ pub struct Attempt {
 impl Attempt {
     /// `exact` is the plan of the zygote's other template.
     pub fn start(exact: &Plan, rehearsal: Rehearsal, scratch: Scratch, terminals: Terminals) -> Result<Self> {
-        let plan = Plan { rehearsal: Some(rehearsal.clone()), terminals, ..exact.clone() };
+        let plan = Plan { kind: Kind::Warm(rehearsal.clone().into()), terminals, ..exact.clone() };
         let mut template = TemplateHandle::start(&plan, Vec::new(), &[])?;
         template.spares = Spares::warm(SpareKind::Confined);
         Ok(Self {
