@@ -83,8 +83,8 @@ fn properties_of_each_template(sandbox: &Sandbox) -> Vec<String> {
 }
 
 #[test]
-fn warming_the_jdk_for_a_large_program_fixes_no_more_settings() {
-    if !thorough("warming the JDK for a large program") {
+fn preparing_a_large_program_fixes_no_more_settings() {
+    if !thorough("preparing a large program") {
         return;
     }
     each_jdk(|sandbox| {
@@ -141,7 +141,7 @@ fn every_file_that_a_template_reads_is_accounted_for() {
         signal(pid_of(&sandbox.zygotes()[0], "pid"), SIGTERM);
         zygote.finish().ok();
         let in_template = paths_in(&sandbox.read("trace"));
-        assert!(in_template.iter().any(|path| path.ends_with("fixture/Exact.class")), "{in_template:?}");
+        assert!(in_template.iter().any(|path| path.ends_with("lib/modules")), "{in_template:?}");
         // The template's libraries are watched, and so is the rest of the JDK through its release file.
         let is_library = |path: &str| {
             path.contains(".so")

@@ -1,6 +1,7 @@
 //! Tests against real JVMs. `docs/development.md` tells how JDKs and other tools are found.
 
 mod activate;
+mod ahead;
 #[cfg(target_arch = "aarch64")]
 mod arm64;
 mod builds;

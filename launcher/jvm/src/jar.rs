@@ -1,4 +1,4 @@
-//! Reads jars: their entries and the main section of their manifest.
+//! Reads jars: their entries and their manifest.
 
 use std::fs::File;
 use std::io::Read;
@@ -13,43 +13,89 @@ use os::words::{self, Word};
 
 const LARGEST_ENTRY: u64 = 256 << 20;
 
-/// Calls `visit` with the name and content of each wanted entry, until it returns false.
-pub fn read_entries(
-    file: File,
-    wanted: impl Fn(&[u8]) -> bool,
-    mut visit: impl FnMut(&[u8], Vec<u8>) -> Result<bool>,
-) -> Result<()> {
+/// One file in a jar. Its content is read only on request.
+pub struct Entry<'a> {
+    archive: &'a ZipArchive<FileReader>,
+    header: &'a ZipFileHeaderRecord<'a>,
+    pub name: &'a [u8],
+}
+
+impl Entry<'_> {
+    /// The CRC-32 of the content, as the jar's directory states it.
+    pub fn crc(&self) -> u32 {
+        self.header.crc32()
+    }
+
+    /// The content as it is in the jar, which is usually compressed.
+    pub fn stored(&self) -> Result<Vec<u8>> {
+        read_bounded(self.archive.get_entry(self.header.wayfinder())?.reader())
+    }
+
+    pub fn content(&self) -> Result<Vec<u8>> {
+        let entry = self.archive.get_entry(self.header.wayfinder())?;
+        match self.header.compression_method() {
+            CompressionMethod::STORE => read_bounded(entry.reader()),
+            CompressionMethod::DEFLATE => read_bounded(flate2::read::DeflateDecoder::new(entry.reader())),
+            other => bail!("an entry is compressed with {other:?}, which jars do not allow"),
+        }
+    }
+}
+
+fn read_bounded(source: impl Read) -> Result<Vec<u8>> {
+    let mut content = Vec::with_capacity(16 << 10);
+    source.take(LARGEST_ENTRY + 1).read_to_end(&mut content)?;
+    ensure!(content.len() as u64 <= LARGEST_ENTRY, "an entry is larger than {} MiB", LARGEST_ENTRY >> 20);
+    Ok(content)
+}
+
+/// What [`Entry::crc`] is for this content.
+pub fn crc_of(content: &[u8]) -> u32 {
+    let mut sum = flate2::Crc::new();
+    sum.update(content);
+    sum.sum()
+}
+
+/// Calls `visit` with each entry, until it returns false. A file that is no archive has no entries.
+pub fn visit_entries(file: File, mut visit: impl FnMut(&Entry) -> Result<bool>) -> Result<()> {
     let mut buffer = vec![0; 4 * RECOMMENDED_BUFFER_SIZE];
-    let archive = ZipArchive::from_file(file, &mut buffer[..RECOMMENDED_BUFFER_SIZE])?;
+    let archive = match ZipArchive::from_file(file, &mut buffer[..RECOMMENDED_BUFFER_SIZE]) {
+        Err(error) if matches!(error.kind(), rawzip::ErrorKind::MissingEndOfCentralDirectory) => {
+            return Ok(());
+        }
+        archive => archive?,
+    };
     let mut entries = archive.entries(&mut buffer);
-    while let Some(entry) = entries.next_entry()? {
-        let name = entry.file_path();
-        if wanted(name.as_ref()) && !visit(name.as_ref(), content(&archive, &entry)?)? {
+    while let Some(header) = entries.next_entry()? {
+        if !visit(&Entry { archive: &archive, header: &header, name: header.file_path().as_ref() })? {
             break;
         }
     }
     Ok(())
 }
 
-fn content(archive: &ZipArchive<FileReader>, header: &ZipFileHeaderRecord) -> Result<Vec<u8>> {
-    let entry = archive.get_entry(header.wayfinder())?;
-    let reader: Box<dyn Read> = match header.compression_method() {
-        CompressionMethod::STORE => Box::new(entry.reader()),
-        CompressionMethod::DEFLATE => Box::new(flate2::read::DeflateDecoder::new(entry.reader())),
-        other => bail!("an entry is compressed with {other:?}, which jars do not allow"),
-    };
-    let mut content = Vec::new();
-    reader.take(LARGEST_ENTRY + 1).read_to_end(&mut content)?;
-    ensure!(content.len() as u64 <= LARGEST_ENTRY, "an entry is larger than {} MiB", LARGEST_ENTRY >> 20);
-    Ok(content)
+/// Calls `visit` with the name and content of each wanted entry, until it returns false.
+pub fn read_entries(
+    file: File,
+    wanted: impl Fn(&[u8]) -> bool,
+    mut visit: impl FnMut(&[u8], Vec<u8>) -> Result<bool>,
+) -> Result<()> {
+    visit_entries(
+        file,
+        |entry| if wanted(entry.name) { visit(entry.name, entry.content()?) } else { Ok(true) },
+    )
+}
+
+/// Whether this entry makes its jar a signed one.
+pub fn is_signature(name: &[u8]) -> bool {
+    name.get(..9).is_some_and(|start| start.eq_ignore_ascii_case(b"META-INF/"))
+        && name[name.len() - 3..].eq_ignore_ascii_case(b".SF")
 }
 
 /// Whether the JDK checks signatures when it loads a class from this jar.
 pub fn is_signed(jar: &Path) -> bool {
     let found = std::cell::Cell::new(false);
     let look = |name: &[u8]| {
-        let starts = name.get(..9).is_some_and(|start| start.eq_ignore_ascii_case(b"META-INF/"));
-        found.set(found.get() || (starts && name[name.len() - 3..].eq_ignore_ascii_case(b".SF")));
+        found.set(found.get() || is_signature(name));
         false
     };
     let _ = File::open(jar).map(|file| read_entries(file, look, |_, _| Ok(false)));
@@ -66,7 +112,7 @@ pub fn main_class_of_pointer(jar: &Path) -> Option<Word> {
     };
     read_entries(jar.is_file().then(|| File::open(jar).ok())??, look, |_, _| Ok(false)).ok()?;
     let manifest = Manifest::of(jar);
-    let is_plain = manifest.0.iter().all(|(name, _)| ATTRIBUTES.contains(&words::name(name)));
+    let is_plain = manifest.attributes.iter().all(|(name, _)| ATTRIBUTES.contains(&words::name(name)));
     let main_class = manifest
         .get("Main-Class")
         .filter(|_| is_plain && !has_more.get() && !words::of(jar).contains(&b':'))?;
@@ -81,7 +127,11 @@ pub fn check_runnable(jar: &[u8]) -> Result<()> {
 }
 
 #[derive(Debug, Default)]
-pub struct Manifest(Vec<(Word, Word)>);
+pub struct Manifest {
+    attributes: Vec<(Word, Word)>,
+    /// The text after the main section, which describes single packages and files.
+    pub sections: Word,
+}
 
 impl Manifest {
     /// A file that is missing, or no jar, or has no manifest, has no attributes.
@@ -114,11 +164,14 @@ impl Manifest {
             (name, Some([b' ', value @ ..])) => Ok((name.to_vec(), value.to_vec())),
             _ => bail!("malformed manifest"),
         };
-        headers.iter().map(attribute).collect::<Result<_>>().map(Self)
+        Ok(Self {
+            attributes: headers.iter().map(attribute).collect::<Result<_>>()?,
+            sections: rest.trim_ascii().to_vec(),
+        })
     }
 
     pub fn get(&self, name: &str) -> Option<&[u8]> {
-        self.0
+        self.attributes
             .iter()
             .rev()
             .find(|(key, _)| key.eq_ignore_ascii_case(name.as_bytes()))
@@ -146,18 +199,21 @@ impl Manifest {
     }
 }
 
-/// The class path with all that its manifests add. `before_reading` sees each entry first.
-pub fn follow_manifests(mut entries: Vec<PathBuf>, mut before_reading: impl FnMut(&Path)) -> Vec<PathBuf> {
-    let given = entries.len();
-    let mut seen: std::collections::HashSet<PathBuf> = entries.iter().cloned().collect();
-    let mut next = 0;
-    while let Some(entry) = entries.get(next) {
-        before_reading(entry);
+/// The class path with all that its manifests add, in the order in which the JDK searches it. `before_reading` sees
+/// each entry first.
+pub fn follow_manifests(given: Vec<PathBuf>, mut before_reading: impl FnMut(&Path)) -> Vec<PathBuf> {
+    let mut waiting: Vec<_> = given.into_iter().rev().map(|entry| (entry, true)).collect();
+    let (mut entries, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    while let Some((entry, is_given)) = waiting.pop() {
+        if !seen.insert(entry.clone()) {
+            continue;
+        }
+        before_reading(&entry);
         // The JDK resolves links in the entries it is given, but not in those that manifests add.
-        let jar = entry.canonicalize().ok().filter(|_| next < given).unwrap_or_else(|| entry.clone());
+        let jar = entry.canonicalize().ok().filter(|_| is_given).unwrap_or_else(|| entry.clone());
         let added = Manifest::of(&jar).class_path(jar.parent().unwrap_or(&jar));
-        entries.extend(added.into_iter().filter(|entry| seen.insert(entry.clone())));
-        next += 1;
+        waiting.extend(added.into_iter().rev().map(|entry| (entry, false)));
+        entries.push(entry);
     }
     entries
 }

@@ -150,6 +150,38 @@ pub fn is_initialized(env: &Env, class: &JClass) -> Result<bool> {
     Ok(status & INITIALIZED != 0)
 }
 
+/// A method that has bytecode, of a class that stays loaded. The JIT crashes on an abstract or a native one.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct MethodId(*mut c_void);
+
+/// Those of a class's methods whose name, followed by its descriptor, is `wanted`. Unlike JNI's look-ups, this does
+/// not initialize the class. It fails if the class is not linked.
+pub fn methods_of(env: &Env, class: &JClass, wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<MethodId>> {
+    const NATIVE_OR_ABSTRACT: jint = 0x100 | 0x400;
+    let (tool, mut found) = (tool(env)?, Vec::new());
+    let (mut count, mut methods): (jint, *mut MethodId) = (0, null_mut());
+    // SAFETY: the parameter types follow the specification. The VM returns `count` ids, and each text as a C string,
+    // in memory of its own, which is read before it is given back.
+    unsafe {
+        call!(tool, 52, "GetClassMethods",
+            class.as_raw() => jobject, &mut count => &mut jint, &mut methods => &mut *mut MethodId);
+        for method in (0..count as usize).map(|index| *methods.add(index)) {
+            let (mut modifiers, mut name, mut descriptor) = (0, null_mut(), null_mut());
+            call!(tool, 66, "GetMethodModifiers", method => MethodId, &mut modifiers => &mut jint);
+            call!(tool, 64, "GetMethodName", method => MethodId,
+                &mut name => &mut *mut c_char, &mut descriptor => &mut *mut c_char, null() => *const c_void);
+            let text = [name, descriptor].map(|text| CStr::from_ptr(text).to_bytes()).concat();
+            found.extend((modifiers & NATIVE_OR_ABSTRACT == 0 && wanted(&text)).then_some(method));
+            for text in [name, descriptor] {
+                call!(tool, 47, "Deallocate", text => *mut c_char);
+            }
+        }
+        call!(tool, 47, "Deallocate", methods => *mut MethodId);
+    }
+    Ok(found)
+}
+
 /// Has a thread throw `error`, wherever it is. A thread that waits is woken first.
 pub fn stop_thread(env: &Env, thread: &JObject, error: &JObject) -> Result<()> {
     // SAFETY: the parameter types follow the specification.

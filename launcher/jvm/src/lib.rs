@@ -11,6 +11,8 @@ pub mod original_natives;
 pub mod static_method;
 pub mod statics;
 pub mod vm;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod whitebox;
 
 pub use invocation::{Hooks, Invocation};
 

@@ -15,25 +15,19 @@ static USUAL: Mutex<Vec<(usize, i32)>> = Mutex::new(Vec::new());
 
 /// Has C2 compile only the hottest methods.
 ///
-/// The rehearsal of a large program leaves thousands of methods close to the number of calls at which C2 takes them.
-/// Each worker would keep a processor busy with those, and end before they pay off.
-pub fn raise_compile_thresholds() -> Result<()> {
-    /// A loop that is really hot still gets there within milliseconds.
-    const FACTOR: i32 = 10;
+/// A rehearsal leaves many methods close to the number of calls at which C2 takes them. Each worker would keep C2 busy
+/// with those, and end before they pay off, while the run's own hot loop waits behind them. The threshold for loops
+/// stays as it is.
+pub fn raise_compile_thresholds(factor: u8) -> Result<()> {
     // SAFETY: the flag is a `bool`, which does not change once the VM has started.
     if !unsafe { flag(c"TieredCompilation")?.cast::<bool>().read() } {
         // Without C1, the methods would wait in the interpreter.
         return Ok(());
     }
-    [
-        c"Tier4InvocationThreshold",
-        c"Tier4MinInvocationThreshold",
-        c"Tier4CompileThreshold",
-        c"Tier4BackEdgeThreshold",
-    ]
-    .into_iter()
-    // SAFETY: each is such a threshold, for which any larger value is valid.
-    .try_for_each(|name| unsafe { change(name, |usual| usual.saturating_mul(FACTOR)) })
+    [c"Tier4InvocationThreshold", c"Tier4MinInvocationThreshold", c"Tier4CompileThreshold"]
+        .into_iter()
+        // SAFETY: each is such a threshold, for which any larger value is valid.
+        .try_for_each(|name| unsafe { change(name, |usual| usual.saturating_mul(factor.max(1).into())) })
 }
 
 /// Keeps G1 from marking the heap before it is as full as a new VM would let it get.

@@ -13,12 +13,14 @@ pub mod arch;
 pub mod arguments;
 #[cfg(target_arch = "x86_64")]
 mod code_cache;
+pub mod compile_flags;
 pub mod compilers;
 pub mod early_flags;
 pub mod fast_throw;
 pub mod freeze;
 mod gate;
 pub mod heap_size;
+mod hot_methods;
 pub mod huge_pages;
 pub mod image;
 pub mod interface_fields;

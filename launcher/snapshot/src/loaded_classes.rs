@@ -1,10 +1,13 @@
-//! Tells which classes HotSpot has loaded since a template froze.
+//! Tells which classes HotSpot has loaded since a template froze, and which methods have become hot.
+
+use std::collections::HashMap;
 
 use anyhow::Result;
 use os::words::Word;
 
 use crate::freeze::Frozen;
-use crate::vm_structs::{field, read};
+use crate::hot_methods::{COMPILED, MethodLayout};
+use crate::vm_structs::{Symbols, field, read};
 
 /// The newest class of each built-in loader at one moment. A loader lists its classes newest first, so
 /// whatever comes before a mark was loaded later.
@@ -14,8 +17,11 @@ pub struct ClassMarks {
     lists: Vec<(usize, usize)>,
     next: usize,
     name: usize,
-    name_length: usize,
-    name_bytes: usize,
+    symbols: Symbols,
+    /// `None` if this VM does not describe its methods.
+    methods: Option<MethodLayout>,
+    /// By its address, the number of calls up to which a hot method is no news.
+    known_methods: HashMap<usize, u32>,
 }
 
 impl ClassMarks {
@@ -42,26 +48,70 @@ impl ClassMarks {
             lists,
             next: field(&["Klass::_next_link"])?,
             name: field(&["Klass::_name"])?,
-            name_length: field(&["Symbol::_length"])?,
-            name_bytes: field(&["Symbol::_body"])?,
+            symbols: Symbols::find()?,
+            methods: MethodLayout::find().ok(),
+            known_methods: HashMap::new(),
         })
     }
 
-    /// The internal names of the classes loaded since.
-    pub fn loaded_since(&self) -> Vec<Word> {
-        // SAFETY: these lists grow only at the head, with complete classes, and their loaders are
-        // never unloaded. A class is named by a `Symbol`: a 16-bit length and that many bytes.
-        unsafe {
-            let name = |class: usize| {
-                let symbol: usize = read(class + self.name);
-                let length = read::<u16>(symbol + self.name_length);
-                std::slice::from_raw_parts((symbol + self.name_bytes) as *const u8, length.into()).to_vec()
-            };
-            let new = |&(head, mark): &(usize, usize)| {
-                chain(read(head), self.next).take_while(move |&class| class != mark)
-            };
-            self.lists.iter().flat_map(new).map(name).collect()
+    /// Fails with the reason if [`Self::new_hot_methods`] will never find any in this VM.
+    pub fn check_methods() -> Result<()> {
+        MethodLayout::find().map(drop)
+    }
+
+    /// The internal names of the classes that were loaded since the last call, oldest first for each loader.
+    pub fn new_classes(&mut self) -> Vec<Word> {
+        let mut names = Vec::new();
+        for (head, mark) in &mut self.lists {
+            // SAFETY: these lists grow only at the head, and their loaders are never unloaded.
+            unsafe {
+                let new = chain(read(*head), self.next).take_while(|class| class != mark);
+                let new: Vec<usize> = new.collect();
+                // A class that another thread is loading has no name yet. One that fails to load leaves its list
+                // again, and without the mark the next call only repeats some names.
+                *mark = new.first().copied().unwrap_or(*mark);
+                names.extend(
+                    new.iter().rev().map(|class| self.symbols.text(read(class + self.name)).to_vec()),
+                );
+            }
         }
+        names
+    }
+
+    /// Visits each hot method with its class and its calls.
+    fn visit_hot_methods(&self, mut visit: impl FnMut(&MethodLayout, usize, (usize, u32))) {
+        let Some(layout) = &self.methods else { return };
+        // SAFETY: as above. If an agent redefines a class meanwhile, the VM keeps its old methods at least until a
+        // later collection unloads classes, and the methods of one class are read in microseconds.
+        unsafe {
+            for class in self.lists.iter().flat_map(|&(head, _)| chain(read(head), self.next)) {
+                layout.hot_in(class).for_each(|method| visit(layout, class, method));
+            }
+        }
+    }
+
+    /// From now on, a method that is hot already is news only if it has no compiled code, and is called again.
+    pub fn mark_hot_methods(&mut self) {
+        let mut known = HashMap::new();
+        self.visit_hot_methods(|_, _, (method, calls)| _ = known.insert(method, calls));
+        self.known_methods = known;
+    }
+
+    /// The methods that have become hot since the last call: each class's internal name, and the method's name with
+    /// its descriptor.
+    pub fn new_hot_methods(&mut self) -> Vec<(Word, Word)> {
+        let (mut known, mut found) = (std::mem::take(&mut self.known_methods), Vec::new());
+        self.visit_hot_methods(|layout, class, (method, calls)| {
+            if known.get(&method).is_none_or(|&before| calls > before) {
+                known.insert(method, COMPILED);
+                // SAFETY: both have just been found in a loader's list.
+                found.push(unsafe {
+                    (self.symbols.text(read(class + self.name)).to_vec(), layout.name(method, &self.symbols))
+                });
+            }
+        });
+        self.known_methods = known;
+        found
     }
 }
 

@@ -10,8 +10,6 @@ use crate::{compilers, early_flags};
 static VM_GATE: Gate = Gate::new(State::Closed);
 /// Application threads then wait here until the Java state is repaired.
 static APPLICATION_GATE: Gate = Gate::new(State::Closed);
-/// The compiler threads then wait here for the schedule's delay.
-static COMPILER_GATE: Gate = Gate::new(State::Closed);
 static SCHEDULE: OnceLock<Schedule> = OnceLock::new();
 
 /// Waking twenty threads would hold up the first steps of `main`, which seldom need them.
@@ -24,10 +22,10 @@ const LONGEST_HOLD: Duration = Duration::from_millis(250);
 pub struct Schedule {
     /// Only one thread is created before the run. It creates the others if the run outlasts its head start.
     pub creates_threads_late: bool,
-    /// It applies to all compiler threads, since one that runs would make others wait for those that do not.
-    pub compiler_delay: Duration,
     /// For this long, the compilers leave one processor to the program, and the [`early_flags`] hold.
     pub early_phase: Duration,
+    /// Runs on a thread of its own if the run outlasts its head start.
+    pub observer: Option<fn()>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,14 +44,10 @@ impl Role {
     pub(crate) fn await_turn(self) {
         let schedule = SCHEDULE.get().copied().unwrap_or_default();
         end_early_phase_after(schedule.early_phase);
+        schedule.observer.into_iter().for_each(start_observer);
         match self {
             Self::Application => APPLICATION_GATE.wait_at_most(State::Closed, LONGEST_HOLD),
-            Self::Compiler => {
-                compilers::leave_reserved_processor();
-                if !schedule.compiler_delay.is_zero() {
-                    COMPILER_GATE.wait_at_most(State::Closed, schedule.compiler_delay);
-                }
-            }
+            Self::Compiler => compilers::leave_reserved_processor(),
             Self::Other => {}
         }
     }
@@ -80,6 +74,12 @@ fn end_early_phase_after(time: Duration) {
     });
 }
 
+/// Only the first call counts. The run does without an observer if there is no thread for one.
+fn start_observer(observer: fn()) {
+    static THREAD: Once = Once::new();
+    THREAD.call_once(|| drop(std::thread::Builder::new().name("observer".into()).spawn(observer)));
+}
+
 pub(crate) fn await_release() {
     VM_GATE.wait_while_closed();
     VM_GATE.wait_at_most(State::Unlocked, HEAD_START);
@@ -97,9 +97,4 @@ pub(crate) fn release_vm(schedule: Schedule) {
 
 pub(crate) fn release_application() {
     APPLICATION_GATE.open();
-}
-
-/// Lets the compilers go on now, because a VM that shuts down normally waits for them.
-pub fn release_compilers() {
-    COMPILER_GATE.open();
 }

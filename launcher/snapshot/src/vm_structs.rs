@@ -75,3 +75,31 @@ pub fn size_of(class: &str) -> Result<usize> {
     // SAFETY: that column holds a uint64.
     Ok(unsafe { read(entry + size) })
 }
+
+/// Reads the VM's `Symbol`s, in which it keeps names.
+#[derive(Clone)]
+pub struct Symbols {
+    length: usize,
+    bytes: usize,
+}
+
+impl Symbols {
+    pub fn find() -> Result<Self> {
+        Ok(Self { length: field(&["Symbol::_length"])?, bytes: field(&["Symbol::_body"])? })
+    }
+
+    /// # Safety
+    /// `symbol` is null, or a `Symbol` that outlives the result.
+    pub unsafe fn text(&self, symbol: usize) -> &[u8] {
+        if symbol == 0 {
+            return &[];
+        }
+        // SAFETY: a symbol has a 16-bit length and that many bytes.
+        unsafe {
+            std::slice::from_raw_parts(
+                (symbol + self.bytes) as *const u8,
+                read::<u16>(symbol + self.length).into(),
+            )
+        }
+    }
+}

@@ -92,7 +92,11 @@ fn a_spare_waits_in_the_cgroup_of_a_caller_that_comes_again() {
         });
         found.unwrap()
     };
-    as_java_does(&sandbox, SHOW);
+    // A template with more learned classes would start without a visitor.
+    for _ in 0..2 {
+        as_java_does(&sandbox, SHOW);
+        sandbox.settled_zygote();
+    }
     as_java_does(&sandbox, &tab.around(SHOW));
     assert_eq!(visitor(), None, "a cgroup that is made for one command can be removed at once");
 

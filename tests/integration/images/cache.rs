@@ -78,9 +78,15 @@ fn an_image_is_not_used_once_a_jar_has_other_content() {
     }
     let sandbox = Sandbox::default();
     let release = |word: &str| {
-        let source =
-            format!(r#"class A {{ public static void main(String[] a) {{ System.out.print("{word}"); }} }}"#);
-        sandbox.compile("classes", &[], &[("A.java", &source)]);
+        // Those in the main class's package would be left to each run.
+        let parts: String = (0..40).map(|n| format!("class P{n} {{ }} ")).collect();
+        let library = format!(
+            r#"package lib; {parts} public class B {{ public static String word() {{ return "{word}"; }} }}"#
+        );
+        let main = r#"class A { public static void main(String[] a) throws Exception {
+            for (int n = 0; n < 40; n++) Class.forName("lib.P" + n);
+            System.out.print(lib.B.word()); } }"#;
+        sandbox.compile("classes", &[], &[("A.java", main), ("B.java", &library)]);
         sandbox.jar("new.jar", "", &["--no-compress", "-C", "classes", "."]);
         // The file keeps its inode, its size and its time of modification.
         sandbox.script("cat new.jar >app.jar; touch -d 2020-01-01 app.jar", &[]).run().ok();
@@ -90,7 +96,7 @@ fn an_image_is_not_used_once_a_jar_has_other_content() {
     prepare(&sandbox, run);
     assert_eq!(first_run(&sandbox, run), "exact");
     release("two");
-    first_run(&sandbox, run);
+    assert_eq!(first_run(&sandbox, run), "direct");
     eventually("the image is dropped", || cached(&sandbox, ".image").is_empty());
 }
 

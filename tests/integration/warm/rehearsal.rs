@@ -326,8 +326,11 @@ fn the_exact_spares_give_up_their_pages_once_a_warm_template_serves() {
         let pids = spares.as_array().unwrap().iter().map(|pid| pid.as_i64().unwrap() as i32);
         pids.map(|pid| kilobytes_of(pid, "Private_Dirty").unwrap_or(0)).sum()
     };
-    assert!(!runs_as_java(&sandbox, run));
-    eventually("the spares have faulted the heap in", || private_kilobytes() > 60 << 10);
+    // A template that replaces another, with what the first runs have used, needs a survey of its own.
+    eventually("the spares have faulted the heap in", || {
+        assert!(!runs_as_java(&sandbox, run));
+        private_kilobytes() > 60 << 10
+    });
     write_plain_recipe(&sandbox, "fixture.HeapSize");
     warm_up(&sandbox, run);
     eventually("the spares are small again", || private_kilobytes() < 10 << 10);

@@ -31,6 +31,8 @@ fn a_trained_program_is_warm_anywhere_and_after_a_new_version() {
         warm_up(&sandbox, &run);
         assert!(runs_as_java(&sandbox, &run));
         build();
+        // This run finds the change, and the next one starts a rehearsal.
+        assert!(!runs_as_java(&sandbox, &run));
     }
     launcher(&sandbox, &["--forget", "fixture.Tool"]).ok();
     assert!(!runs_as_java(&sandbox, &run));

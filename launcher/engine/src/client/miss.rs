@@ -31,8 +31,10 @@ impl std::error::Error for Remembered {}
 
 /// Whether a zygote for this run would probably be ready in a moment.
 pub fn has_image(requirements: &Requirements) -> bool {
-    Shelf::of(requirements, &requirements.surroundings())
-        .is_ok_and(|shelf| shelf.has(Kind::Exact) || (requirements.allow_recipes() && shelf.has(Kind::Warm)))
+    Shelf::of(requirements, &requirements.surroundings()).is_ok_and(|shelf| {
+        shelf.has(Kind::Exact)
+            || (requirements.allow_recipes() && (shelf.has(Kind::Risky) || shelf.has(Kind::Warm)))
+    })
 }
 
 /// Starts a zygote for a run that will wait for it.

@@ -1,4 +1,5 @@
-//! The jars whose classes a warm template holds in twin loaders.
+//! The jars that a template has open and can outlast: those of a warm template's twin loaders, and the entries of an
+//! exact template's class path.
 //!
 //! Each worker checks them for itself, so that a jar that changes costs only its own loaders and not the template.
 
@@ -53,9 +54,13 @@ pub fn forget_changed(env: &mut Env) -> Result<()> {
     }
     // A jar whose disk is mounted again during the run must stay changed, because its descriptor is gone.
     stamps().retain(|path| !changed.iter().any(|changed| changed == words::of(path)));
+    forget_indexes(env, &changed)
+}
+
+pub fn forget_indexes(env: &mut Env, changed: &[Word]) -> Result<()> {
     with_frame(env, |env| {
         let (class, changed) =
-            (BootClass("zygote.fork.rehearsal.HeldJars"), helper::platform_strings(env, &changed)?);
+            (BootClass("zygote.fork.rehearsal.HeldJars"), helper::platform_strings(env, changed)?);
         call_static!(env, class, "forgetIndexes", "([Ljava/lang/String;)V", &changed)?;
         Ok(())
     })

@@ -2,6 +2,7 @@
 
 pub mod child_java;
 pub mod children;
+pub mod class_path;
 pub mod clock;
 pub mod held_jars;
 pub mod internals;

@@ -98,8 +98,9 @@ fn halt0(env: &mut Env, _: JClass, status: jint) -> Result<()> {
 }
 
 fn get_boolean_attributes0(env: &mut Env, this: JObject, file: JObject) -> Result<jint> {
-    if !clock::has_run_started() {
-        call_static!(env, BootClass("zygote.fork.template.Lookups"), "note", "(Ljava/io/File;)V", &file)?;
+    let lookups = BootClass("zygote.fork.template.Lookups");
+    if !clock::has_run_started() && !call_static!(env, lookups, "note", "(Ljava/io/File;)Z", &file)?.z()? {
+        return Ok(0);
     }
     Ok(originals()?.file_attributes(env, &this, &file))
 }

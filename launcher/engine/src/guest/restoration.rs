@@ -28,6 +28,10 @@ pub fn note(old_kernel: String, has_copies: bool) {
     }
 }
 
+pub fn has_copies() -> bool {
+    RESTORATION.get().is_some_and(|restoration| restoration.has_copies)
+}
+
 pub fn repair(env: &mut Env) -> Result<()> {
     let Some(Restoration { old_kernel, new_kernel, has_copies }) = RESTORATION.get() else { return Ok(()) };
     with_frame(env, |env| {

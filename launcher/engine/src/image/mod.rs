@@ -19,13 +19,15 @@ use os::file_stamps::{FileContents, FileStamps};
 use os::words::Word;
 use snapshot::image::Layout;
 
+use crate::class_path::loaded::LoadedAhead;
 use crate::spec::{Rehearsal, Spec};
+use crate::wire::learned::Learned;
 use crate::wire::warm::Assumptions;
 
 /// What a supervisor has to know of the template.
 #[derive(Clone, BorshSerialize, BorshDeserialize)]
 pub enum Subject {
-    Exact { learned_classes: Vec<String> },
+    Exact { learned: Learned, loaded: Box<LoadedAhead> },
     Warm { rehearsal: Box<Rehearsal>, assumptions: Assumptions, required_options: Vec<Word> },
     Checkpoint(Box<Spec>),
 }

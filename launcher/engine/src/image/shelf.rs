@@ -11,7 +11,7 @@ use anyhow::Result;
 use os::file_stamps::FileStamps;
 use os::words;
 
-use super::{Image, draft, machine};
+use super::{Image, Subject, draft, machine};
 use crate::spec::Requirements;
 use crate::store::budget::parse_size;
 use crate::store::cache_dir::{self, IMAGES};
@@ -26,12 +26,26 @@ const LONGEST_SAVE: Duration = Duration::from_secs(3600);
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Exact,
+    /// An exact template that serves only `--warm`, since a run could notice what it has loaded.
+    Risky,
     Warm,
 }
 
 impl Kind {
     pub fn name(self) -> &'static str {
-        if self == Self::Exact { "exact" } else { "warm" }
+        match self {
+            Self::Exact => "exact",
+            Self::Risky => "loaded",
+            Self::Warm => "warm",
+        }
+    }
+
+    pub fn of(subject: &Subject) -> Self {
+        match subject {
+            Subject::Warm { .. } => Self::Warm,
+            Subject::Exact { loaded, .. } if loaded.takes_risk() => Self::Risky,
+            _ => Self::Exact,
+        }
     }
 }
 

@@ -91,12 +91,6 @@ pub fn first_suiting(
     entries.into_iter().filter_map(|entry| entry.recipe.ok()).find(|recipe| recipe.suits(program, arguments))
 }
 
-pub fn has_recipe_for(main_class: &str) -> bool {
-    let users = user_folder().map(|folder| users(&folder, &mut FileStamps::default())).unwrap_or_default();
-    let mut recipes = users.into_iter().chain(bundled()).filter_map(|entry| entry.recipe.ok());
-    recipes.any(|recipe| recipe.description.main_classes.iter().any(|known| known == main_class))
-}
-
 /// Deletes one of the user's recipes.
 pub fn forget(name: &str) -> Result<()> {
     let entries = user_folder().map(|folder| users(&folder, &mut FileStamps::default())).unwrap_or_default();

@@ -9,7 +9,6 @@ use os::words::{self, Word};
 use super::Plan;
 use super::vm_inputs::VmInputs;
 use crate::class_path::ClassPath;
-use crate::recipe::library;
 use crate::wire::protocol::{PerRun, Property};
 
 /// The JDK reads properties with these prefixes while it boots, or may do so in another release.
@@ -94,12 +93,11 @@ fn with_own_tail(plan: &Plan) -> Option<ClassPath> {
     if split.per_run().any(holds_program) {
         return None;
     }
-    // Only a template that has the whole class path can rehearse a program that comes after its sources.
-    let is_rehearsed_after_sources = plan.spec.warm
+    // Only a template that has the whole class path can prepare the jars that come after a project's own folders.
+    let has_jars_after_folders = plan.spec.warm
         && split.stable().next().is_none()
-        && split.per_run().any(|entry| entry.is_absolute() && entry.is_file())
-        && library::has_recipe_for(words::name(&target.name));
-    (!is_rehearsed_after_sources).then_some(split)
+        && split.per_run().any(|entry| entry.is_absolute() && entry.is_file());
+    (!has_jars_after_folders).then_some(split)
 }
 
 #[cfg(test)]

@@ -155,6 +155,15 @@ impl Plan {
         matches!(self.kind, Kind::Exact | Kind::Warm(_)) && self.spec.invocation.hooks.is_launcher
     }
 
+    /// Whether the template outlasts changes to the class path that leave its own classes as they are. A VM with an
+    /// archive has checked the jars as it booted, and an embedder's code may have loaded any class.
+    pub fn follows_edits(&self) -> bool {
+        let invocation = &self.spec.invocation;
+        matches!(self.kind, Kind::Exact)
+            && !invocation.hooks.runs_embedder_code
+            && !VmInputs::of(invocation).has_archive()
+    }
+
     /// Whether any of the application's code runs in the template.
     pub fn runs_code_early(&self) -> bool {
         match self.kind {

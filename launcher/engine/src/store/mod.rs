@@ -2,8 +2,8 @@
 
 pub mod budget;
 pub mod cache_dir;
-pub mod classes;
 pub mod history;
+pub mod learned;
 pub mod pool_record;
 pub mod profile;
 pub mod runtime_dir;

@@ -42,7 +42,8 @@ pub fn save_checkpoint(spec: &Spec, file: &Path, time: Duration) -> Result<i32> 
     let checkpoint = CheckpointPlan { time, save_to: Some(destination.clone()), account: None, saved: None };
     let plan = Plan::new(spec, Kind::Checkpoint(checkpoint), &caller);
     let events = EventLoop::new(&[libc::SIGHUP, libc::SIGINT, libc::SIGTERM])?;
-    let mut waiting = Waiting { template: TemplateHandle::start(&plan, Vec::new(), &[])?, signal: None };
+    let mut waiting =
+        Waiting { template: TemplateHandle::start(&plan, Default::default(), &[])?, signal: None };
     if let Err(failure) = events.run(&mut waiting)? {
         return waiting.signal.map_or_else(|| failure.report(), |signal| Ok(128 + signal));
     }

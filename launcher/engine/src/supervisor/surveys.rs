@@ -10,7 +10,7 @@ const MOST_BYTES: u64 = 64 << 20;
 const MOST_WARM_BYTES: u64 = 160 << 20;
 /// For a tight budget. It holds the shortest ranges, whose faults cost the most for their size.
 const MOST_FRUGAL_BYTES: u64 = 24 << 20;
-/// A run that writes more than this is large.
+/// A run that writes this much is large, and so is one that fills the room of an exact spare.
 const MOST_BYTES_OF_SMALL_RUN: u64 = 96 << 20;
 /// Together these keep the message that lists the ranges within a socket's buffer.
 const MOST_WRITTEN_RANGES: usize = 9000;
@@ -51,7 +51,7 @@ impl Surveys {
     }
 
     pub fn are_of_large_runs(&self) -> bool {
-        self.written_bytes() > MOST_BYTES_OF_SMALL_RUN
+        self.written_bytes() >= MOST_BYTES_OF_SMALL_RUN.min(self.room.max(MOST_BYTES))
     }
 
     pub fn exceed_frugal_ones(&self) -> bool {

@@ -14,10 +14,12 @@ use os::words::Word;
 
 use super::crash_report::CrashReport;
 use super::spares::Spares;
+use crate::class_path::loaded::LoadedAhead;
 use crate::image::Image;
 use crate::spec::{Kind, Plan, settings};
 use crate::template::{self, Capture};
 use crate::wire::channel::{Channel, send_bytes};
+use crate::wire::learned::Learned;
 use crate::wire::protocol::{SpareKind, TemplateEvent, Transcript};
 use crate::wire::warm::Assumptions;
 
@@ -66,6 +68,7 @@ pub struct TemplateHandle {
     /// The file that it is restored from.
     pub image: Option<PathBuf>,
     pub inputs: FileStamps,
+    pub loaded: LoadedAhead,
     /// What its rehearsal has read.
     pub read_files: Vec<Word>,
     pub spares: Spares,
@@ -87,7 +90,7 @@ pub struct TemplateHandle {
 }
 
 impl TemplateHandle {
-    pub fn start(plan: &Plan, learned: Vec<String>, listeners: &[(String, OwnedFd)]) -> Result<Self> {
+    pub fn start(plan: &Plan, learned: Learned, listeners: &[(String, OwnedFd)]) -> Result<Self> {
         if let Some(file) = plan.saved_checkpoint() {
             let image = Image::open(file).with_context(|| file.display().to_string())?;
             return Self::restore(plan, &image);
@@ -110,6 +113,7 @@ impl TemplateHandle {
             image: None,
             read_files: Vec::new(),
             inputs: FileStamps::default(),
+            loaded: LoadedAhead::default(),
             spares: Spares::default(),
             assumptions: Assumptions::default(),
             jdk_warnings: Vec::new(),
@@ -235,6 +239,7 @@ impl TemplateHandle {
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
+                Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use jni::Env;
 use jni::objects::{JClass, JString};
 use jvm::jar::Manifest;
@@ -15,9 +15,9 @@ use registry::{Proc, native};
 use super::control::{give_up, report};
 use super::search_path::SearchPath;
 use crate::guest::open_file::OpenFile;
-use crate::guest::{held_jars, java};
-use crate::spec::Plan;
+use crate::guest::{class_path, held_jars, java};
 use crate::spec::vm_inputs::VmInputs;
+use crate::spec::{Kind, Plan};
 use crate::wire::protocol::TemplateEvent;
 
 pub const PROC: Proc = Proc::new(
@@ -27,14 +27,11 @@ pub const PROC: Proc = Proc::new(
 );
 
 pub const JDK_FILES: [&str; 2] = ["release", "lib/modules"];
+/// Checking the signature of the main class reads this.
+const SECURITY_SETTINGS: &str = "conf/security/java.security";
 /// The JDK reads these on first use, which only application code brings about in a zygote.
-const LAZY_JDK_FILES: [&str; 5] = [
-    "conf/security/java.security",
-    "conf/logging.properties",
-    "conf/net.properties",
-    "lib/security/cacerts",
-    "lib/tzdb.dat",
-];
+const LAZY_JDK_FILES: [&str; 4] =
+    ["conf/logging.properties", "conf/net.properties", "lib/security/cacerts", "lib/tzdb.dat"];
 const SYSTEM_FILES: [&str; 3] = ["/etc/passwd", "/etc/localtime", "/etc/timezone"];
 const LOCALES: &str = "/usr/lib/locale";
 
@@ -54,7 +51,11 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
     let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
     let vm_inputs = VmInputs::of(invocation);
     let lazy = LAZY_JDK_FILES.iter().filter(|_| plan.runs_code_early());
-    JDK_FILES.iter().chain(lazy).for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
+    JDK_FILES
+        .iter()
+        .chain([&SECURITY_SETTINGS])
+        .chain(lazy)
+        .for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
     SYSTEM_FILES.iter().map(Path::new).chain([&*invocation.libjvm]).for_each(|file| inputs.add(file));
     for path in invocation
         .preload
@@ -66,18 +67,30 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
         inputs.add_tree(&plan.directory.join(path))?;
     }
     // A leading `=` makes the file replace the JDK's settings instead of adding to them.
-    for file in vm_inputs.values(b"-Djava.security.properties=").filter(|_| plan.runs_code_early()) {
+    for file in vm_inputs.values(b"-Djava.security.properties=") {
         inputs.add(&plan.directory.join(words::path(file.strip_prefix(b"=").unwrap_or(file))));
     }
-    let search_path = SearchPath::of(plan, |entry| inputs.add(entry)).entries;
-    if let Some(jar) = invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar) {
-        let has_agent = Manifest::of(words::path(&jar.name)).get("Launcher-Agent-Class").is_some();
-        ensure!(
-            !has_agent,
-            "the jar has a Launcher-Agent-Class, and an agent must see each run from its start"
-        );
+    let follows_edits = plan.follows_edits();
+    let search_path = SearchPath::of(plan, |entry| {
+        if let Kind::Exact = plan.kind {
+            held_jars::stamps().add(entry);
+        }
+        if !follows_edits {
+            inputs.add(entry);
+        }
+    });
+    let search_path = search_path.entries;
+    if let Some(jar) = invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar)
+        && Manifest::of(words::path(&jar.name)).get("Launcher-Agent-Class").is_some()
+    {
+        // The refusal holds until the jar changes.
+        inputs.add(&plan.directory.join(words::path(&jar.name)));
+        bail!("the jar has a Launcher-Agent-Class, and an agent must see each run from its start");
     }
-    let directories = search_path.iter().filter(|entry| entry.is_dir());
+    if let Kind::Exact = plan.kind {
+        class_path::hold(search_path.clone());
+    }
+    let directories = search_path.iter().filter(|entry| !follows_edits && entry.is_dir());
     Ok(directories.flat_map(|entry| entry.canonicalize()).map(|entry| words::of(&entry).to_vec()).collect())
 }
 

@@ -1,88 +1,152 @@
-//! Loads classes in the template, as far as no run could notice.
+//! Loads the classes that earlier runs needed, and has their hot methods compiled. No initializer runs.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Result, ensure};
 use jni::Env;
+use jni::objects::{JClass, JString};
+use jni::sys::jboolean;
 use jvm::options::Mode;
-use jvm::vm::helper;
-use registry::{BootClass, with_frame};
+use os::words::{self, Word};
+use registry::{BootClass, Proc, native, with_frame};
 
+use super::compiling;
 use super::control::{self, begin_step};
+use super::selection::{self, Selection};
 use super::stages::Materials;
-use super::{search_path, split_packages};
+use crate::class_path::loaded::{LoadedAhead, Risk};
 use crate::guest::java::{self, call_static};
+use crate::guest::{class_path, held_jars};
+use crate::spec::Plan;
+use crate::spec::vm_inputs::VmInputs;
+use crate::wire::protocol::TemplateEvent;
 
-const EARLY_LOADING: BootClass = BootClass("zygote.fork.template.EarlyLoading");
+pub const PROC: Proc = Proc::new(
+    c"register_zygote_fork_template_EarlyLoading",
+    c"zygote.fork.template.EarlyLoading",
+    &[native! { static fn admit(name: JString) -> jboolean }],
+);
 
-/// When the template loads the main class. Otherwise each worker does.
-pub enum LoadMain {
-    Always,
-    IfUnnoticeable,
-    /// The template is refused unless the class is on its own part of the class path.
-    OrRefuse,
+pub const EARLY_LOADING: BootClass = BootClass("zygote.fork.template.EarlyLoading");
+
+/// With these, a class in one of the JDK's packages may come from the user's files.
+const PATCHING_OPTIONS: [&str; 3] = ["--patch-module=", "--upgrade-module-path=", "-Xbootclasspath/a:"];
+/// With these, classes that only other runs need could use up the room that this run needs.
+const METASPACE_LIMITS: [&str; 2] = ["-XX:MaxMetaspaceSize=", "-XX:CompressedClassSpaceSize="];
+/// A loaded class takes about a kilobyte of heap, so learned classes stay below a tenth of it.
+const HEAP_PER_CLASS: u64 = 10 << 10;
+
+/// The classes that the loader may take from the class path, and those that it has asked for.
+#[derive(Default)]
+struct Admissions {
+    allowed: HashSet<Word>,
+    admitted: BTreeSet<Word>,
 }
 
-impl LoadMain {
-    pub fn applies(self, env: &mut Env, materials: &Materials) -> Result<bool> {
-        match self {
-            Self::Always => Ok(true),
-            Self::IfUnnoticeable => Ok(may_read_jars(materials) && has_main_class(env, materials)?),
-            Self::OrRefuse => {
-                let is_there = has_main_class(env, materials)?;
-                ensure!(is_there, "the main class comes after a relative entry of the class path");
-                Ok(true)
-            }
+fn admissions() -> MutexGuard<'static, Option<Admissions>> {
+    static ADMISSIONS: Mutex<Option<Admissions>> = Mutex::new(None);
+    ADMISSIONS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The loader also asks for the classes that a learned one extends, and for those that verifying it needs.
+fn admit(env: &mut Env, _: JClass, name: JString) -> Result<jboolean> {
+    let name = Word::from(name.try_to_string(env)?.replace('.', "/"));
+    Ok(admissions()
+        .as_mut()
+        .filter(|it| it.allowed.contains(&name))
+        .map(|it| it.admitted.insert(name))
+        .is_some())
+}
+
+/// How many learned classes this VM can take, of the JDK's and the application's together.
+fn room_for_classes(plan: &Plan) -> usize {
+    let inputs = VmInputs::of(&plan.spec.invocation);
+    let has = |prefix: &&str| inputs.values(prefix.as_bytes()).next().is_some();
+    if PATCHING_OPTIONS.iter().chain(&METASPACE_LIMITS).any(has) {
+        return 0;
+    }
+    plan.spec.invocation.java.size("-Xmx").map_or(usize::MAX, |heap| (heap / HEAP_PER_CLASS) as usize)
+}
+
+/// Tells the supervisor what it has loaded.
+pub fn load_and_compile(env: &mut Env, materials: &Materials) -> Result<()> {
+    let Materials { plan, learned, .. } = materials;
+    let names = &learned.classes[..learned.classes.len().min(room_for_classes(plan))];
+    let jar = plan.spec.invocation.java.target.as_ref().filter(|target| target.mode == Mode::Jar);
+    let mut loaded =
+        LoadedAhead::nothing(jar.map(|jar| plan.directory.join(words::path(&jar.name))).as_deref());
+    if !names.is_empty() {
+        begin_step("loading learned classes".into());
+        load_selected(env, materials, names, &mut loaded)?;
+    }
+    match &loaded.risk {
+        Risk::None => {}
+        Risk::Avoided(reason) => {
+            control::note(format!("loads less than under --warm, because {}", reason.escape_debug()))
+        }
+        Risk::Taken(reason) => {
+            control::note(format!("serves only --warm, because {}", reason.escape_debug()))
         }
     }
+    control::report(&TemplateEvent::Loaded(loaded.into()), &[]);
+    Ok(())
 }
 
-fn may_read_jars(materials: &Materials) -> bool {
-    materials.can_open_every_jar && !materials.search_path.has_signed_jar()
-}
-
-/// Whether the main class can be loaded without the entries that each run adds to the class path.
-fn has_main_class(env: &mut Env, Materials { plan, .. }: &Materials) -> Result<bool> {
-    let is_class = plan.spec.invocation.java.target.as_ref().is_some_and(|target| target.mode == Mode::Class);
-    if !(plan.class_path.is_open() && is_class) {
-        return Ok(true);
-    }
-    with_frame(env, |env| {
-        let name = helper::platform_string(env, plan.spec.program())?;
-        Ok(call_static!(env, EARLY_LOADING, "canLoadMain", "(Ljava/lang/String;)Z", &name)?.z()?)
-    })
-}
-
-/// Loads as many of the classes that earlier runs needed as this VM has room for, and returns that number.
-pub fn load_learned(env: &mut Env, materials: &Materials) -> Result<usize> {
+fn load_selected(
+    env: &mut Env,
+    materials: &Materials,
+    names: &[String],
+    loaded: &mut LoadedAhead,
+) -> Result<()> {
     let Materials { plan, learned, search_path, .. } = materials;
-    let learned = &learned[..learned.len().min(search_path::room_for_classes(plan))];
-    if learned.is_empty() {
-        return Ok(0);
-    }
-    begin_step("loading learned classes".into());
-    let objection = match may_read_jars(materials) {
-        true => search_path.objection_to_learning(),
-        false => Some("a jar is signed, or there are more jars than descriptors".into()),
+    let main_class =
+        Word::from(plan.spec.invocation.main_class(&plan.directory).unwrap_or_default().replace('.', "/"));
+    let read = || {
+        ensure!(materials.can_open_every_jar, "there are more jars than descriptors");
+        ensure!(!search_path.has_signed_module(), "a module is signed");
+        selection::read_entries(search_path)
     };
-    if let Some(objection) = &objection {
-        control::note(format!("loads only the JDK's classes ahead, because {}", objection.escape_debug()));
-    }
+    let (selection, entries) = match read() {
+        Ok(entries) => (Selection::of(search_path, &entries, learned, &main_class), entries),
+        Err(error) => {
+            control::note(format!(
+                "loads only the JDK's classes ahead, because {}",
+                format!("{error:#}").escape_debug()
+            ));
+            Default::default()
+        }
+    };
+    *admissions() = Some(Admissions { allowed: selection.classes, ..Admissions::default() });
     with_frame(env, |env| {
-        let names = natives::strings::to_array(env, learned)?;
-        let split = objection.is_none().then(|| split_packages::all(search_path));
-        let split = natives::strings::to_array(env, &split.unwrap_or_default())?;
-        let (loads_all, reopens) = (objection.is_none(), search_path.has_missing_entry);
+        let names = natives::strings::to_array(env, names)?;
         call_static!(
             env,
             EARLY_LOADING,
-            "loadLearned",
-            "([Ljava/lang/String;[Ljava/lang/String;ZZ)V",
+            "begin",
+            "([Ljava/lang/String;Z)V",
             &names,
-            &split,
-            loads_all,
-            reopens
+            selection.has_module_path
         )?;
-        Ok(learned.len())
-    })
+        Ok(())
+    })?;
+    begin_step("compiling learned methods".into());
+    let compiled = compiling::compile(env, &learned.methods)?;
+    call_static!(env, EARLY_LOADING, "end", "()V")?;
+
+    let admitted = admissions().take().unwrap_or_default().admitted;
+    control::note(format!(
+        "has {} classes from the class path, and has compiled {compiled} methods",
+        admitted.len()
+    ));
+    loaded.risk = selection.risk;
+    let recorded = loaded.record(admitted, &entries, &main_class);
+    // The entries were stamped before the VM started.
+    let changed = class_path::entries().iter().find(|it| it.is_file() && !held_jars::stamps().holds_for(it));
+    let changed = changed.filter(|_| loaded.classes().next().is_some());
+    loaded.fault = changed.map(|jar| format!("{} changed as its classes were loaded", jar.display()));
+    loaded.fault = loaded.fault.take().or(recorded.err().map(|error| format!("{error:#}")));
+    Ok(())
 }
 
 /// Those that the application's loader has defined, of the packages whose jars are in conflict.

@@ -10,7 +10,7 @@ use jni::Env;
 use jni::objects::{JClass, JClassLoader, JObject};
 use registry::{BootClass, Loader, Proc, native, with_frame};
 
-use super::{checkpoint, dependencies, rehearsal};
+use super::{checkpoint, dependencies, early_loading, rehearsal};
 use crate::guest::java::{call, call_static};
 use crate::guest::{held_jars, internals, overrides, randomness, reset};
 use crate::worker;
@@ -22,6 +22,7 @@ const NATIVES: &[Proc] = &[
     internals::PROC,
     randomness::PROC,
     dependencies::PROC,
+    early_loading::PROC,
     overrides::PROC,
     overrides::START_TIME_PROC,
     worker::EXIT_PROC,

@@ -3,6 +3,7 @@
 pub mod audit;
 mod checkpoint;
 mod clean_start;
+mod compiling;
 mod control;
 mod dependencies;
 mod disks;
@@ -12,12 +13,14 @@ mod freezing;
 mod heap;
 mod jdk_warmup;
 mod lending;
+mod main_loading;
 mod pipelines;
 mod pool;
 mod property_reads;
 mod rehearsal;
 pub mod restoring;
 mod search_path;
+mod selection;
 mod split_packages;
 mod stages;
 mod stdio;
@@ -49,6 +52,7 @@ use stdio::Stdio;
 use crate::guest::numbering::{self, Reservation};
 use crate::guest::set_title;
 use crate::spec::{Kind, Plan};
+use crate::wire::learned::Learned;
 use crate::wire::protocol::SpareKind;
 use crate::worker;
 
@@ -56,14 +60,14 @@ use crate::worker;
 #[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
 struct Order {
     plan: Plan,
-    learned: Vec<String>,
+    learned: Learned,
     listener_names: Vec<String>,
 }
 
 /// Starts a template as a child of this process. `control` is its end of the channel between the two.
 pub fn spawn(
     plan: &Plan,
-    learned: Vec<String>,
+    learned: Learned,
     control: OwnedFd,
     capture: &Capture,
     listeners: &[(String, OwnedFd)],
@@ -94,7 +98,7 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
         .unwrap_or_else(|error| give_up(error))
 }
 
-fn boot(plan: &Plan, learned: Vec<String>, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
+fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
     let may_be_saved = plan.starts_clean() || plan.checkpoint().is_some_and(|it| it.save_to.is_some());

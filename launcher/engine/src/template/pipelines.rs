@@ -8,14 +8,18 @@ use os::dev_tty;
 use snapshot::loaded_classes::ClassMarks;
 use snapshot::{early_flags, fast_throw, traps};
 
-use super::early_loading::LoadMain;
+use super::main_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
 use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
+use crate::guest::class_path;
 use crate::spec::Kind;
 
 /// A run that allocates this much, as a build does, has far more warm methods than a rehearsal can optimize.
 const LARGE_RUN_BYTES: usize = 512 << 20;
+/// At first, C2 takes a method of a warm run only after this many times the usual number of calls.
+const THRESHOLD_FACTOR: u8 = 4;
+const LARGE_THRESHOLD_FACTOR: u8 = 10;
 
 /// `confined` is the thread that has created the VM, if the template is a warm one.
 pub fn run<'a, 'local>(
@@ -33,14 +37,14 @@ pub fn run<'a, 'local>(
     }
 }
 
-/// Plain `--fork`: classes are loaded ahead, but none of the application's code runs.
+/// Plain `--fork`: classes are loaded and methods compiled ahead, but none of the application's code runs.
 fn exact<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
     heap::request_huge_pages();
     property_reads::start(env)?;
-    let started = Booted::new(env, materials)?.start_up(env, LoadMain::IfUnnoticeable)?;
-    let learned_classes = early_loading::load_learned(env, started.materials())?;
-    jdk_warmup::for_program_of(env, learned_classes)?;
-    jdk_warmup::for_any_program(env)?;
+    let started = Booted::new(env, materials)?.start_up(env, LoadMain::Never)?;
+    early_loading::load_and_compile(env, started.materials())?;
+    jdk_warmup::run(env)?;
+    class_path::watch_definitions(env)?;
     started.run_before_freeze_callbacks(env)?;
 
     let sealed = started.seal(env)?;
@@ -51,16 +55,19 @@ fn exact<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<
 
     let frozen = sealed.freeze(env)?;
     heap::gather_huge_pages(&frozen.threads);
-    let marks = ClassMarks::take(&frozen.threads)?;
+    let mut marks = ClassMarks::take(&frozen.threads)?;
+    control::note_if_skipped("learning which methods are hot", ClassMarks::check_methods());
+    marks.mark_hot_methods();
     frozen.audit(&[], Some(marks))
 }
 
 /// `--fork` with `--preload`, `--natives` or `--warmup`: code of the user's choice runs early.
 fn preloaded<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
     heap::request_huge_pages();
+    let has_warmup = !materials.plan.spec.warmup.is_empty();
     let started = Booted::new(env, materials)?.start_up(env, LoadMain::Always)?;
     started.run_warmup(env)?;
-    jdk_warmup::for_any_program(env)?;
+    jdk_warmup::run(env)?;
     started.run_before_freeze_callbacks(env)?;
 
     let sealed = started.seal(env)?;
@@ -68,6 +75,9 @@ fn preloaded<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Res
     dev_tty::intercept()?;
 
     let frozen = sealed.freeze(env)?;
+    if has_warmup {
+        raise_compile_thresholds(THRESHOLD_FACTOR);
+    }
     heap::gather_huge_pages(&frozen.threads);
     frozen.audit(&[], None)
 }
@@ -86,7 +96,7 @@ fn warm<'a, 'local>(
     let had_fast_throw = fast_throw::allow(false)?;
     let mut started = booted.start_up(env, LoadMain::OrRefuse)?;
     let allocated_by_run = started.rehearse(env, &mut confined)?;
-    jdk_warmup::for_any_program(env)?;
+    jdk_warmup::run(env)?;
 
     let sealed = started.seal(env)?;
     leave_directory()?;
@@ -97,9 +107,8 @@ fn warm<'a, 'local>(
     let frozen = sealed.freeze(env)?;
     fast_throw::allow(had_fast_throw)?;
     control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
-    if allocated_by_run >= LARGE_RUN_BYTES {
-        control::note_if_skipped("raising the compile thresholds", early_flags::raise_compile_thresholds());
-    }
+    let factor = if allocated_by_run >= LARGE_RUN_BYTES { LARGE_THRESHOLD_FACTOR } else { THRESHOLD_FACTOR };
+    raise_compile_thresholds(factor);
     heap::gather_huge_pages(&frozen.threads);
     frozen.audit(&[], None)
 }
@@ -139,6 +148,10 @@ fn checkpoint<'a, 'local>(
     let frozen = sealed.freeze(env)?;
     let selectors = checkpoint::audit_descriptors(&frozen.own_descriptors())?;
     frozen.audit(&selectors, None)
+}
+
+fn raise_compile_thresholds(factor: u8) {
+    control::note_if_skipped("raising the compile thresholds", early_flags::raise_compile_thresholds(factor));
 }
 
 /// Lets the first caller's directory be unmounted.

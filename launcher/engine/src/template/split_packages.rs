@@ -11,26 +11,17 @@ use bstr::ByteSlice;
 use jvm::jar::{self, Manifest};
 use os::words::{self, Word};
 
-use super::search_path::{MOST_FILES_TO_SCAN, SearchPath};
+use super::search_path::SearchPath;
+use crate::class_path::contents::PACKAGE_ATTRIBUTES;
+use crate::class_path::sensitive::{MOST_FILES_TO_SCAN, files_below};
 
-/// What a `Package` takes from a manifest.
-const ATTRIBUTES: [&str; 7] = [
-    "Sealed",
-    "Implementation-Version",
-    "Implementation-Title",
-    "Implementation-Vendor",
-    "Specification-Title",
-    "Specification-Vendor",
-    "Specification-Version",
-];
-
-type Description = [Option<Word>; ATTRIBUTES.len()];
+type Description = [Option<Word>; PACKAGE_ATTRIBUTES.len()];
 
 fn find(search_path: &SearchPath, matters: impl Fn(&BTreeSet<Description>) -> bool) -> Vec<String> {
     let mut packages: BTreeMap<String, BTreeSet<Description>> = BTreeMap::new();
     for entry in search_path.entries.iter().filter(|_| search_path.entries.len() > 1) {
         let manifest = Manifest::of(entry);
-        let description = ATTRIBUTES.map(|name| manifest.get(name).map(Word::from));
+        let description = PACKAGE_ATTRIBUTES.map(|name| manifest.get(name).map(Word::from));
         for package in packages_in(entry) {
             packages.entry(package).or_default().insert(description.clone());
         }
@@ -40,10 +31,6 @@ fn find(search_path: &SearchPath, matters: impl Fn(&BTreeSet<Description>) -> bo
         .filter(|(_, all)| all.len() > 1 && matters(all))
         .map(|(package, _)| package)
         .collect()
-}
-
-pub fn all(search_path: &SearchPath) -> Vec<String> {
-    find(search_path, |_| true)
 }
 
 /// Those that one entry seals, or that have two versions.
@@ -64,7 +51,7 @@ fn packages_in(entry: &Path) -> BTreeSet<String> {
         false
     };
     if entry.is_dir() {
-        for file in SearchPath::files_below(entry).take(MOST_FILES_TO_SCAN) {
+        for file in files_below(entry).take(MOST_FILES_TO_SCAN) {
             note(words::of(file.strip_prefix(entry).unwrap_or(&file)));
         }
     } else if let Ok(jar) = File::open(entry) {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use jni::Env;
 use jni::objects::JObjectArray;
-use jvm::vm::{MainClass, helper, queries, startup};
+use jvm::vm::{helper, queries, startup};
 use os::signals::SignalSet;
 use os::words::{self, Word};
 use os::{failure, libc_state, process};
@@ -21,7 +21,8 @@ use snapshot::revive::Forker;
 
 use super::audit::{self, LookupSocket};
 use super::control::{self, begin_step};
-use super::early_loading::{self, LoadMain};
+use super::early_loading;
+use super::main_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::search_path::SearchPath;
 use super::stdio::Stdio;
@@ -31,6 +32,7 @@ use crate::guest::numbering::Reservation;
 use crate::guest::pool::sockets;
 use crate::guest::{self, overrides};
 use crate::spec::Plan;
+use crate::wire::learned::Learned;
 use crate::wire::protocol::TemplateEvent;
 use crate::worker::{self, Inheritance, Program, VmSlots};
 
@@ -44,7 +46,7 @@ pub struct Materials<'a> {
     pub class_directories: Vec<Word>,
     pub preload: Vec<startup::Preload>,
     pub warmup: Vec<warmup::Run>,
-    pub learned: Vec<String>,
+    pub learned: Learned,
     pub search_path: SearchPath,
     pub can_open_every_jar: bool,
 }
@@ -135,10 +137,7 @@ impl<'a> Booted<'a> {
         if queries::answer(env, invocation)?.is_some() {
             process::exit_now(1);
         }
-        let main = match load_main.applies(env, &self.materials)? {
-            true => Some(MainClass::load(env, invocation)?.unwrap_or_else(|| process::exit_now(1))),
-            false => None,
-        };
+        let main = load_main.apply(env, &self.materials)?;
         stdio.hide()?;
         let mut transcript = stdio.transcript()?;
 
@@ -164,7 +163,7 @@ impl<'a, 'local> Started<'a, 'local> {
     pub fn run_to_checkpoint(&self, env: &mut Env, time: Duration) -> Result<()> {
         let Materials { plan, learned, stdio, .. } = self.materials();
         stdio.hide()?;
-        checkpoint::run_main(env, &plan.spec.invocation, learned, time)
+        checkpoint::run_main(env, &plan.spec.invocation, &learned.classes, time)
     }
 
     /// Returns how many bytes a run allocates.

@@ -2,6 +2,7 @@
 
 pub mod channel;
 mod frame;
+pub mod learned;
 pub mod pool;
 pub mod pool_status;
 pub mod protocol;

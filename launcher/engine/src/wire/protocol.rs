@@ -15,8 +15,10 @@ use os::signals::SignalSet;
 use os::terminal::Terminals;
 use os::words::Word;
 
+use super::learned::Usage;
 use super::warm::{Assumptions, Surroundings};
 use crate::class_path::ClassPath;
+use crate::class_path::loaded::LoadedAhead;
 
 /// Client to supervisor.
 #[derive(Debug, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -136,6 +138,8 @@ pub enum TemplateEvent {
     /// Application code is about to run. The step has a time limit of its own.
     Step(String),
     DependsOn(FileStamps),
+    /// What an exact template has taken from the class path.
+    Loaded(Box<LoadedAhead>),
     /// Something for the log.
     Note(String),
     /// The index of the sample that is to blame if the template fails now.
@@ -218,7 +222,7 @@ pub struct Assignment {
 pub enum WorkerEvent {
     Ready(Pid),
     Failed(String),
-    Loaded(Vec<Word>),
+    Used(Usage),
     Touched(Pages),
 }
 

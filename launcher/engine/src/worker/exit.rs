@@ -15,7 +15,7 @@ use os::process::{self, StandardStreams, WaitStatus};
 use os::procfs::{self, Mapping};
 use os::{libc_state, teardown, words};
 use registry::{Proc, native};
-use snapshot::{arch, revive, schedule};
+use snapshot::{arch, revive};
 
 use super::survey::Survey;
 use super::{Client, Supervisor, java_side};
@@ -84,6 +84,20 @@ pub(super) fn install(client: Client, supervisor: Supervisor, survey: Survey, ha
     allow();
 }
 
+/// Reports on a run that goes on, since a server may be killed or may never end.
+pub(super) fn report_meanwhile() {
+    const INTERVAL: Duration = Duration::from_millis(500);
+    /// The intervals grow, so that these cover the first minute.
+    const REPORTS: u32 = 32;
+    for number in 0..REPORTS {
+        std::thread::sleep(INTERVAL + INTERVAL * number / 5);
+        let Ok(mut recipients) = RECIPIENTS.lock() else { return };
+        if !recipients.as_mut().is_some_and(|it| it.survey.report_usage(&it.supervisor, false)) {
+            return;
+        }
+    }
+}
+
 /// Until now, `System.exit` has been trapped.
 pub(super) fn allow() {
     overrides::handle_halt(HaltHandlers { on_exit_begun: note_explicit_exit, on_halt: leave_early });
@@ -120,11 +134,11 @@ fn leave(status: i32, has_called_native_code: bool, is_alone: impl FnOnce() -> b
     };
     // Native code may have exit handlers, or a thread that is blocked while it holds the lock of a C stream.
     if has_called_native_code || !libc_state::all_libraries(is_plain) {
-        recipients.survey.report(&recipients.supervisor);
-        schedule::release_compilers();
-        hand_over_teardown(recipients.warm_jdk.as_deref());
+        let Recipients { client, supervisor, survey, warm_jdk, .. } = recipients;
+        survey.report(&supervisor);
+        hand_over_teardown(warm_jdk.as_deref());
         // The connection stays open, because the client would take its closing for a lost status.
-        return std::mem::forget(recipients);
+        return std::mem::forget((client, supervisor));
     }
     libc_state::flush_stdio();
     let _ = std::io::stdout().flush();

@@ -11,7 +11,7 @@ use snapshot::revive::{Forked, Held};
 use snapshot::schedule::Schedule;
 
 use super::visit::Visit;
-use super::{Client, Inheritance, Supervisor, pages, pool};
+use super::{Client, Inheritance, Supervisor, exit, pages, pool};
 use crate::confine::Guard;
 use crate::guest::numbering;
 use crate::guest::open_file::OpenFile;
@@ -71,15 +71,15 @@ pub fn wait(
 }
 
 fn schedule_for(plan: &Plan) -> Schedule {
-    // Each worker of a warm template would compile the same few methods, and most runs end too soon to use them.
-    const WARM_COMPILER_DELAY: Duration = Duration::from_millis(40);
     // Few runs of a tool take longer.
     const EARLY_PHASE: Duration = Duration::from_secs(5);
     let for_runs = Schedule { early_phase: EARLY_PHASE, ..Schedule::default() };
     match plan.kind {
         Kind::Pool(_) | Kind::Checkpoint(_) => Schedule::default(),
         // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.
-        Kind::Preloaded | Kind::Warm(_) => Schedule { compiler_delay: WARM_COMPILER_DELAY, ..for_runs },
-        Kind::Exact => Schedule { creates_threads_late: true, ..for_runs },
+        Kind::Preloaded | Kind::Warm(_) => for_runs,
+        Kind::Exact => {
+            Schedule { creates_threads_late: true, observer: Some(exit::report_meanwhile), ..for_runs }
+        }
     }
 }

@@ -14,7 +14,7 @@ use snapshot::revive::{Held, Running};
 
 use super::{Client, Inheritance, java_side, pool, process_state, visit};
 use crate::guest::open_file::OpenFile;
-use crate::guest::{self, child_java, clock, held_jars, process_handles, restoration};
+use crate::guest::{self, child_java, class_path, clock, held_jars, process_handles, restoration};
 use crate::wire::protocol::{Assignment, Launch};
 
 /// A client sends its run as soon as it is told of a worker.
@@ -90,6 +90,7 @@ pub fn for_launch<'local>(
     let arguments = java_side::specialize(env, &command, moved, terminals, &launch.arguments)?;
     java_side::apply(env, &launch.per_run)?;
     held_jars::forget_changed(env)?;
+    class_path::renew(env)?;
     restoration::repair(env)?;
     Ok((arguments, running))
 }

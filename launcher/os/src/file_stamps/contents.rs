@@ -11,6 +11,11 @@ use twox_hash::XxHash3_128;
 use super::{FileStamps, Stamp};
 use crate::words::{self, Word};
 
+/// The same value as [`Checksum`] gives.
+pub fn checksum_of(bytes: &[u8]) -> u128 {
+    XxHash3_128::oneshot(bytes)
+}
+
 /// Passes on what is written to it, and sums it up. It shows accidents, and is no defence against forgery.
 pub struct Checksum<Out> {
     pub out: Out,

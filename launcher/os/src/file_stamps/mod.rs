@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
-pub use contents::{Checksum, FileContents, Recognized};
+pub use contents::{Checksum, FileContents, Recognized, checksum_of};
 use walkdir::WalkDir;
 
 use crate::words::{self, Word};
@@ -135,6 +135,10 @@ impl FileStamps {
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.0.keys().map(|path| words::path(path))
+    }
+
+    pub fn contains(&self, path: &Path) -> bool {
+        self.0.contains_key(words::of(path))
     }
 
     /// False for a path that was never added.

@@ -4,7 +4,6 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.util.ArrayList;
 import java.util.Collection;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import zygote.fork.Internals;
@@ -29,8 +28,8 @@ public final class ClassPath {
   /** Since JDK 27, the index in {@link #ALL} of the next entry to open. Null before that. */
   private static final Field NEXT;
 
-  /** Holding on to jars that learning has opened spares each run reading their directories. */
-  private static final List<Object> openedByLearning = new ArrayList<>();
+  /** Holding on to jars that the template has opened spares each run reading their directories. */
+  private static final List<Object> openedByTemplate = new ArrayList<>();
 
   static {
     try {
@@ -91,24 +90,19 @@ public final class ClassPath {
     }
   }
 
-  /** Returns a step that makes the loader forget the entries that it has opened or skipped since. */
-  public static Internals.Step saveOpenedEntries() throws ReflectiveOperationException {
-    List<Object> waiting = new ArrayList<>(WAITING);
-    List<Object> opened = new ArrayList<>(OPENED);
-    Map<Object, Object> byUrl = new HashMap<>(OPENED_BY_URL);
-    Object next = NEXT == null ? null : NEXT.get(ENTRIES);
-    return () -> {
-      openedByLearning.addAll(OPENED);
-      WAITING.clear();
-      WAITING.addAll(waiting);
-      OPENED.clear();
-      OPENED.addAll(opened);
-      OPENED_BY_URL.clear();
-      OPENED_BY_URL.putAll(byUrl);
-      if (NEXT != null) {
-        NEXT.set(ENTRIES, next);
-      }
-    };
+  /** Makes the loader forget all that it knows of its entries, so that it finds each as it is now. */
+  static void reopen() throws ReflectiveOperationException {
+    openedByTemplate.addAll(OPENED);
+    ALL.clear();
+    WAITING.clear();
+    OPENED.clear();
+    OPENED_BY_URL.clear();
+    if (NEXT != null) {
+      NEXT.setInt(ENTRIES, 0);
+    }
+    for (String entry : System.getProperty("java.class.path").split(":", -1)) {
+      ADD_FILE.invoke(ENTRIES, entry);
+    }
   }
 
   @SuppressWarnings("unchecked")

@@ -1,90 +1,151 @@
 package zygote.fork.template;
 
-import java.io.File;
 import java.lang.module.ResolvedModule;
-import java.lang.reflect.Method;
-import java.net.MalformedURLException;
+import java.lang.reflect.Field;
 import java.net.URI;
-import java.net.URL;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import zygote.fork.Internals;
-import zygote.fork.repair.ClassPath;
 
 /** Loads classes in the template so that no run has to. No initializer runs. */
 final class EarlyLoading {
+  private static final ClassLoader LOADER = ClassLoader.getSystemClassLoader();
+
+  private static Object usualLocks;
+
   private EarlyLoading() {}
+
+  /**
+   * Stands in for the loader's table of locks, in which it looks up each name before it searches for that class. So the
+   * loader cannot load a class that the launcher has not chosen, not even as the superclass of a chosen one.
+   */
+  private static final class Gate extends ConcurrentHashMap<String, Object> {
+    private static final long serialVersionUID = 1;
+
+    private final transient Set<String> modulePackages;
+
+    Gate(Set<String> modulePackages) {
+      this.modulePackages = modulePackages;
+    }
+
+    @Override
+    public Object putIfAbsent(String name, Object lock) {
+      if (!modulePackages.contains(packageOf(name)) && !admit(name)) {
+        throw new LinkageError("this class is loaded only by runs");
+      }
+      return super.putIfAbsent(name, lock);
+    }
+  }
 
   /** The VM does not remember a failure here, so a worker can try again with more entries. */
   static boolean canLoadMain(String name) {
     try {
-      Class.forName(name.replace('/', '.'), false, ClassLoader.getSystemClassLoader())
-          .getMethod("main", String[].class);
+      Class.forName(name.replace('/', '.'), false, LOADER).getMethod("main", String[].class);
       return true;
     } catch (ReflectiveOperationException | LinkageError | SecurityException failure) {
       return false;
     }
   }
 
-  /**
-   * Loads and links classes that earlier runs needed.
-   *
-   * @param splitPackages those of which no class may be loaded, since the first decides what the package is
-   * @param ofApplication false to load only those of the JDK
-   * @param reopensEntries whether each run must find out for itself which entries exist
-   */
-  static void loadLearned(String[] names, String[] splitPackages, boolean ofApplication, boolean reopensEntries)
-      throws ReflectiveOperationException, MalformedURLException {
-    Internals.Step restore = ofApplication && reopensEntries ? ClassPath.saveOpenedEntries() : () -> {};
-    Set<String> jdkPackages = jdkPackages();
-    Internals.Step unseal = seal(splitPackages);
-    Lookups.forbid(true);
-    for (String name : names) {
-      try {
-        if (ofApplication || jdkPackages.contains(name.substring(0, Math.max(0, name.lastIndexOf('.'))))) {
-          Internals.link(Class.forName(name, false, ClassLoader.getSystemClassLoader()));
-        }
-      } catch (ReflectiveOperationException | LinkageError | SecurityException failure) {
-        // A run that needs this class loads it, or meets the same failure, by itself.
-      }
+  /** Whether this class comes from a module or from the boot class path, if it exists. */
+  static boolean isOfAnotherLoader(String path) {
+    String name = path.replace('/', '.');
+    try {
+      return modulePackages(true).contains(packageOf(name)) || Class.forName(name, false, null) != null;
+    } catch (ClassNotFoundException | LinkageError absent) {
+      return false;
     }
-    Lookups.forbid(false);
-    unseal.run();
-    restore.run();
   }
 
-  /** Seals the packages to a jar that does not exist, so that the loader refuses all of their classes for now. */
-  private static Internals.Step seal(String[] packages) throws ReflectiveOperationException, MalformedURLException {
-    ClassLoader loader = ClassLoader.getSystemClassLoader();
-    Class<?> text = String.class;
-    Method define = Internals.method(ClassLoader.class, "definePackage", text, text, text, text, text, text, text, URL.class);
-    Map<?, ?> defined = (Map<?, ?>) Internals.field(ClassLoader.class, "packages").get(loader);
-    List<String> sealed = new ArrayList<>();
-    for (String name : packages) {
-      if (!defined.containsKey(name)) {
-        define.invoke(loader, name, null, null, null, null, null, null, new File("/dev/null/none").toURI().toURL());
-        sealed.add(name);
+  private static String packageOf(String name) {
+    return name.substring(0, Math.max(0, name.lastIndexOf('.')));
+  }
+
+  /**
+   * Loads and links classes that earlier runs needed. The loader stays restricted until {@link #end}.
+   *
+   * @param hasModulePath whether classes may come from modules other than the JDK's
+   */
+  static void begin(String[] names, boolean hasModulePath) throws ReflectiveOperationException {
+    usualLocks = locks().get(LOADER);
+    Internals.set(locks(), LOADER, new Gate(modulePackages(hasModulePath)));
+    Lookups.hideClassFiles(true);
+    // A loader that got past the gate could load anything.
+    if (!isRefused("zygote.absent.Probe")) {
+      throw new NoSuchFieldException(Internals.LACKS + "a table of locks for loading classes");
+    }
+    for (String name : names) {
+      linked(name);
+    }
+  }
+
+  static void end() throws ReflectiveOperationException {
+    Lookups.hideClassFiles(false);
+    Internals.set(locks(), LOADER, usualLocks);
+  }
+
+  private static Field locks() throws NoSuchFieldException {
+    return Internals.field(ClassLoader.class, "parallelLockMap");
+  }
+
+  private static boolean isRefused(String name) {
+    try {
+      LOADER.loadClass(name);
+      return false;
+    } catch (ClassNotFoundException | LinkageError failure) {
+      return failure instanceof LinkageError;
+    }
+  }
+
+  /** Null if the class cannot be loaded. It may also have failed to link. */
+  static Class<?> linked(String name) {
+    Class<?> type = null;
+    try {
+      type = Class.forName(name, false, LOADER);
+      Internals.link(type);
+    } catch (ReflectiveOperationException | LinkageError | SecurityException failure) {
+      // A run that needs this class loads it, or meets the same failure, by itself.
+    }
+    return type;
+  }
+
+  /**
+   * Has the application's loader find each of the JDK's loaded classes. Until it has, the JIT takes such a class for
+   * one that is not loaded, and neither inlines its methods nor knows its fields.
+   */
+  static void introduce(Object[] classes) {
+    for (Object loaded : classes) {
+      Class<?> type = (Class<?>) loaded;
+      boolean isNamed = !type.isArray() && type.getName().indexOf('/') < 0;
+      if (isNamed && type.getClassLoader() != LOADER && type.getModule().getLayer() == ModuleLayer.boot()) {
+        try {
+          Class.forName(type.getName(), false, LOADER);
+        } catch (ClassNotFoundException | LinkageError generated) {
+          // Then no class of the application can name it either.
+        }
       }
     }
-    return () -> defined.keySet().removeAll(sealed);
   }
 
   static String[] definedOf(String[] packages) {
     List<String> defined = new ArrayList<>(List.of(packages));
-    defined.removeIf(name -> ClassLoader.getSystemClassLoader().getDefinedPackage(name) == null);
+    defined.removeIf(name -> LOADER.getDefinedPackage(name) == null);
     return defined.toArray(new String[0]);
   }
 
-  private static Set<String> jdkPackages() {
+  private static Set<String> modulePackages(boolean hasModulePath) {
     Set<String> packages = new HashSet<>();
     for (ResolvedModule module : ModuleLayer.boot().configuration().modules()) {
-      if (module.reference().location().map(URI::getScheme).orElse("").equals("jrt")) {
+      if (hasModulePath || module.reference().location().map(URI::getScheme).orElse("").equals("jrt")) {
         packages.addAll(module.reference().descriptor().packages());
       }
     }
     return packages;
   }
+
+  /** Whether the loader may search the class path for this class. */
+  private static native boolean admit(String name);
 }

@@ -12,7 +12,7 @@ final class Lookups {
 
   private static volatile String[] directories = {};
   private static boolean othersMayLook;
-  private static boolean isForbidden;
+  private static boolean hidesClassFiles;
 
   private Lookups() {}
 
@@ -21,34 +21,30 @@ final class Lookups {
     directories = canonicalDirectories;
   }
 
-  /**
-   * While this is on, loading a class fails as soon as the loader looks into a directory. A run may
-   * write a class there before it loads it, so neither that class nor one that it would hide can be
-   * loaded ahead.
-   */
-  static void forbid(boolean isOn) {
-    isForbidden = isOn;
+  /** While this is on, directories seem to have no class file, even one that a build has only just written. */
+  static void hideClassFiles(boolean isOn) {
+    hidesClassFiles = isOn;
   }
 
   static void stop() {
     directories = new String[0];
   }
 
-  /** Called before each {@link File#exists} and its kin. */
-  static void note(File file) {
+  /** Called before each {@link File#exists} and its kin. Returns whether the file may be seen. */
+  static boolean note(File file) {
     String path = file.getPath();
+    if (hidesClassFiles && path.endsWith(".class")) {
+      return false;
+    }
     for (String directory : directories) {
       if (path.startsWith(directory)) {
-        if (isForbidden) {
-          // The loader would take an exception for a missing file, and go on to the next entry.
-          throw new LinkageError("a class directory is searched only by runs");
-        }
         if (!othersMayLook || Internals.calledFrom(LOADER_DEPTH, Lookups::isClassLoader)) {
           reportLookup(path);
         }
-        return;
+        break;
       }
     }
+    return true;
   }
 
   private static boolean isClassLoader(StackWalker.StackFrame frame) {

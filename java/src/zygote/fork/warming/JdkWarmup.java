@@ -33,7 +33,6 @@ import zygote.fork.repair.Streams;
  */
 final class JdkWarmup {
   private static final int ROUNDS = 60;
-  private static final int ROUNDS_FOR_LARGE_PROGRAM = 500;
 
   /** Enough for the optimizing compiler, whose code touches far less memory than the first tier's. */
   private static final int PRINTED_LINES = 8000;
@@ -51,18 +50,6 @@ final class JdkWarmup {
     int sum = files();
     for (int round = 0; round < ROUNDS; round++) {
       sum += round(round);
-    }
-    return sum;
-  }
-
-  /** Has the JDK code compiled that a program with many classes spends its first second in. */
-  static int runForLargeProgram() throws IOException, ReflectiveOperationException {
-    LoadingWarmup loading = new LoadingWarmup();
-    LinkingWarmup linking = new LinkingWarmup();
-    int sum = LoadingWarmup.readImageIndex();
-    for (int round = 0; round < ROUNDS_FOR_LARGE_PROGRAM; round++) {
-      linking.run(round);
-      sum += LibraryWarmup.run(round) + (round % 10 == 0 ? loading.run() : 0);
     }
     return sum;
   }

@@ -3,6 +3,7 @@
 mod accounting;
 mod boot_gate;
 mod callers;
+mod edits;
 mod housekeeping;
 mod idle_cpu;
 mod learning;
@@ -41,7 +42,9 @@ use warm::Warm;
 
 use super::event_loop::{EventLoop, Handler, earliest};
 use super::template_handle::{Failure, TemplateHandle};
+use crate::class_path::loaded::Outdated;
 use crate::spec::Requirements;
+use crate::spec::key::hash;
 use crate::store::runtime_dir::{Claim, RuntimeDir, SOCKET};
 use crate::store::verdict::{Subject, Verdict};
 use crate::wire::protocol::Reply;
@@ -242,7 +245,7 @@ impl<'a> Daemon<'a> {
         }
         self.dispatch()?;
         if self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting() {
-            self.templates.save_if_asked();
+            self.templates.save_if_due(self.warm.is_in_use());
             let frozen =
                 self.templates.current.iter().chain(self.warm.template()).filter(|it| it.is_frozen());
             self.pinning.examine(frozen.map(|template| template.pid).collect(), self.directory, &self.name);
@@ -301,7 +304,29 @@ impl<'a> Daemon<'a> {
         self.warm.on_report(report).into_iter().for_each(|report| self.templates.on_report(report));
     }
 
+    /// Sends away the waiting clients that the exact template would serve with the wrong classes.
+    fn check_class_path(&mut self) -> Result<(), End> {
+        let Some(caller) = self.waiting.first_caller() else { return Ok(()) };
+        match self.templates.check_class_path() {
+            Ok(()) => {}
+            Err(Outdated::Program(reason)) => self.rebuild_or_retire(reason)?,
+            Err(Outdated::Classes(reason, _)) => {
+                tracing::info!("rebuilding: {reason}");
+                self.templates.discard();
+                self.boot_gate = BootGate::after_exit_of(caller, 0);
+                let reply = Reply::Declined(format!("{reason}; the zygote is loading its classes again"));
+                self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
+            }
+        }
+        if self.templates.takes_risk() {
+            let reply = Reply::OtherScope(hash(&(self.requirements.key.scope, "without --warm")));
+            self.waiting.dismiss(&reply, |request| request.surroundings.is_none());
+        }
+        Ok(())
+    }
+
     fn dispatch(&mut self) -> Result<(), End> {
+        self.check_class_path()?;
         if let Some(current) = self.templates.current.as_mut().filter(|current| current.is_frozen())
             && let Err(change) = self.waiting.dispatch(current, &mut self.runs)
         {

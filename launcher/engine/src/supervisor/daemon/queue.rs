@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use os::Pid;
 use os::poll::{Deadline, after, has_passed, now};
 
 use super::callers::Connection;
@@ -29,6 +30,10 @@ impl Queue {
 
     pub fn has(&self, test: impl Fn(&RunRequest) -> bool) -> bool {
         self.waiting.iter().any(|(_, request)| test(request))
+    }
+
+    pub fn first_caller(&self) -> Option<Pid> {
+        self.waiting.front().map(|(client, _)| Pid::from_raw(client.peer.pid()))
     }
 
     pub fn deadline(&self) -> Deadline {

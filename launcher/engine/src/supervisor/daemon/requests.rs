@@ -56,6 +56,9 @@ impl Daemon<'_> {
         self.idle_time = request.idle_seconds.map(Duration::from_secs).or(self.idle_time);
         self.accounting.on_run_request(request.waits_for_boot);
         self.warm.no_room = self.accounting.obstacle_to_warming(request.prepares);
+        if request.surroundings.is_some() {
+            self.templates.allow_risks();
+        }
         if request.prepares {
             self.templates.prepared_by =
                 Some(request.surroundings.clone().unwrap_or_else(|| self.requirements.surroundings()));

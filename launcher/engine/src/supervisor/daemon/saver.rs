@@ -49,7 +49,7 @@ impl Saver {
             if let Some(secret) = secrets::unavoidable(plan) {
                 bail!("it holds {secret}, which may be secret");
             }
-            let kind = if matches!(subject, Subject::Warm { .. }) { Kind::Warm } else { Kind::Exact };
+            let kind = Kind::of(&subject);
             let (inputs, mut read_files) = (template.inputs.clone(), template.read_files.clone());
             let rules =
                 plan.rehearsal().into_iter().flat_map(|rehearsal| &rehearsal.recipe.description.learn);

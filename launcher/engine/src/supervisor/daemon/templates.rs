@@ -1,13 +1,16 @@
 //! A daemon's templates: the one that serves, and a successor with more learned classes.
 
+use std::path::PathBuf;
+
 use os::Pid;
-use os::poll::{Deadline, Readable, has_passed};
+use os::poll::{Deadline, Readable, has_passed, now};
 use os::process::WaitStatus;
 
 use super::learning::Learning;
 use super::queue::SPARES;
 use super::runs::Report;
 use super::saver::Saver;
+use crate::class_path::loaded::{Outdated, Risk};
 use crate::image::shelf::{self, Kind, Shelf};
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
@@ -18,12 +21,17 @@ use crate::wire::protocol::WorkerEvent;
 use crate::wire::status::ImageStatus;
 use crate::wire::warm::Surroundings;
 
+/// A template with this many learned classes takes a second or more to build, and so is kept as an image.
+const CLASSES_WORTH_SAVING: usize = 500;
+
 pub struct Templates<'a> {
     requirements: &'a Requirements,
     plan: &'a Plan,
     pub saver: Saver,
     /// The run with `--prepare` for which the template is still to be saved.
     pub prepared_by: Option<Surroundings>,
+    /// Whether the template that serves is to be saved although no run has asked for that.
+    is_worth_saving: bool,
     /// The image that has not been tried yet.
     image: Option<Image>,
     pub current: Option<TemplateHandle>,
@@ -43,12 +51,17 @@ impl<'a> Templates<'a> {
             plan: &requirements.plan,
             saver: Saver::default(),
             prepared_by: None,
-            image: Shelf::of(requirements, &requirements.surroundings())
-                .ok()
-                .and_then(|shelf| shelf.open(Kind::Exact)),
+            is_worth_saving: false,
+            image: Shelf::of(requirements, &requirements.surroundings()).ok().and_then(|shelf| {
+                requirements
+                    .allow_recipes()
+                    .then(|| shelf.open(Kind::Risky))
+                    .flatten()
+                    .or_else(|| shelf.open(Kind::Exact))
+            }),
             current: None,
             next: None,
-            learning: Learning::load(directory, name),
+            learning: Learning::load(directory, name, &requirements.plan),
             delete_on_exit: DeleteOnExit::default(),
             was_fresh: false,
             stale_boots: 0,
@@ -73,28 +86,67 @@ impl<'a> Templates<'a> {
     }
 
     pub fn image_status(&self) -> Option<ImageStatus> {
-        self.prepared_by.as_ref().map(|_| ImageStatus::Saving).or_else(|| self.saver.status.clone())
+        let is_due = self.prepared_by.is_some() || self.is_worth_saving;
+        is_due.then_some(ImageStatus::Saving).or_else(|| self.saver.status.clone())
     }
 
-    /// Saves the template for `--prepare`, once it has the classes that the run has needed.
-    pub fn save_if_asked(&mut self) {
-        let Some(current) =
-            self.current.as_ref().filter(|current| current.is_frozen() && self.next.is_none())
-        else {
+    /// Saves the template once it has the classes that runs have needed: for `--prepare`, or because it was costly to
+    /// build and the program has no recipe, whose image would serve instead.
+    pub fn save_if_due(&mut self, has_recipe: bool) {
+        let is_final = self.next.is_none() && self.learning.rebuild_at.is_none();
+        let Some(current) = self.current.as_ref().filter(|current| current.is_frozen() && is_final) else {
             return;
         };
-        let Some(run) = self.prepared_by.take_if(|_| self.learning.rebuild_at.is_none()) else { return };
+        let is_wanted = std::mem::take(&mut self.is_worth_saving) && !has_recipe;
+        let unasked = || Some(self.requirements.surroundings()).filter(|run| !run.is_short_lived());
+        let Some(run) = self.prepared_by.take().or_else(|| is_wanted.then(unasked).flatten()) else { return };
         let shelf = Shelf::of(self.requirements, &run);
+        let subject =
+            Subject::Exact { learned: self.learning.learned(), loaded: current.loaded.clone().into() };
         match &current.image {
-            None => self.saver.start(
-                self.plan,
-                shelf,
-                current,
-                Subject::Exact { learned_classes: self.learning.names() },
-            ),
-            Some(image) if shelf.is_ok_and(|shelf| shelf.path(Kind::Exact) == *image) => {}
+            None => self.saver.start(self.plan, shelf, current, subject),
+            Some(image) if shelf.is_ok_and(|shelf| shelf.path(Kind::of(&subject)) == *image) => {}
             // An image is made only of a template that has booted here.
-            Some(_) => (self.prepared_by, self.learning.rebuild_at) = (Some(run), os::poll::now()),
+            Some(_) => (self.prepared_by, self.learning.rebuild_at) = (Some(run), now()),
+        }
+    }
+
+    /// A run has `--warm`, so the next template may load what only such runs can be served with.
+    pub fn allow_risks(&mut self) {
+        self.learning.may_take_risks = true;
+    }
+
+    /// Whether the template that serves is only for runs with `--warm`.
+    pub fn takes_risk(&self) -> bool {
+        self.current.as_ref().is_some_and(|current| current.loaded.takes_risk())
+    }
+
+    /// Fails if the class path has changed in a way that the serving template cannot follow.
+    pub fn check_class_path(&mut self) -> Result<(), Outdated> {
+        let Some(current) = self.current.as_mut().filter(|current| current.is_frozen()) else {
+            return Ok(());
+        };
+        let outcome = current.loaded.check().and_then(|()| match &current.loaded.risk {
+            Risk::Taken(reason) if !self.learning.may_take_risks => {
+                Err(Outdated::Classes(reason.clone(), None))
+            }
+            _ => Ok(()),
+        });
+        if let Err(Outdated::Classes(_, Some(jar))) = &outcome {
+            self.learning.note_change(jar, &current.loaded);
+        }
+        if let (Err(Outdated::Program(reason) | Outdated::Classes(reason, _)), Some(image)) =
+            (&outcome, self.saved_as())
+        {
+            shelf::discard(&image, reason);
+        }
+        outcome
+    }
+
+    fn saved_as(&self) -> Option<PathBuf> {
+        match &self.saver.status {
+            Some(ImageStatus::Saved { file, .. }) => Some(file.into()),
+            _ => self.current.as_ref()?.image.clone(),
         }
     }
 
@@ -103,7 +155,7 @@ impl<'a> Templates<'a> {
     }
 
     pub fn learned_classes(&self) -> usize {
-        self.learning.in_template
+        self.learning.in_template.classes
     }
 
     fn can_rebuild(&self) -> bool {
@@ -116,15 +168,18 @@ impl<'a> Templates<'a> {
     }
 
     fn start(&mut self) -> Result<TemplateHandle, Failure> {
-        TemplateHandle::start(self.plan, self.learning.for_template(), &[])
-            .map_err(|error| Failure::Refused(format!("{error:#}")))
+        let learned = self.learning.for_template();
+        self.is_worth_saving = self.plan.starts_clean() && learned.classes.len() >= CLASSES_WORTH_SAVING;
+        TemplateHandle::start(self.plan, learned, &[]).map_err(|error| Failure::Refused(format!("{error:#}")))
     }
 
     pub fn boot(&mut self) -> Result<(), Failure> {
         let restored = self.image.take().and_then(|image| {
-            let Subject::Exact { learned_classes } = &image.description.subject else { return None };
-            self.learning.adopt(learned_classes);
-            TemplateHandle::restore(self.plan, &image).ok()
+            let Subject::Exact { learned, loaded } = &image.description.subject else { return None };
+            self.learning.adopt(learned);
+            let mut template = TemplateHandle::restore(self.plan, &image).ok()?;
+            template.loaded = (**loaded).clone();
+            Some(template)
         });
         self.saver.status = restored.as_ref().map(|_| ImageStatus::Restored);
         (self.current, self.was_fresh) = (Some(restored.map_or_else(|| self.start(), Ok)?), false);
@@ -147,11 +202,12 @@ impl<'a> Templates<'a> {
     }
 
     pub fn on_report(&mut self, report: Report) {
-        match (report.event, self.current.as_mut().filter(|current| current.pid == report.template)) {
-            // If a file has changed, the run may have written classes before it loaded them.
-            (WorkerEvent::Loaded(_), Some(current)) if current.inputs.first_change().is_some() => {}
-            (WorkerEvent::Loaded(classes), Some(_)) => self.learning.note(&classes),
-            (WorkerEvent::Touched(pages), Some(current)) => current.spares.note_survey(pages),
+        let Some(current) = self.current.as_mut() else { return };
+        match report.event {
+            WorkerEvent::Used(usage) => self.learning.note(usage, &mut current.loaded),
+            WorkerEvent::Touched(pages) if current.pid == report.template => {
+                current.spares.note_survey(pages)
+            }
             _ => {}
         }
     }
@@ -160,11 +216,15 @@ impl<'a> Templates<'a> {
     pub fn on_turn(&mut self) -> Result<(), Failure> {
         if let Some(next) = &mut self.next {
             match next.check() {
+                Ok(()) if next.is_frozen() && !self.learning.suits(&mut next.loaded) => {
+                    tracing::info!("keeping the template; one with more classes is out of date already");
+                    (self.next, self.learning.rebuild_at) = (None, now());
+                }
                 Ok(()) if next.spares.has_ready() => self.current = self.next.take(),
                 Ok(()) => next.keep_spares(SPARES),
                 Err(failure) => {
                     tracing::info!("keeping the template; one with more classes failed: {failure}");
-                    self.next = None;
+                    (self.next, self.is_worth_saving) = (None, false);
                     if !matches!(failure, Failure::Lost(_)) {
                         self.learning.give_up();
                     }
@@ -191,6 +251,11 @@ impl<'a> Templates<'a> {
             }
         }
         self.check_first_freshness()?;
+        let could_load_more = self.current.iter().any(|it| matches!(it.loaded.risk, Risk::Avoided(_)));
+        if self.can_rebuild() && could_load_more && self.learning.may_take_risks && self.learned_classes() > 0
+        {
+            self.learning.rebuild_at = now();
+        }
         if self.can_rebuild() && has_passed(self.learning.rebuild_at) {
             self.next = self.start().ok();
         }

@@ -38,9 +38,10 @@ use worker::Worker;
 use super::event_loop::{Handler, earliest};
 use super::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::spec::key::hash;
-use crate::store::classes::LearnedClasses;
+use crate::store::learned::LearnedList;
 use crate::store::pool_record::PoolRecord;
 use crate::store::runtime_dir::RuntimeDir;
+use crate::wire::learned::Learned;
 use crate::wire::pool_status::unix_time;
 
 const SIGNALS: [i32; 8] = [SIGHUP, SIGINT, SIGTERM, SIGQUIT, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2];
@@ -67,7 +68,7 @@ struct Pool {
     listeners: Listeners,
     /// The sockets of `zygote.SharedListener`, which the next template asks for by name.
     named_listeners: Vec<(String, OwnedFd)>,
-    learned: Option<LearnedClasses>,
+    learned: Option<LearnedList>,
     dumps: Dumps,
     notifier: Notifier,
     record: Option<PoolRecord>,
@@ -172,7 +173,7 @@ impl Pool {
             "{:016x}-pool",
             hash(&(origin.directory_name(), spec.program(), &spec.invocation.jdk.home))
         );
-        let learned = || LearnedClasses::read(RuntimeDir::open().ok().as_ref(), &list);
+        let learned = || LearnedList::read(RuntimeDir::open().ok().as_ref(), &[&list]);
         Self {
             learned: origin.plan.checkpoint().is_some_and(|it| it.learns_classes()).then(learned),
             origin,
@@ -238,7 +239,7 @@ impl Pool {
             let workers = group.slots.iter_mut().flat_map(Slot::workers_mut);
             let reports = workers.map(|worker| std::mem::take(&mut worker.reported_classes));
             for classes in reports.filter(|classes| !classes.is_empty()) {
-                learned.add(RuntimeDir::open().ok().as_ref(), classes);
+                learned.add(RuntimeDir::open().ok().as_ref(), Learned { classes, ..Learned::default() });
             }
         }
         let maintained = group.maintain(&mut self.retirement);
@@ -267,7 +268,7 @@ impl Pool {
             self.notifier.reloading();
         }
         let release = self.origin.find_release()?;
-        let learned = self.learned.as_ref().map(LearnedClasses::names).unwrap_or_default();
+        let learned = self.learned.as_ref().map(LearnedList::learned).unwrap_or_default();
         let template = TemplateHandle::start(&release.plan, learned, &self.named_listeners)?;
         let mut group = Group::new(template, release, self.timing);
         group.resize(self.size, &mut self.retirement);

@@ -55,7 +55,7 @@ impl Attempt {
     /// `exact` is the plan of the zygote's other template.
     pub fn start(exact: &Plan, rehearsal: Rehearsal, scratch: Scratch, terminals: Terminals) -> Result<Self> {
         let plan = Plan { kind: Kind::Warm(rehearsal.clone().into()), terminals, ..exact.clone() };
-        let mut template = TemplateHandle::start(&plan, Vec::new(), &[])?;
+        let mut template = TemplateHandle::start(&plan, Default::default(), &[])?;
         template.spares = Spares::warm(SpareKind::Confined);
         Ok(Self {
             plan,

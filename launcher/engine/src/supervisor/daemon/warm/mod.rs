@@ -136,6 +136,11 @@ impl<'a> Warm<'a> {
         self.has_waiting() || self.builder.state().is_some() || self.images.saver.is_busy()
     }
 
+    /// Whether a warm template serves, or is on its way.
+    pub fn is_in_use(&self) -> bool {
+        self.serving.is_some() || self.builder.state().is_some()
+    }
+
     pub fn has_waiting(&self) -> bool {
         !self.waiting.is_empty()
     }

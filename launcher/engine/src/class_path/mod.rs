@@ -2,6 +2,14 @@
 //!
 //! The stable entries come first. They are in the zygote's key, and its templates boot with them. The others may differ
 //! between the runs of one zygote, so each worker appends its own.
+//!
+//! Only the path of a stable entry is fixed. [`loaded`] tells whether a change of its content matters to a template, and
+//! [`left_out`] names the classes in it that belong to each run all the same.
+
+pub mod contents;
+pub mod left_out;
+pub mod loaded;
+pub mod sensitive;
 
 use std::path::{Path, PathBuf};
 

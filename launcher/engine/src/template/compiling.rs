@@ -1,0 +1,97 @@
+//! Has C1 compile the methods that were hot in earlier runs, without running them or initializing their classes.
+//!
+//! Where such code needs a class to be initialized, C1 leaves a call into the VM, which does that when a run gets there.
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
+
+use anyhow::Result;
+use jni::Env;
+use jni::objects::JClass;
+use jvm::jvmti;
+use jvm::whitebox::{C2, COUNTING_C1, FINAL_C1, Level, WhiteBox};
+use registry::with_frame;
+use snapshot::compile_flags;
+
+use super::control::note_if_skipped;
+use super::early_loading::EARLY_LOADING;
+use super::freezing;
+use crate::guest::java::call_static;
+use crate::wire::learned::Method;
+
+/// The JIT looks through its whole queue for each method that it takes.
+const LONGEST_QUEUE: usize = 200;
+const PAUSE: Duration = Duration::from_millis(5);
+/// A method's code takes about 2 KiB, so these methods stay below an eighth of the code cache.
+const CODE_CACHE_PER_METHOD: usize = 16 << 10;
+
+struct Compiler {
+    white_box: WhiteBox,
+    level: Level,
+    room: usize,
+    compiled: usize,
+}
+
+/// Returns how many of the methods it has compiled. That is none if this VM does not allow it.
+pub fn compile(env: &mut Env, methods: &[Method]) -> Result<usize> {
+    let mut compiler = match Compiler::new(env) {
+        Ok(compiler) => compiler,
+        Err(error) => {
+            note_if_skipped("compiling ahead", Err(error));
+            return Ok(0);
+        }
+    };
+    let mut by_class: BTreeMap<&str, HashSet<&[u8]>> = BTreeMap::new();
+    for Method { class, name } in methods {
+        by_class.entry(class).or_default().insert(name.as_bytes());
+    }
+    let loaded = jvmti::loaded_classes(env)?;
+    call_static!(env, EARLY_LOADING, "introduce", "([Ljava/lang/Object;)V", &loaded)?;
+    env.delete_local_ref(loaded);
+    compile_flags::with_usual_promotion(|| {
+        for (class, names) in &by_class {
+            with_frame(env, |env| compiler.enqueue(env, class, names))?;
+            compiler.await_queue(env, LONGEST_QUEUE);
+        }
+        compiler.await_queue(env, 0);
+        freezing::await_compilers()
+    })??;
+    Ok(compiler.compiled)
+}
+
+impl Compiler {
+    fn new(env: &Env) -> Result<Self> {
+        Ok(Self {
+            white_box: WhiteBox::find(env)?,
+            // Code that counts is a little slower, but it is all that lets a long run reach its usual speed.
+            level: compile_flags::highest_level()?.min(COUNTING_C1),
+            room: compile_flags::code_cache_bytes()? / CODE_CACHE_PER_METHOD,
+            compiled: 0,
+        })
+    }
+
+    fn enqueue(&mut self, env: &mut Env, class: &str, names: &HashSet<&[u8]>) -> Result<()> {
+        let name = env.new_string(class)?;
+        let class =
+            call_static!(env, EARLY_LOADING, "linked", "(Ljava/lang/String;)Ljava/lang/Class;", &name)?;
+        let class = env.cast_local::<JClass>(class.l()?)?;
+        // A class that needs one of the project's own could not be loaded, or not be linked.
+        let methods = (!class.is_null()).then(|| jvmti::methods_of(env, &class, |name| names.contains(name)));
+        for method in methods.and_then(Result::ok).unwrap_or_default() {
+            let has_better_code = matches!(self.white_box.level_of(env, method), FINAL_C1 | C2);
+            if self.compiled < self.room
+                && !has_better_code
+                && self.white_box.enqueue(env, method, self.level)
+            {
+                self.compiled += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn await_queue(&self, env: &Env, length: usize) {
+        while self.white_box.queue_length(env, self.level) > length {
+            std::thread::sleep(PAUSE);
+        }
+    }
+}
