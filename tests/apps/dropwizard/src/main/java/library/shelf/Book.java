@@ -1,0 +1,3 @@
+package library.shelf;
+
+public record Book(String title, String author, int published) {}

@@ -1,0 +1,3 @@
+package shop.stock;
+
+public record Offer(String product, int cents, String supplier) {}
