@@ -41,8 +41,8 @@ pub struct LoadedAhead {
     classes: BTreeSet<Word>,
     /// Their packages, each with its [description](Contents::description).
     packages: BTreeMap<Word, u128>,
-    /// The jar that `-jar` named, and what its manifest said about starting it.
-    runnable_jar: Option<(Word, FileStamps, Option<[Option<Word>; 2]>)>,
+    /// The jar that `-jar` named.
+    runnable_jar: Option<(Word, FileStamps, LaunchSettings)>,
     pub risk: Risk,
     /// Set if the template is known to be wrong, whatever the files say.
     pub fault: Option<String>,
@@ -82,7 +82,10 @@ pub struct ChangedJar {
     pub changed: Vec<Word>,
 }
 
-fn launch_settings(jar: &Path) -> Option<[Option<Word>; 2]> {
+/// What a jar's manifest says about starting it. `None` if it cannot be run.
+type LaunchSettings = Option<[Option<Word>; 2]>;
+
+fn launch_settings(jar: &Path) -> LaunchSettings {
     let manifest = jar::check_runnable(words::of(jar)).ok().map(|()| Manifest::of(jar))?;
     Some(["Main-Class", "Launcher-Agent-Class"].map(|name| manifest.get(name).map(Word::from)))
 }
