@@ -33,7 +33,7 @@ use std::ffi::OsString;
 
 use anyhow::Result;
 use jni::Env;
-use jvm::{Hooks, vm};
+use jvm::{Hooks, Invocation, vm};
 use os::{failure, logging};
 pub use registry;
 use registry::Proc;
@@ -114,7 +114,10 @@ impl Runtime {
                 let command = command_line.resolve(self.hooks)?;
                 match fork::run_in_worker(&command)? {
                     Some(status) => Ok(status),
-                    None => vm::run_directly(&command.invocation),
+                    None => {
+                        let hooks = fork::hooks_for_direct_run(&command);
+                        vm::run_directly(&Invocation { hooks, ..command.invocation })
+                    }
                 }
             }
         }

@@ -40,7 +40,7 @@ pub use client::preparing::prepare;
 pub use client::recipes::{RecipeStatus, recipes};
 pub use client::restoring::{restore_alone, saved_program};
 pub use client::training::train;
-pub use client::{Fallback, run_in_worker};
+pub use client::{Fallback, hooks_for_direct_run, run_in_worker};
 pub use recipe::library::forget;
 pub use spec::Spec;
 pub use spec::pool::PoolSpec;

@@ -1,10 +1,11 @@
-//! Reads jars: their entries and their manifest.
+//! Reads and writes jars: their entries and their manifest.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use bstr::ByteSlice;
 use percent_encoding::percent_decode;
 use rawzip::{CompressionMethod, FileReader, RECOMMENDED_BUFFER_SIZE, ZipArchive, ZipFileHeaderRecord};
 
@@ -102,8 +103,31 @@ pub fn is_signed(jar: &Path) -> bool {
     found.get()
 }
 
-/// The main class of a jar that holds nothing but a manifest, and that does nothing but point to a class path.
-pub fn main_class_of_pointer(jar: &Path) -> Option<Word> {
+/// A jar that holds nothing but a manifest, and that does nothing but point to a class path.
+pub struct Pointer {
+    pub main_class: Word,
+    pub entries: Vec<PointedEntry>,
+}
+
+pub struct PointedEntry {
+    pub path: PathBuf,
+    /// Whether its classes would have the same URL as their source if `-cp` named it.
+    pub has_usual_url: bool,
+}
+
+/// Whether the JDK would write this URL of a jar in the same way, once it is resolved.
+fn is_usual_url(url: &[u8]) -> bool {
+    let absolute = url.strip_prefix(b"file:///").or(url.strip_prefix(b"file:/")).or(url.strip_prefix(b"/"));
+    let mut parts = absolute.unwrap_or(url).split(|&byte| byte == b'/').peekable();
+    while absolute.is_none() && parts.next_if_eq(&&b".."[..]).is_some() {}
+    let is_plain = |part: &[u8]| {
+        let is_kept = |byte: &u8| byte.is_ascii_alphanumeric() || b"._-+@~".contains(byte);
+        !matches!(part, b"" | b"." | b"..") && part.replace("%20", "_").iter().all(is_kept)
+    };
+    parts.all(is_plain)
+}
+
+pub fn as_pointer(jar: &Path) -> Option<Pointer> {
     const ATTRIBUTES: [&str; 4] = ["Manifest-Version", "Created-By", "Main-Class", "Class-Path"];
     let has_more = std::cell::Cell::new(false);
     let look = |name: &[u8]| {
@@ -116,7 +140,32 @@ pub fn main_class_of_pointer(jar: &Path) -> Option<Word> {
     let main_class = manifest
         .get("Main-Class")
         .filter(|_| is_plain && !has_more.get() && !words::of(jar).contains(&b':'))?;
-    Some(main_class.trim_ascii().to_vec())
+    let real = jar.canonicalize().ok()?;
+    let describe = |(url, path): (&[u8], PathBuf)| {
+        let is_real = || path.canonicalize().is_ok_and(|it| it == path) && !words::of(&path).contains(&b':');
+        PointedEntry { has_usual_url: is_usual_url(url) && is_real(), path }
+    };
+    let entries = manifest.class_path_urls().zip(manifest.class_path(real.parent()?)).map(describe).collect();
+    Some(Pointer { main_class: main_class.trim_ascii().to_vec(), entries })
+}
+
+/// A jar with these files, each given by its name and content.
+pub fn write<'a>(files: impl IntoIterator<Item = (String, &'a [u8])>) -> Result<Vec<u8>> {
+    let mut jar = Vec::new();
+    let mut archive = rawzip::ZipArchiveWriter::new(&mut jar);
+    for (name, content) in files {
+        // Readers that stream a jar accept sizes after the data only for deflated entries.
+        let (mut entry, config) =
+            archive.new_file(&name[..]).compression_method(CompressionMethod::DEFLATE).start()?;
+        let mut writer =
+            config.wrap(flate2::write::DeflateEncoder::new(&mut entry, flate2::Compression::default()));
+        writer.write_all(content)?;
+        let (encoder, descriptor) = writer.finish()?;
+        encoder.finish()?;
+        entry.finish(descriptor)?;
+    }
+    archive.finish()?;
+    Ok(jar)
 }
 
 /// Rejects a `-jar` file before the VM starts, as `java` does.
@@ -178,9 +227,15 @@ impl Manifest {
             .map(|(_, value)| &value[..])
     }
 
+    fn class_path_urls(&self) -> impl Iterator<Item = &[u8]> {
+        self.get("Class-Path")
+            .unwrap_or_default()
+            .split(u8::is_ascii_whitespace)
+            .filter(|url| !url.is_empty())
+    }
+
     /// The `Class-Path` entries, which are URLs relative to the jar's `directory`.
     fn class_path(&self, directory: &Path) -> Vec<PathBuf> {
-        let urls = self.get("Class-Path").unwrap_or_default().split(u8::is_ascii_whitespace);
         let resolve = |url: &[u8]| {
             let path = [&b"file://localhost"[..], b"file://", b"file:"]
                 .iter()
@@ -195,7 +250,7 @@ impl Manifest {
             }
             resolved
         };
-        urls.filter(|url| !url.is_empty()).map(resolve).collect()
+        self.class_path_urls().map(resolve).collect()
     }
 }
 
@@ -228,5 +283,17 @@ mod tests {
             b"class-path: a%20b.jar ../l\r\n ib/ file:/abs.jar\r\n\r\nName: x\r\nClass-Path: no.jar\r\n";
         let entries = Manifest::parse(text).unwrap().class_path(Path::new("/app/bin"));
         assert_eq!(entries, ["/app/bin/a b.jar", "/app/lib", "/abs.jar"].map(PathBuf::from));
+    }
+
+    #[test]
+    fn a_url_is_usual_only_if_it_has_one_spelling() {
+        for url in ["../../.m2/a%20b/c-1.0+x.jar", "a.jar", "/a.jar", "file:/a.jar", "file:///a/b.jar"] {
+            assert!(is_usual_url(url.as_bytes()), "{url}");
+        }
+        for url in
+            ["a%2Bb.jar", "a.jar/", "/a/../b.jar", "a//b.jar", "file://localhost/a.jar", "ä.jar", "a#b"]
+        {
+            assert!(!is_usual_url(url.as_bytes()), "{url}");
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Has the JIT compile a method that has never run.
+//! Has the JIT compile a method that has never run, and discard its code again.
 //!
 //! HotSpot has functions for that in its testing interface, WhiteBox. The usual way to them is a flag and a class with
 //! natives, which the program could then use too. So they are taken from the VM's own table of those natives instead.
@@ -19,14 +19,14 @@ use crate::jvmti::MethodId;
 pub type Level = jint;
 /// C1's plain code, which the VM never replaces.
 pub const FINAL_C1: Level = 1;
-/// C1's code that counts calls and loops, so that the VM optimizes it further if it becomes hot.
-pub const COUNTING_C1: Level = 2;
 pub const C2: Level = 4;
 
+#[derive(Clone, Copy)]
 pub struct WhiteBox {
     enqueue: extern "system" fn(*mut JNIEnv, jobject, MethodId, Level, jint) -> jboolean,
     level: extern "system" fn(*mut JNIEnv, jobject, MethodId, jboolean) -> Level,
     queue_length: extern "system" fn(*mut JNIEnv, jobject, Level) -> jint,
+    deoptimize_all: extern "system" fn(*mut JNIEnv, jobject),
 }
 
 impl WhiteBox {
@@ -41,6 +41,7 @@ impl WhiteBox {
         let enqueue = native(c"enqueueMethodForCompilation0", c"(Ljava/lang/reflect/Executable;II)Z")?;
         let level = native(c"getMethodCompilationLevel0", c"(Ljava/lang/reflect/Executable;Z)I")?;
         let queue_length = native(c"getCompileQueueSize", c"(I)I")?;
+        let deoptimize_all = native(c"deoptimizeAll", c"()V")?;
         // SAFETY: the table gives each function this signature. An `Executable` is passed as a pointer, like an id.
         Ok(unsafe {
             use std::mem::transmute;
@@ -49,6 +50,7 @@ impl WhiteBox {
                 enqueue: transmute(enqueue),
                 level: transmute(level),
                 queue_length: transmute(queue_length),
+                deoptimize_all: transmute(deoptimize_all),
             }
         })
     }
@@ -61,6 +63,11 @@ impl WhiteBox {
 
     pub fn level_of(&self, env: &mut Env, method: MethodId) -> Level {
         with_ids_as_methods(env, |env| (self.level)(env, null_mut(), method, false))
+    }
+
+    /// Sends every method back to the interpreter, also those that threads are in.
+    pub fn deoptimize_all(&self, env: &Env) {
+        (self.deoptimize_all)(env.get_raw(), null_mut());
     }
 
     /// How many methods wait for the compiler of this level.

@@ -84,6 +84,13 @@ pub fn ignore(signal: i32) {
     unsafe { libc::signal(signal, libc::SIG_IGN) };
 }
 
+/// Gives a signal a handler that does nothing, for those who look for one.
+pub fn handle_idly(signal: i32) {
+    extern "C" fn nothing(_: i32) {}
+    // SAFETY: the handler touches no memory.
+    unsafe { libc::signal(signal, nothing as *const () as libc::sighandler_t) };
+}
+
 pub fn reset(signal: i32) {
     // SAFETY: installs no code.
     unsafe { libc::signal(signal, libc::SIG_DFL) };

@@ -21,21 +21,20 @@ pub fn code_cache_bytes() -> Result<usize> {
     Ok(unsafe { flag(c"ReservedCodeCacheSize")?.cast::<usize>().read() })
 }
 
-/// Runs `body` so that the counting code which C1 makes meanwhile asks for a better compiler as often as the
-/// interpreter does.
-///
-/// By default it asks far less often. A caller would then reach C2 before the methods that it calls have a profile, and
-/// the code that C2 makes without one would slow down all the rest of a long run.
-pub fn with_usual_promotion<T>(body: impl FnOnce() -> T) -> Result<T> {
-    let intervals = [
-        (flag(c"Tier2InvokeNotifyFreqLog")?, flag(c"Tier0InvokeNotifyFreqLog")?),
-        (flag(c"Tier2BackedgeNotifyFreqLog")?, flag(c"Tier0BackedgeNotifyFreqLog")?),
+/// While `body` runs, no method goes on to C2.
+pub fn without_c2<T>(body: impl FnOnce() -> T) -> Result<T> {
+    let thresholds = [
+        flag(c"Tier4InvocationThreshold")?,
+        flag(c"Tier4CompileThreshold")?,
+        flag(c"Tier4BackEdgeThreshold")?,
     ];
-    // SAFETY: each flag is an integer from 0 to 30 on a little-endian machine. C1 reads it anew for each method.
+    let thresholds = thresholds.map(|flag| flag.cast::<i32>());
+    // SAFETY: each flag is an integer that fits 31 bits, on a little-endian machine. The VM only compares it with counts.
     unsafe {
-        let usual = intervals.map(|(of_c1, of_interpreter)| (of_c1, of_c1.replace(of_interpreter.read())));
+        let usual = thresholds.map(|flag| (flag, flag.read_volatile()));
+        thresholds.iter().for_each(|flag| flag.write_volatile(i32::MAX));
         let result = body();
-        usual.into_iter().for_each(|(flag, value)| flag.write(value));
+        usual.into_iter().for_each(|(flag, value)| flag.write_volatile(value));
         Ok(result)
     }
 }

@@ -73,7 +73,8 @@ impl CommandLine {
         let target_onwards = expansion.words.split_off(expansion.target.unwrap_or(expansion.words.len()));
         let (mut options, java_options) = Options::extract(&expansion.words, role.is_posing)?;
         if role.is_child {
-            (options.fork, options.is_child) = (Fork::IfReady, true);
+            // Only a program that runs with `--warm` starts its JVMs in this way.
+            (options.fork, options.warm, options.is_child) = (Fork::IfReady, true, true);
         }
         mistakes::check(&options, expansion.typed(), target_onwards.first())?;
         if let Action::Stop(pids) = &mut options.action {

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use engine::{Fallback, Spec};
+use jvm::Hooks;
 use os::{Pid, failure};
 pub use pool::{restore, run_pool, save};
 pub use recipes::{forget, print_recipes};
@@ -53,6 +54,13 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
         warn_of_bad_warmup_files(command);
     }
     Ok(status)
+}
+
+pub fn hooks_for_direct_run(command: &Command) -> Hooks {
+    match command.options.fork {
+        Fork::Never => command.invocation.hooks,
+        Fork::IfReady | Fork::Require => engine::hooks_for_direct_run(&spec_of(command)),
+    }
 }
 
 /// A direct run needs no warm-up, so without this a mistyped name would only make every run slow.

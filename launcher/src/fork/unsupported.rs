@@ -21,6 +21,10 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
     Ok(None)
 }
 
+pub fn hooks_for_direct_run(command: &Command) -> jvm::Hooks {
+    command.invocation.hooks
+}
+
 pub fn serve_in_foreground(_: &Command) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }

@@ -90,7 +90,7 @@ fn a_hot_method_has_code_before_its_first_call_and_still_reaches_c2() {
             eventually("a template has compiled what the server has used", || prepared(sandbox).1 > 0);
             drop(server);
             sandbox.settled_zygote();
-            assert!(launcher(sandbox, PLAIN, command).run().ok().starts_with("first 2\noptimized\n"));
+            assert!(launcher(sandbox, PLAIN, command).run().ok().starts_with("first 1\noptimized\n"));
         },
     );
 }
@@ -101,8 +101,7 @@ fn a_program_sees_nothing_of_whitebox() {
     write_project(&sandbox);
     let look = r#"public class Look { public Look(String[] a) throws Exception {
         var vm = java.lang.management.ManagementFactory.getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class);
-        for (String flag : "WhiteBoxAPI Tier2InvokeNotifyFreqLog Tier2BackedgeNotifyFreqLog".split(" "))
-          System.out.println(vm.getVMOption(flag));
+        System.out.println(vm.getVMOption("WhiteBoxAPI"));
         for (String name : "jdk.test.whitebox.WhiteBox sun.hotspot.WhiteBox".split(" "))
           try { System.out.println(Class.forName(name)); } catch (ClassNotFoundException absent) {}
     } }"#;

@@ -150,3 +150,16 @@ fn a_costly_template_is_kept_and_follows_edits_after_its_restore() {
     assert!(run().starts_with("2222"));
     eventually("the new template is saved", || image() == "saved");
 }
+
+#[test]
+fn a_dependencys_class_that_extends_one_of_the_projects_costs_no_rebuild() {
+    let sandbox = &Sandbox::default();
+    write_project(sandbox);
+    let derived = "package lib; public class Derived extends app.web.Own { public Derived(String[] a) {} }";
+    sandbox.compile("v1", &["-cp", "v1"], &[("Derived.java", derived)]);
+    sandbox.jar("app.jar", "", &["-C", "v1", "."]);
+    let command = "-cp app.jar app.Main lib.Derived";
+    let zygote = learn(sandbox, PLAIN, command);
+    assert_eq!(prepared(sandbox).0, LIBRARY_CLASSES);
+    assert_eq!(processes(&learn(sandbox, PLAIN, command)), processes(&zygote));
+}

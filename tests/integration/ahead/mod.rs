@@ -1,9 +1,11 @@
 //! Templates load and compile a program's classes without running them, and outlast edits of its own.
 
+mod agents;
 mod compiled;
 mod edits;
 mod libraries;
 mod risks;
+mod test_jvms;
 
 use std::process::Command;
 

@@ -11,7 +11,7 @@ use super::Trial;
 use super::outcome::Outcome;
 use super::streams::Streams;
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Launch, PerRun, Property, Reply};
+use crate::wire::protocol::{Launch, PerRun, Reply, TakenOption};
 use crate::wire::warm::CheckEvent;
 
 pub fn run(trial: &Trial, supervisor: &Channel<CheckEvent, ()>) -> Result<Outcome> {
@@ -19,7 +19,7 @@ pub fn run(trial: &Trial, supervisor: &Channel<CheckEvent, ()>) -> Result<Outcom
     let (deadline, (mut worker, far)) = (trial.deadline(), Channel::<Launch, Reply>::pair()?);
     supervisor.send(&CheckEvent::NeedsWorker, &[far.as_raw_fd()], deadline)?;
     drop(far);
-    let properties = trial.properties().iter().map(Property::from).collect();
+    let properties = trial.properties().iter().map(TakenOption::from).collect();
     let launch = Launch {
         title: vec!["launcher: sample for".into(), trial.plan.spec.program().to_vec()],
         arguments: trial.arguments(),

@@ -6,17 +6,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use borsh::{BorshDeserialize, BorshSerialize};
 use jvm::jar::{self, Manifest};
 use os::file_stamps::{FileStamps, checksum_of};
 use os::words::{self, Word};
 
 use super::contents::{Contents, class_in, package_of};
-use super::sensitive;
+use super::exploded::ExplodedModules;
+use super::{left_out, sensitive};
 
 /// Stamping a newer file may mean waiting for the file system's clock, which a supervisor must not do.
 const SETTLED_AGE: Duration = Duration::from_secs(3);
@@ -39,10 +40,13 @@ pub struct LoadedAhead {
     entries: Vec<Entry>,
     /// The internal names of the classes from the class path.
     classes: BTreeSet<Word>,
+    /// Those of them that could not be defined, as when their superclass is left out. Their packages have been.
+    failed: BTreeSet<Word>,
     /// Their packages, each with its [description](Contents::description).
     packages: BTreeMap<Word, u128>,
     /// The jar that `-jar` named.
     runnable_jar: Option<(Word, FileStamps, LaunchSettings)>,
+    pub modules: ExplodedModules,
     pub risk: Risk,
     /// Set if the template is known to be wrong, whatever the files say.
     pub fault: Option<String>,
@@ -126,15 +130,16 @@ impl LoadedAhead {
         Self { runnable_jar: runnable_jar.map(describe), ..Self::default() }
     }
 
-    /// Adds the `classes` that the template has loaded. The caller makes sure that no jar has changed since it read
-    /// their contents.
+    /// Adds the `classes` that the template has tried to load, of which some have `failed`. The caller makes sure that
+    /// no jar has changed since it read their contents.
     pub fn record(
         &mut self,
         classes: BTreeSet<Word>,
+        failed: BTreeSet<Word>,
         entries: &[(&Path, Contents)],
         main_class: &[u8],
     ) -> Result<()> {
-        self.classes = classes;
+        (self.classes, self.failed) = (classes, failed);
         for (path, contents) in entries.iter().filter(|_| !self.classes.is_empty()) {
             let (stamps, mut files) = (stamp_entry(path, &self.risk), BTreeMap::new());
             let mut offered = contents.classes().filter(|class| self.classes.contains(*class)).peekable();
@@ -167,7 +172,7 @@ impl LoadedAhead {
     }
 
     pub fn has(&self, class: &[u8]) -> bool {
-        self.classes.contains(class)
+        self.classes.contains(class) && !self.failed.contains(class)
     }
 
     /// Fails unless the class path still gives every class of the template, as the template has it.
@@ -181,6 +186,7 @@ impl LoadedAhead {
                 return Err(Outdated::Program(format!("{} has changed", jar.display())));
             }
         }
+        self.fault = self.fault.take().or_else(|| self.modules.first_change());
         if let Some(fault) = &self.fault {
             return Err(Outdated::Classes(fault.clone(), None));
         }
@@ -190,6 +196,24 @@ impl LoadedAhead {
             self.fault = Some(reason.clone());
         }
         outcome
+    }
+
+    /// The [parts](super::left_out) that the template should not have, because these entries of one run have classes
+    /// of the same name, or describe the same package in another way.
+    pub fn conflicts_with(&self, own_entries: Vec<PathBuf>) -> Result<BTreeSet<Word>> {
+        let (packages, mut parts) = (self.packages.keys().cloned().collect(), BTreeSet::new());
+        for entry in jar::follow_manifests(own_entries, |_| {}) {
+            let contents = Contents::of(&entry, &packages)
+                .with_context(|| format!("{} cannot be read", entry.display()))?;
+            for class in contents.classes() {
+                if self.packages.get(package_of(class)).is_some_and(|known| *known != contents.description) {
+                    parts.insert(left_out::package(class));
+                } else if self.classes.contains(class) {
+                    parts.insert(class.into());
+                }
+            }
+        }
+        Ok(parts)
     }
 
     fn check_entry(&mut self, index: usize) -> Result<(), Outdated> {

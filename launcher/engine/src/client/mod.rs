@@ -2,9 +2,11 @@
 
 pub mod admin;
 mod admission;
+mod attaching;
 mod children;
 mod differences;
 mod handshake;
+mod jps;
 mod miss;
 pub mod preparing;
 pub mod recipes;
@@ -15,13 +17,17 @@ pub mod training;
 mod version;
 mod witness;
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
 use handshake::{Answer, Run};
+use jvm::Hooks;
 use os::failure;
 use os::poll::{Deadline, after, has_passed};
 
+use crate::guest::child_java;
+use crate::recipe::known_builds::{self, KnownBuild};
 use crate::spec::caller::StandIns;
 use crate::spec::key::Key;
 use crate::spec::{Requirements, Spec};
@@ -54,6 +60,19 @@ pub fn run_in_worker(spec: &Spec, fallback: Fallback) -> Result<Option<i32>> {
     Ok(run_and_locate(spec, fallback)?.map(|(status, _)| status))
 }
 
+fn known_build(spec: &Spec) -> Option<KnownBuild> {
+    known_builds::find(&spec.invocation.main_class(Path::new("."))?)
+}
+
+/// The hooks for running this program directly. With them, the JVMs that a build starts are forked all the same.
+pub fn hooks_for_direct_run(spec: &Spec) -> Hooks {
+    let hooks = spec.invocation.hooks;
+    match spec.warm && hooks.is_launcher && known_build(spec).is_some() {
+        true => Hooks { on_vm_created: child_java::turn_on_in_new_vm, ..hooks },
+        false => hooks,
+    }
+}
+
 /// Also returns the key of the zygote, if the run had a worker.
 fn run_and_locate(spec: &Spec, fallback: Fallback) -> Result<Option<(i32, Option<Key>)>> {
     if version::answer(spec) {
@@ -63,9 +82,13 @@ fn run_and_locate(spec: &Spec, fallback: Fallback) -> Result<Option<(i32, Option
         tracing::info!("not forked: no main is to run");
         return Ok(None);
     }
+    if spec.is_child && known_build(spec).is_some_and(|build| build.is_daemon) {
+        tracing::info!("not forked: it is a build's own daemon");
+        return Ok(None);
+    }
     let (stand_ins, required) = (StandIns::open()?, fallback == Fallback::Fail);
     match Requirements::of(spec, &stand_ins).and_then(|requirements| find_worker(requirements, required)) {
-        Ok(Found::Running(run, met)) => Ok(Some((relay::until_exit(run, &met.caller)?, Some(met.key)))),
+        Ok(Found::Running(run, met)) => Ok(Some((relay::until_exit(run, spec, &met.caller)?, Some(met.key)))),
         Ok(Found::Failed(status)) => Ok(Some((status, None))),
         Err(reason) if required => Err(failure::cannot_fork(format!("{reason:#}"))),
         Err(reason) => {

@@ -72,6 +72,7 @@ impl Training {
     fn prepare(spec: &Spec) -> Result<Self> {
         let requirements = Requirements::of(spec, &StandIns::open()?)?;
         ensure!(requirements.allow_recipes(), "recipes are not used with --preload, --warmup or --natives");
+        ensure!(requirements.caller.per_run.agents.is_empty(), "recipes are not used with an agent");
         let program = requirements.plan.program().context("its main class is unknown")?;
         let folder = library::user_folder().context("neither XDG_CONFIG_HOME nor HOME is set")?;
         // Samples are copies of the user's files, and so are as private as those may be.

@@ -24,25 +24,27 @@ use super::overrides::originals;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{SpawnReply, SpawnRequest};
 
+pub const START_PROC: Proc = Proc::new(
+    c"override_java_lang_ProcessImpl",
+    c"java.lang.ProcessImpl",
+    &[native! {
+        fn fork_and_exec(
+            mode: jint,
+            helper: jbyte[],
+            program: jbyte[],
+            argument_block: jbyte[],
+            argument_count: jint,
+            environment_block: jbyte[],
+            environment_count: jint,
+            directory: jbyte[],
+            streams: jint[],
+            merges_errors: jboolean,
+        ) -> jint
+    }],
+);
+
 pub const TABLE: &[Proc] = &[
-    Proc::new(
-        c"override_java_lang_ProcessImpl",
-        c"java.lang.ProcessImpl",
-        &[native! {
-            fn fork_and_exec(
-                mode: jint,
-                helper: jbyte[],
-                program: jbyte[],
-                argument_block: jbyte[],
-                argument_count: jint,
-                environment_block: jbyte[],
-                environment_count: jint,
-                directory: jbyte[],
-                streams: jint[],
-                merges_errors: jboolean,
-            ) -> jint
-        }],
-    ),
+    START_PROC,
     Proc::new(
         c"override_java_lang_ProcessHandleImpl_wait",
         c"java.lang.ProcessHandleImpl",

@@ -1,9 +1,11 @@
 //! Code inside the VM that both the template and its workers run.
 
+pub mod agents;
 pub mod child_java;
 pub mod children;
 pub mod class_path;
 pub mod clock;
+pub mod definitions;
 pub mod held_jars;
 pub mod internals;
 pub mod java;
@@ -12,9 +14,11 @@ pub mod open_file;
 pub mod overrides;
 pub mod pool;
 pub mod process_handles;
+pub mod promotion;
 pub mod randomness;
 pub mod reset;
 pub mod restoration;
+pub mod rewritten;
 pub mod twins;
 
 use jni::JValue;

@@ -69,9 +69,14 @@ pub fn originals() -> Result<&'static Originals> {
     ORIGINALS.get().context("the JDK's natives were not rebound")
 }
 
-fn rebind(env: &mut Env, _: JClass, has_management: jboolean) -> Result<()> {
+pub fn find_originals(env: &Env) -> Result<()> {
     let found = Originals::find(env)?;
     ORIGINALS.get_or_init(|| found);
+    Ok(())
+}
+
+fn rebind(env: &mut Env, _: JClass, has_management: jboolean) -> Result<()> {
+    find_originals(env)?;
     clock::start_template();
     registry::register(env, Loader::Boot, BASE)?;
     registry::register(env, Loader::Boot, children::TABLE)?;

@@ -1,6 +1,8 @@
 //! Recipes: sample runs with which a template can warm a program up.
 
 pub mod format;
+pub mod known_agents;
+pub mod known_builds;
 pub mod lesson;
 pub mod library;
 pub mod program;

@@ -42,11 +42,13 @@ const BOOT_LIMITS: [Resource; 3] = [Resource::RLIMIT_AS, Resource::RLIMIT_DATA, 
 struct Selection<'a> {
     launcher: &'a [u8],
     libjvm: &'a [u8],
+    /// With the agents that rewrite classes.
     vm_options: Vec<&'a Word>,
     /// With its wildcards unexpanded.
     class_path: ClassPath,
     launch_mode: Option<u8>,
     program: &'a [u8],
+    is_child: bool,
     shows_version: bool,
     shows_modules: bool,
     shows_on_stdout: bool,
@@ -92,14 +94,16 @@ impl<'a> Selection<'a> {
     fn of(plan: &'a Plan, caller: &'a Caller, identity: &'a Identity, launcher: &'a Path) -> Self {
         let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
         let java = &invocation.java;
+        let options = java.vm.iter().filter(|option| !option.starts_with(CLASS_PATH));
         let wildcards = java.class_path_pattern.as_deref().filter(|pattern| pattern.contains(&b'*'));
         Self {
             launcher: words::of(launcher),
             libjvm: words::of(&invocation.libjvm),
-            vm_options: java.vm.iter().filter(|option| !option.starts_with(CLASS_PATH)).collect(),
+            vm_options: options.chain(&plan.rewriting_agents).collect(),
             class_path: wildcards.map_or_else(|| plan.class_path.clone(), ClassPath::parse),
             launch_mode: java.target.as_ref().map(|target| target.mode as u8),
             program: spec.program(),
+            is_child: spec.is_child,
             shows_version: java.queries.show_version,
             shows_modules: java.queries.resolved_modules,
             shows_on_stdout: java.queries.to_stdout,
@@ -143,7 +147,7 @@ pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Pa
     vec![
         part("launcher", &key.launcher, &[key.launcher]),
         part("JDK", &key.libjvm, &[words::of(&plan.spec.invocation.jdk.home)]),
-        part("program", &(key.launch_mode, key.program), &[key.program]),
+        part("program", &(key.launch_mode, key.program, key.is_child), &[key.program]),
         part("class path", &key.class_path, &[&key.class_path.text()]),
         part(
             "VM options",

@@ -1,10 +1,11 @@
 //! What a template is built from, and the key that selects one.
 
+pub mod agents;
 pub mod caller;
 pub mod eligibility;
 pub mod identity;
 pub mod key;
-mod per_run;
+pub mod per_run;
 mod plan;
 pub mod pool;
 mod rehearsal;

@@ -29,7 +29,7 @@ pub struct Spec {
     pub key_variables: Vec<Word>,
     /// Whether a recipe may be used.
     pub warm: bool,
-    /// Whether a forked program has started this one in place of its own JDK's `java`.
+    /// Whether a build has started this program in place of a JDK's `java`. It then has no recipe.
     pub is_child: bool,
     /// Whether the run is to be followed by building and saving its templates.
     pub prepares: bool,
@@ -77,6 +77,8 @@ pub struct Plan {
     pub is_tied_to_directory: bool,
     /// Without the entries of any one run.
     pub class_path: ClassPath,
+    /// If an agent rewrites classes as they load, the options that have the run's agents do so and nothing else.
+    pub rewriting_agents: Vec<Word>,
     /// The streams that must be terminals while application code runs in the template.
     pub terminals: Terminals,
     pub blocked_signals: SignalSet,
@@ -106,6 +108,7 @@ impl Plan {
             directory: caller.directory.clone(),
             is_tied_to_directory: true,
             class_path: VmInputs::of(&spec.invocation).class_path(),
+            rewriting_agents: Vec::new(),
             terminals: if spec.runs_code_early() { caller.terminals } else { Terminals::NONE },
             blocked_signals: caller.blocked_signals,
         }

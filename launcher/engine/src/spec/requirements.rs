@@ -24,14 +24,13 @@ pub struct Requirements {
 impl Requirements {
     /// Those of this process. Fails if no zygote could serve it faithfully.
     pub fn of(spec: &Spec, stand_ins: &StandIns) -> Result<Self> {
-        let inputs = VmInputs::of(&spec.invocation);
-        eligibility::check(spec, &inputs)?;
         let mut caller = Caller::observe(stand_ins)?;
-        caller.check_forkable()?;
         let mut plan = Plan::for_runs(spec, &caller);
-        caller.per_run = per_run::extract(&mut plan, &inputs);
-        plan.is_tied_to_directory =
-            spec.runs_code_early() || VmInputs::of(&plan.spec.invocation).depend_on_directory();
+        caller.per_run = per_run::extract(&mut plan)?;
+        let inputs = VmInputs::of(&plan.spec.invocation);
+        eligibility::check(&plan.spec, &inputs)?;
+        caller.check_forkable()?;
+        plan.is_tied_to_directory = spec.runs_code_early() || inputs.depend_on_directory();
         let identity = Identity::of("self", &caller.status)?;
         let key = Key::of(&plan, &caller, &identity)?;
         Ok(Self { plan, caller, identity, key })

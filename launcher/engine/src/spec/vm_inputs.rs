@@ -20,6 +20,8 @@ const PATH_OPTIONS: [&str; 6] = [
     "-XX:CompileCommandFile=",
 ];
 
+const PATCH: &[u8] = b"--patch-module=";
+
 pub struct VmInputs {
     /// In the order the VM applies them.
     pub options: Vec<Word>,
@@ -66,8 +68,26 @@ impl VmInputs {
 
     /// Files, and directories of which any part may matter.
     pub fn other_paths(&self) -> Vec<PathBuf> {
-        let patches = self.values(b"--patch-module=").filter_map(|patch| words::split_once(patch, b'=').1);
         let lists = PATH_OPTIONS.iter().flat_map(|option| self.values(option.as_bytes()));
-        lists.chain(patches).flat_map(path_entries).collect()
+        lists.flat_map(path_entries).chain(self.patches()).collect()
+    }
+
+    pub fn module_path(&self) -> impl Iterator<Item = PathBuf> {
+        self.values(b"--module-path=").flat_map(path_entries)
+    }
+
+    pub fn patches(&self) -> impl Iterator<Item = PathBuf> {
+        self.values(PATCH).filter_map(|patch| words::split_once(patch, b'=').1).flat_map(path_entries)
+    }
+
+    /// Whether a class in one of the JDK's packages may come from the user's files.
+    pub fn patches_jdk(&self) -> bool {
+        let has = |option: &str| self.values(option.as_bytes()).next().is_some();
+        let is_the_jdks = |module: &[u8]| module.starts_with(b"java.") || module.starts_with(b"jdk.");
+        has("--upgrade-module-path=") || has("-Xbootclasspath/a:") || self.patched_modules().any(is_the_jdks)
+    }
+
+    pub fn patched_modules(&self) -> impl Iterator<Item = &[u8]> {
+        self.values(PATCH).map(|patch| words::split_once(patch, b'=').0)
     }
 }

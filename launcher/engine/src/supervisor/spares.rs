@@ -22,6 +22,8 @@ const MOST_LOSSES_IN_A_ROW: u32 = 3;
 /// One spare in this many is left cold, to see which pages runs touch now. The first, second,
 /// fourth and so on after it report what they touched beyond that.
 const SURVEY_INTERVAL: u64 = 256;
+/// A guess has up to twice the pages that runs touch. After this many runs, a cold spare finds the right ones.
+const GUESSED_RUNS: u64 = 16;
 
 pub struct Spare {
     pub pid: Pid,
@@ -64,6 +66,8 @@ pub struct Spares {
     made: u64,
     losses_in_a_row: u32,
     pub surveys: Surveys,
+    /// Whether the surveys have started from a guess, in place of a cold spare.
+    has_guess: bool,
     visits: Visits,
     /// Whether something outside has killed a spare in the zygote's own cgroups.
     pub was_killed: bool,
@@ -188,8 +192,11 @@ impl Spares {
     }
 
     fn admit(&mut self, pid: Pid, channel: Channel<SpareOrder, WorkerEvent>) {
+        if self.has_guess && self.made == GUESSED_RUNS {
+            (self.made, self.surveys, self.has_guess) = (0, Surveys::default(), false);
+        }
         let turn = self.made % SURVEY_INTERVAL;
-        let (surveys, is_cold) = (turn.count_ones() <= 1, turn == 0);
+        let (surveys, is_cold) = (turn.count_ones() <= 1, turn == 0 && !self.has_guess);
         self.ready.push_back(Spare { pid, channel, surveys, is_cold, is_filled: false, visit: None });
         (self.made, self.losses_in_a_row) = (self.made + 1, 0);
     }
@@ -204,6 +211,12 @@ impl Spares {
     /// Whether the spares hold much less now than they will when no run is under way.
     pub fn are_yet_to_be_filled(&self) -> bool {
         self.surveys.are_of_large_runs() && !self.ready.iter().any(|spare| spare.is_filled)
+    }
+
+    /// Has even the first spare fault pages in.
+    pub(super) fn note_guess(&mut self, guess: Pages) {
+        self.surveys.note(guess);
+        self.has_guess = true;
     }
 
     pub fn note_survey(&mut self, survey: Pages) {
@@ -225,7 +238,7 @@ impl Spares {
 
     fn start_over(&mut self, surveys: Surveys) {
         self.ready.drain(..).for_each(|spare| spare.pid.signal(libc::SIGKILL));
-        (self.made, self.surveys) = (0, surveys);
+        (self.made, self.surveys, self.has_guess) = (0, surveys, false);
     }
 }
 

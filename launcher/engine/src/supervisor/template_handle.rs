@@ -239,6 +239,7 @@ impl TemplateHandle {
                 Err(_) => self.control = None,
                 Ok(Some(TemplateEvent::Refused(reason))) => self.refusal = Some(reason),
                 Ok(Some(TemplateEvent::Assumes(assumptions))) => self.assumptions = *assumptions,
+                Ok(Some(TemplateEvent::Touched(pages))) => self.spares.note_guess(pages),
                 Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,

@@ -5,18 +5,19 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use jni::Env;
 use jni::objects::JClass;
 use jvm::jvmti;
-use jvm::whitebox::{C2, COUNTING_C1, FINAL_C1, Level, WhiteBox};
-use registry::with_frame;
+use jvm::whitebox::{C2, FINAL_C1, Level, WhiteBox};
+use registry::{BootClass, with_frame};
 use snapshot::compile_flags;
 
 use super::control::note_if_skipped;
 use super::early_loading::EARLY_LOADING;
 use super::freezing;
 use crate::guest::java::call_static;
+use crate::guest::promotion;
 use crate::wire::learned::Method;
 
 /// The JIT looks through its whole queue for each method that it takes.
@@ -27,7 +28,7 @@ const CODE_CACHE_PER_METHOD: usize = 16 << 10;
 
 struct Compiler {
     white_box: WhiteBox,
-    level: Level,
+    highest_level: Level,
     room: usize,
     compiled: usize,
 }
@@ -48,23 +49,33 @@ pub fn compile(env: &mut Env, methods: &[Method]) -> Result<usize> {
     let loaded = jvmti::loaded_classes(env)?;
     call_static!(env, EARLY_LOADING, "introduce", "([Ljava/lang/Object;)V", &loaded)?;
     env.delete_local_ref(loaded);
-    compile_flags::with_usual_promotion(|| {
-        for (class, names) in &by_class {
-            with_frame(env, |env| compiler.enqueue(env, class, names))?;
-            compiler.await_queue(env, LONGEST_QUEUE);
-        }
-        compiler.await_queue(env, 0);
-        freezing::await_compilers()
-    })??;
+    for (class, names) in &by_class {
+        with_frame(env, |env| compiler.enqueue(env, class, names))?;
+        compiler.await_queue(env, LONGEST_QUEUE);
+    }
+    compiler.await_queue(env, 0);
+    freezing::await_compilers()?;
+    if compiler.compiled > 0 && compiler.highest_level > FINAL_C1 {
+        promotion::plan(env, compiler.white_box, compiler.compiled)?;
+    }
     Ok(compiler.compiled)
+}
+
+/// HotSpot discards all compiled code when a class is first redefined, as a mocking library does. From then on it
+/// discards only what depends on that class. So this redefines one of the launcher's own, as it is.
+pub fn prepare_for_redefinition(env: &mut Env) -> Result<()> {
+    let class = java::BOOT.first().context("the launcher has no class to redefine")?;
+    with_frame(env, |env| {
+        let loaded = BootClass(&class.name.replace('/', ".")).load(env)?;
+        jvmti::redefine(env, &[(loaded.into(), class.bytes.into())])
+    })
 }
 
 impl Compiler {
     fn new(env: &Env) -> Result<Self> {
         Ok(Self {
             white_box: WhiteBox::find(env)?,
-            // Code that counts is a little slower, but it is all that lets a long run reach its usual speed.
-            level: compile_flags::highest_level()?.min(COUNTING_C1),
+            highest_level: compile_flags::highest_level()?,
             room: compile_flags::code_cache_bytes()? / CODE_CACHE_PER_METHOD,
             compiled: 0,
         })
@@ -79,9 +90,7 @@ impl Compiler {
         let methods = (!class.is_null()).then(|| jvmti::methods_of(env, &class, |name| names.contains(name)));
         for method in methods.and_then(Result::ok).unwrap_or_default() {
             let has_better_code = matches!(self.white_box.level_of(env, method), FINAL_C1 | C2);
-            if self.compiled < self.room
-                && !has_better_code
-                && self.white_box.enqueue(env, method, self.level)
+            if self.compiled < self.room && !has_better_code && self.white_box.enqueue(env, method, FINAL_C1)
             {
                 self.compiled += 1;
             }
@@ -90,7 +99,7 @@ impl Compiler {
     }
 
     fn await_queue(&self, env: &Env, length: usize) {
-        while self.white_box.queue_length(env, self.level) > length {
+        while self.white_box.queue_length(env, FINAL_C1) > length {
             std::thread::sleep(PAUSE);
         }
     }

@@ -1,6 +1,6 @@
 //! Tells the supervisor which files this template is built from.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use jni::Env;
@@ -14,10 +14,11 @@ use registry::{Proc, native};
 
 use super::control::{give_up, report};
 use super::search_path::SearchPath;
+use crate::class_path::exploded::{self, ExplodedModules};
 use crate::guest::open_file::OpenFile;
 use crate::guest::{class_path, held_jars, java};
 use crate::spec::vm_inputs::VmInputs;
-use crate::spec::{Kind, Plan};
+use crate::spec::{Kind, Plan, agents};
 use crate::wire::protocol::TemplateEvent;
 
 pub const PROC: Proc = Proc::new(
@@ -39,15 +40,33 @@ fn send(inputs: FileStamps) {
     report(&TemplateEvent::DependsOn(inputs), &[]);
 }
 
-/// Reports what the command line names, before the VM reads it. Returns the class directories.
-pub fn report_known(plan: &Plan) -> Result<Vec<Word>> {
-    let mut inputs = FileStamps::default();
-    let directories = gather(plan, &mut inputs);
-    send(inputs);
-    directories
+/// The folders of classes in which only some changes matter to the template.
+#[derive(Default)]
+pub struct Folders {
+    pub on_class_path: Vec<Word>,
+    pub modules: ExplodedModules,
+    /// All files of those modules, which must hold still while the VM boots.
+    pub module_files: FileStamps,
 }
 
-fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
+/// Reports what the command line names, before the VM reads it.
+pub fn report_known(plan: &Plan) -> Result<Folders> {
+    let mut inputs = FileStamps::default();
+    let folders = gather(plan, &mut inputs);
+    send(inputs);
+    folders
+}
+
+/// The modules and patches whose classes may be edited without outdating the template.
+fn exploded_modules(plan: &Plan, vm_inputs: &VmInputs) -> Vec<PathBuf> {
+    let modules =
+        vm_inputs.module_path().map(|it| plan.directory.join(it)).filter(|it| exploded::is_module(it));
+    let patches = vm_inputs.patches().map(|it| plan.directory.join(it)).filter(|it| it.is_dir());
+    // The template runs the JDK's code, and so has used its patches.
+    modules.chain(patches).filter(|_| plan.follows_edits() && !vm_inputs.patches_jdk()).collect()
+}
+
+fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Folders> {
     let (spec, invocation) = (&plan.spec, &plan.spec.invocation);
     let vm_inputs = VmInputs::of(invocation);
     let lazy = LAZY_JDK_FILES.iter().filter(|_| plan.runs_code_early());
@@ -57,15 +76,12 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
         .chain(lazy)
         .for_each(|file| inputs.add(&invocation.jdk.home.join(file)));
     SYSTEM_FILES.iter().map(Path::new).chain([&*invocation.libjvm]).for_each(|file| inputs.add(file));
-    for path in invocation
-        .preload
-        .iter()
-        .chain(&spec.warmup)
-        .chain(&invocation.natives)
-        .chain(&vm_inputs.other_paths())
-    {
-        inputs.add_tree(&plan.directory.join(path))?;
+    let (modules, mut module_files) = (exploded_modules(plan, &vm_inputs), FileStamps::default());
+    let early_code = invocation.preload.iter().chain(&spec.warmup).chain(&invocation.natives);
+    for path in early_code.chain(&vm_inputs.other_paths()).map(|path| plan.directory.join(path)) {
+        if modules.contains(&path) { &mut module_files } else { &mut *inputs }.add_tree(&path)?;
     }
+    plan.rewriting_agents.iter().for_each(|option| inputs.add(agents::jar_of(option)));
     // A leading `=` makes the file replace the JDK's settings instead of adding to them.
     for file in vm_inputs.values(b"-Djava.security.properties=") {
         inputs.add(&plan.directory.join(words::path(file.strip_prefix(b"=").unwrap_or(file))));
@@ -91,7 +107,9 @@ fn gather(plan: &Plan, inputs: &mut FileStamps) -> Result<Vec<Word>> {
         class_path::hold(search_path.clone());
     }
     let directories = search_path.iter().filter(|entry| !follows_edits && entry.is_dir());
-    Ok(directories.flat_map(|entry| entry.canonicalize()).map(|entry| words::of(&entry).to_vec()).collect())
+    let on_class_path =
+        directories.flat_map(|it| it.canonicalize()).map(|it| words::of(&it).to_vec()).collect();
+    Ok(Folders { on_class_path, modules: ExplodedModules::of(&modules), module_files })
 }
 
 /// The class loader is about to look for this file. A directory is presumably going to be scanned.

@@ -19,6 +19,7 @@ mod pool;
 mod property_reads;
 mod rehearsal;
 pub mod restoring;
+mod rewriting;
 mod search_path;
 mod selection;
 mod split_packages;
@@ -50,7 +51,7 @@ pub use stdio::Capture;
 use stdio::Stdio;
 
 use crate::guest::numbering::{self, Reservation};
-use crate::guest::set_title;
+use crate::guest::{rewritten, set_title};
 use crate::spec::{Kind, Plan};
 use crate::wire::learned::Learned;
 use crate::wire::protocol::SpareKind;
@@ -116,7 +117,7 @@ fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Captur
         plan,
         reservation,
         stdio,
-        class_directories: dependencies::report_known(plan)?,
+        folders: dependencies::report_known(plan)?,
         preload: startup::read_inputs(invocation)?,
         warmup: warmup::read(&plan.spec)?,
         learned,
@@ -124,6 +125,9 @@ fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Captur
         search_path: SearchPath::of(plan, |_| {}),
         can_open_every_jar,
     };
+    if !plan.rewriting_agents.is_empty() {
+        rewritten::provide(rewriting::run(plan, early_loading::names_to_load(plan, &materials.learned))?);
+    }
     let libjvm = Libjvm::load(invocation)?;
     // A VM whose clock cannot be intercepted is forked all the same, but not saved.
     let has_own_waits = may_be_saved && vm_clock::intercept_waits(&invocation.libjvm).is_ok();

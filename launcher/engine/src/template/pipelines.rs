@@ -12,8 +12,10 @@ use super::main_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
 use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
-use crate::guest::class_path;
+use crate::guest::{definitions, rewritten};
 use crate::spec::Kind;
+use crate::wire::protocol::{Pages, TemplateEvent};
+use crate::worker::pages;
 
 /// A run that allocates this much, as a build does, has far more warm methods than a rehearsal can optimize.
 const LARGE_RUN_BYTES: usize = 512 << 20;
@@ -40,21 +42,37 @@ pub fn run<'a, 'local>(
 /// Plain `--fork`: classes are loaded and methods compiled ahead, but none of the application's code runs.
 fn exact<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<Ready<'a, 'local>> {
     heap::request_huge_pages();
+    let has_learned = !materials.learned.classes.is_empty();
+    let has_rewriting_agent = !materials.plan.rewriting_agents.is_empty();
+    if has_rewriting_agent {
+        definitions::watch(env)?;
+    }
     property_reads::start(env)?;
     let started = Booted::new(env, materials)?.start_up(env, LoadMain::Never)?;
-    early_loading::load_and_compile(env, started.materials())?;
-    jdk_warmup::run(env)?;
-    class_path::watch_definitions(env)?;
+    rewritten::during(|| early_loading::load_and_compile(env, started.materials()))?;
+    // Such an agent also rewrites a part of the JDK, which must therefore not run here.
+    if !has_rewriting_agent {
+        jdk_warmup::run(env)?;
+    }
+    definitions::watch(env)?;
     started.run_before_freeze_callbacks(env)?;
 
     let sealed = started.seal(env)?;
     property_reads::report(env)?;
+    rewritten::check()?;
     leave_directory()?;
     heap::collect(env)?;
     dev_tty::intercept()?;
 
+    // Freezing gives back the pages of files.
+    let read = has_learned.then(pages::touched).and_then(Result::ok).map(|touched| touched.read);
     let frozen = sealed.freeze(env)?;
     heap::gather_huge_pages(&frozen.threads);
+    if let Some(read) = read
+        && let Ok(touched) = pages::touched()
+    {
+        control::report(&TemplateEvent::Touched(Pages { read, ..touched }), &[]);
+    }
     let mut marks = ClassMarks::take(&frozen.threads)?;
     control::note_if_skipped("learning which methods are hot", ClassMarks::check_methods());
     marks.mark_hot_methods();

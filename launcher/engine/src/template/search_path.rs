@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use jvm::jar;
-use jvm::options::path_entries;
 
 use crate::class_path::loaded::writable;
 use crate::class_path::sensitive::{self, files_below, is_class_file};
@@ -13,6 +12,9 @@ use crate::spec::vm_inputs::VmInputs;
 pub struct SearchPath {
     /// Absolute, with the entries that manifests add.
     pub entries: Vec<PathBuf>,
+    /// Whether each run puts entries of its own among them.
+    pub is_interleaved: bool,
+    /// The module path, and the patches of modules.
     modules: Vec<PathBuf>,
 }
 
@@ -20,9 +22,10 @@ impl SearchPath {
     /// `before_reading` sees each entry before its manifest is read.
     pub fn of(plan: &Plan, before_reading: impl FnMut(&Path)) -> Self {
         let inputs = VmInputs::of(&plan.spec.invocation);
-        let modules = inputs.values(b"--module-path=").flat_map(path_entries);
+        let modules = inputs.module_path().chain(inputs.patches());
         Self {
             entries: jar::follow_manifests(plan.class_path.stable_in(&plan.directory), before_reading),
+            is_interleaved: plan.class_path.is_interleaved(),
             modules: modules.map(|entry| plan.directory.join(entry)).collect(),
         }
     }

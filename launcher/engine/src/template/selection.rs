@@ -57,7 +57,7 @@ impl Selection {
         let needed: Vec<&[u8]> =
             wanted.iter().map(Vec::as_slice).filter(|it| classes.contains_key(it)).collect();
         // Until an edit shows more, the project's own code is taken to be around the main class.
-        let own = left_out::small_part_around(main_class, &needed);
+        let own = left_out::small_part_around(main_class, &needed).filter(|_| !search_path.is_interleaved);
         let parts: Vec<_> = learned.left_out.iter().chain(&own).collect();
         classes.retain(|class, _| !parts.iter().any(|part| left_out::covers(part, class)));
         if !needed.iter().any(|class| classes.contains_key(class)) && !search_path.has_modules() {
@@ -69,6 +69,9 @@ impl Selection {
         let could_be_hidden = needed.iter().any(|class| classes.get(class).is_some_and(|&at| at > directory));
         let of_signature = signed.map(|at| format!("{} is signed", entries[at].0.display()));
         let of_entries = could_be_hidden.then(|| writable(entries[directory].0)).or(of_signature);
+        let of_runs =
+            || search_path.is_interleaved.then(|| "a run may write classes into its own entries".into());
+        let of_entries = of_entries.or_else(of_runs);
         let all = |classes: HashMap<&[u8], _>, risk| Self {
             classes: classes.into_keys().map(Word::from).collect(),
             has_module_path: true,

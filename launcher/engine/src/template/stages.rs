@@ -43,7 +43,7 @@ pub struct Materials<'a> {
     pub plan: &'a Plan,
     pub reservation: Reservation,
     pub stdio: Stdio,
-    pub class_directories: Vec<Word>,
+    pub folders: dependencies::Folders,
     pub preload: Vec<startup::Preload>,
     pub warmup: Vec<warmup::Run>,
     pub learned: Learned,
@@ -102,7 +102,7 @@ impl<'a> Booted<'a> {
         let assumes_directory = !plan.is_tied_to_directory && words::of(&plan.directory).is_ascii();
         let directory = words::of(if assumes_directory { &plan.directory } else { plan.boot_directory() });
         with_frame(env, |env| {
-            let classes = helper::platform_strings(env, &materials.class_directories)?;
+            let classes = helper::platform_strings(env, &materials.folders.on_class_path)?;
             let [stdout, stderr] = guest::terminal_encodings(&plan.spec.invocation, plan.terminals);
             let early = plan.runs_code_early();
             call_static!(

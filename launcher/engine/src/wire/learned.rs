@@ -11,6 +11,8 @@ pub struct Usage {
     pub hot_methods: Vec<(Word, Word)>,
     /// Each class that the application's loader was given, with the CRC of its bytes.
     pub definitions: Vec<(Word, u32)>,
+    /// Every class so far whose instances an agent could use to change classes.
+    pub transformers: Vec<Word>,
     pub has_agent: bool,
     pub has_ended: bool,
 }

@@ -107,19 +107,32 @@ pub struct Launch {
 /// The part of the VM's options that each worker applies for itself.
 #[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct PerRun {
-    pub properties: Vec<Property>,
+    pub properties: Vec<TakenOption>,
     pub class_path: ClassPath,
+    pub agents: Vec<Agent>,
+}
+
+/// A `-javaagent` option, with what its jar's manifest says.
+#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Agent {
+    /// Its place counts the run's properties too.
+    pub given: TakenOption,
+    pub jar: Word,
+    pub arguments: Option<Word>,
+    pub premain_class: String,
+    /// The lines of the manifest that ask for capabilities.
+    pub capabilities: Word,
 }
 
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
-pub struct Property {
-    /// As given: `-Dname=value`.
+pub struct TakenOption {
+    /// As given, such as `-Dname=value`.
     pub option: Word,
     /// How many of the template's input arguments came after it on the command line.
     pub followed_by: u32,
 }
 
-impl From<&Word> for Property {
+impl From<&Word> for TakenOption {
     fn from(option: &Word) -> Self {
         Self { option: option.clone(), followed_by: 0 }
     }
@@ -140,6 +153,8 @@ pub enum TemplateEvent {
     DependsOn(FileStamps),
     /// What an exact template has taken from the class path.
     Loaded(Box<LoadedAhead>),
+    /// The pages that it has used itself, as a guess at those that its runs will.
+    Touched(Pages),
     /// Something for the log.
     Note(String),
     /// The index of the sample that is to blame if the template fails now.

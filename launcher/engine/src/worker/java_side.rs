@@ -11,6 +11,7 @@ use registry::{BootClass, with_frame};
 use jvm::static_method::StaticMethod;
 use os::words::{self, Word};
 
+use crate::guest::class_path;
 use crate::guest::overrides::originals;
 use crate::wire::protocol::PerRun;
 
@@ -99,8 +100,10 @@ pub fn apply(env: &mut Env, per_run: &PerRun) -> Result<()> {
         return Ok(());
     }
     let class_path = originals()?.platform_string(env, &CString::new(per_run.class_path.text())?);
-    let new_entries = JValue::Int(per_run.class_path.per_run().count().try_into()?);
-    methods()?.extend_class_path.call(env, &[(&class_path).into(), new_entries]).map(drop)
+    let is_interleaved = per_run.class_path.is_interleaved();
+    let appended = if is_interleaved { 0 } else { per_run.class_path.per_run().count().try_into()? };
+    methods()?.extend_class_path.call(env, &[(&class_path).into(), JValue::Int(appended)])?;
+    if is_interleaved { class_path::reopen(env, &[]) } else { Ok(()) }
 }
 
 /// On failure the callback's exception is left pending.

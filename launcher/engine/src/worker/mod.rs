@@ -3,7 +3,7 @@
 mod exit;
 mod inheritance;
 mod java_side;
-mod pages;
+pub mod pages;
 mod pool;
 mod pool_agent;
 mod process_state;
@@ -24,9 +24,10 @@ use os::process;
 use registry::exception::explain;
 use snapshot::revive::Forked;
 use snapshot::schedule::Schedule;
+use specialize::Specialized;
 use survey::Survey;
 
-use crate::guest::numbering;
+use crate::guest::{self, numbering};
 use crate::spec::Kind;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Launch, Reply, SpareKind, SpareOrder, WorkerEvent};
@@ -52,7 +53,7 @@ pub fn run(
         });
     let specialized = specialize::for_caller(env, held, &assignment, &mut client, &template);
     let specialized = specialized.and_then(|done| pool::start(env, template.plan).map(|()| done));
-    let (arguments, running) = explain(env, specialized).unwrap_or_else(|error| {
+    let Specialized { arguments, agents, running } = explain(env, specialized).unwrap_or_else(|error| {
         let _ = client.post(&Reply::Declined(format!("{error:#}")));
         process::exit_now(CANNOT_FORK)
     });
@@ -69,6 +70,7 @@ pub fn run(
     );
     template.program.transcript.replay();
     drop(running);
+    agents.iter().for_each(|agent| guest::agents::start(env, agent));
     if let Kind::Checkpoint(_) = template.plan.kind {
         return pool::resume_main(env);
     }
@@ -91,7 +93,7 @@ pub fn run(
 /// Continues a saved checkpoint in this process, which has no supervisor and no client.
 pub fn run_alone(env: &mut Env, forked: Forked, launch: &Launch, template: Inheritance) -> i32 {
     let start = |env: &mut Env| {
-        crate::guest::pool::checkpoint::renew_event_descriptors()?;
+        guest::pool::checkpoint::renew_event_descriptors()?;
         let assignment = Assignment {
             caller_pid: os::Pid::from_raw(nix::unistd::getppid().as_raw()),
             caller_uid: nix::unistd::getuid().as_raw(),
@@ -102,7 +104,7 @@ pub fn run_alone(env: &mut Env, forked: Forked, launch: &Launch, template: Inher
             forks_java: false,
         };
         let held = forked.revive(Schedule::default())?;
-        specialize::for_launch(env, held, &assignment, launch, &template).map(|(_, running)| running)
+        specialize::for_launch(env, held, &assignment, launch, &template).map(|done| done.running)
     };
     let started = start(env);
     let running = explain(env, started).unwrap_or_else(|error| {

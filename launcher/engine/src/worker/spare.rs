@@ -70,6 +70,11 @@ pub fn wait(
     }
 }
 
+fn observe() {
+    crate::guest::promotion::schedule();
+    exit::report_meanwhile();
+}
+
 fn schedule_for(plan: &Plan) -> Schedule {
     // Few runs of a tool take longer.
     const EARLY_PHASE: Duration = Duration::from_secs(5);
@@ -78,8 +83,6 @@ fn schedule_for(plan: &Plan) -> Schedule {
         Kind::Pool(_) | Kind::Checkpoint(_) => Schedule::default(),
         // Code that has run before is quick enough to ask about the VM's threads at once, so they must exist.
         Kind::Preloaded | Kind::Warm(_) => for_runs,
-        Kind::Exact => {
-            Schedule { creates_threads_late: true, observer: Some(exit::report_meanwhile), ..for_runs }
-        }
+        Kind::Exact => Schedule { creates_threads_late: true, observer: Some(observe), ..for_runs },
     }
 }

@@ -15,19 +15,27 @@ use snapshot::revive::{Held, Running};
 use super::{Client, Inheritance, java_side, pool, process_state, visit};
 use crate::guest::open_file::OpenFile;
 use crate::guest::{self, child_java, class_path, clock, held_jars, process_handles, restoration};
-use crate::wire::protocol::{Assignment, Launch};
+use crate::wire::protocol::{Agent, Assignment, Launch, PerRun};
 
 /// A client sends its run as soon as it is told of a worker.
 const LAUNCH_TIME: Duration = Duration::from_secs(30);
 
-/// Returns the arguments for `main`. No application code runs.
+pub struct Specialized<'local> {
+    /// For `main`.
+    pub arguments: JObject<'local>,
+    /// They have yet to be started.
+    pub agents: Vec<Agent>,
+    pub running: Running,
+}
+
+/// No application code runs.
 pub fn for_caller<'local>(
     env: &mut Env<'local>,
     held: Held,
     assignment: &Assignment,
     client: &mut Client,
     template: &Inheritance,
-) -> Result<(JObject<'local>, Running)> {
+) -> Result<Specialized<'local>> {
     visit::join_cgroups(&assignment.cgroup_entrances)?;
     assignment.oom_score.map_or(Ok(()), OomScore::adopt).context("cannot take on the caller's OOM score")?;
     template.files.iter().try_for_each(OpenFile::reclaim)?;
@@ -57,7 +65,7 @@ pub fn for_launch<'local>(
     assignment: &Assignment,
     launch: &Launch,
     template: &Inheritance,
-) -> Result<(JObject<'local>, Running)> {
+) -> Result<Specialized<'local>> {
     let (plan, invocation) = (template.plan, &template.plan.spec.invocation);
     process_state::adopt_settings(launch, &assignment.limits, &held, template)?;
     template.files.iter().for_each(|file| file.follow_rotation());
@@ -66,14 +74,15 @@ pub fn for_launch<'local>(
         None => invocation.java.command(&launch.arguments).unwrap_or_default(),
     };
     template.slots.command.set(&command)?;
-    let properties = &launch.per_run.properties;
-    if !properties.is_empty() {
-        let options = properties.iter().map(|property| (&property.option[..], property.followed_by as usize));
+    let PerRun { properties, agents, .. } = &launch.per_run;
+    if !(properties.is_empty() && agents.is_empty()) {
+        let options = properties.iter().chain(agents.iter().map(|agent| &agent.given));
+        let options = options.map(|taken| (&taken.option[..], taken.followed_by as usize));
         template.slots.input_arguments.insert(&held.only_thread, options)?;
     }
     clock::start_run();
     if assignment.forks_java && invocation.hooks.is_launcher {
-        child_java::fork_those_of(&invocation.jdk.home);
+        child_java::turn_on();
     }
     let Assignment { caller_pid, caller_uid, .. } = *assignment;
     natives::zygote::become_worker(natives::zygote::Worker {
@@ -92,5 +101,8 @@ pub fn for_launch<'local>(
     held_jars::forget_changed(env)?;
     class_path::renew(env)?;
     restoration::repair(env)?;
-    Ok((arguments, running))
+    if !agents.is_empty() {
+        guest::agents::check(env)?;
+    }
+    Ok(Specialized { arguments, agents: agents.clone(), running })
 }

@@ -8,7 +8,7 @@ use os::poll::after;
 use snapshot::loaded_classes::ClassMarks;
 
 use super::{Supervisor, pages};
-use crate::guest::{class_path, clock};
+use crate::guest::{clock, definitions};
 use crate::wire::learned::Usage;
 use crate::wire::protocol::WorkerEvent;
 
@@ -43,7 +43,8 @@ impl Survey {
         let usage = Usage {
             classes: marks.new_classes(),
             hot_methods: if has_methods { marks.new_hot_methods() } else { Vec::new() },
-            definitions: class_path::take_definitions(),
+            definitions: definitions::take(),
+            transformers: definitions::transformers(),
             has_agent: !libc_state::all_libraries(|library| !library.ends_with_str("/libinstrument.so")),
             has_ended,
         };

@@ -39,6 +39,7 @@ pub struct ClassFile<'a> {
     pub name: Cow<'a, str>,
     /// Empty for `Object`.
     pub superclass: Cow<'a, str>,
+    pub interfaces: Vec<Cow<'a, str>>,
     pub fields: Vec<Member<'a>>,
     pub methods: Vec<Member<'a>>,
     /// The body of the `BootstrapMethods` attribute.
@@ -119,14 +120,15 @@ impl<'a> ClassFile<'a> {
             flags: reader.number(2)? as u16,
             name: "".into(),
             superclass: "".into(),
+            interfaces: Vec::new(),
             fields: Vec::new(),
             methods: Vec::new(),
             bootstraps: None,
         };
         class.name = class.class_name(reader.number(2)?)?;
         class.superclass = class.class_name(reader.number(2)?).unwrap_or_default();
-        let interfaces = reader.number(2)?;
-        reader.take(2 * interfaces)?;
+        class.interfaces =
+            (0..reader.number(2)?).map(|_| class.class_name(reader.number(2)?)).collect::<Result<_>>()?;
         class.fields = class.read_members(&mut reader, b"ConstantValue")?;
         class.methods = class.read_members(&mut reader, b"Code")?;
         class.bootstraps = class.find_attribute(&mut reader, b"BootstrapMethods")?;

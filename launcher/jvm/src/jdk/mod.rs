@@ -6,6 +6,7 @@ mod shim;
 pub mod stand_in;
 mod variants;
 
+use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -17,7 +18,7 @@ pub use variants::Variants;
 const OLDEST_VERSION: u32 = 11;
 const SYSTEM_FOLDERS: [&str; 5] = ["/usr/lib/jvm", "/usr/lib64/jvm", "/usr/java", "/opt/java", "/opt"];
 
-/// With a JDK's home after it, this has the launcher act as that JDK's `java` with plain `--fork`.
+/// With a JDK's home after it, this has the launcher act as that JDK's `java` for a build, with `--warm`.
 pub const CHILD_OPTION: &str = "--child-of";
 
 #[derive(Clone)]
@@ -55,6 +56,15 @@ impl Jdk {
             .map(|home| stand_in::real_home(&home).unwrap_or(home))
             .find(|home| home.is_absolute() && home.canonicalize().is_ok_and(|real| real == self.home))
             .map_or_else(|| self.home.clone(), |home| home.components().collect())
+    }
+
+    /// Whether the launcher can do what this folder's `bin/java` does. A script or a link there may do anything.
+    pub fn can_stand_in_for(home: &Path) -> bool {
+        let (java, mut magic) = (home.join("bin/java"), [0; 4]);
+        let is_program = fs::symlink_metadata(&java).is_ok_and(|found| found.is_file())
+            && fs::File::open(&java).and_then(|mut file| file.read_exact(&mut magic)).is_ok();
+        let has_vm = home.join("lib/server/libjvm.so").is_file();
+        is_program && magic == *b"\x7fELF" && has_vm && Self::at(home.into()).is_supported()
     }
 
     pub fn is_supported(&self) -> bool {

@@ -1,10 +1,12 @@
 //! The JNI invocation interface: loading libjvm, and creating and destroying the VM.
 #![allow(unsafe_code)]
 
-use std::ffi::{CString, c_void};
+use std::ffi::{CStr, CString, c_void};
 use std::thread;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use jni::objects::JObject;
+use jni::refs::Global;
 use jni::{AttachGuard, Env, JavaVM, sys};
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_NOW};
 
@@ -133,12 +135,27 @@ impl Libjvm {
 impl Vm {
     /// Makes the calling thread, which must not be attached yet, another main thread of this VM.
     pub fn attach(vm: JavaVM) -> Result<Self> {
+        Self::attach_as(vm, c"main", None)
+    }
+
+    /// As [`Self::attach`]. With a thread group, it becomes a daemon in that group instead.
+    pub fn attach_as(vm: JavaVM, name: &CStr, group: Option<&Global<JObject>>) -> Result<Self> {
         let (raw, mut env) = (vm.get_raw(), std::ptr::null_mut());
-        let (name, group) = (c"main".as_ptr().cast_mut(), std::ptr::null_mut());
-        let mut arguments = sys::JavaVMAttachArgs { version: sys::JNI_VERSION_1_8, name, group };
-        // SAFETY: the VM is alive, and both pointers outlive the call.
-        let status =
-            unsafe { ((**raw).v1_1.AttachCurrentThread)(raw, &mut env, (&raw mut arguments).cast()) };
+        let mut arguments = sys::JavaVMAttachArgs {
+            version: sys::JNI_VERSION_1_8,
+            name: name.as_ptr().cast_mut(),
+            group: group.map_or(std::ptr::null_mut(), |group| group.as_raw()),
+        };
+        // SAFETY: the VM is alive, both pointers outlive the call, and a global reference is valid on any thread.
+        let status = unsafe {
+            let functions = &(**raw).v1_4;
+            let attach = if group.is_some() {
+                functions.AttachCurrentThreadAsDaemon
+            } else {
+                functions.AttachCurrentThread
+            };
+            attach(raw, &mut env, (&raw mut arguments).cast())
+        };
         ensure!(status == sys::JNI_OK, "cannot attach a thread to the VM");
         Ok(Self { vm, env: env.cast() })
     }

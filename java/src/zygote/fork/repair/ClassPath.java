@@ -69,9 +69,25 @@ public final class ClassPath {
   /** Appends an entry, and returns a step that takes it out again. */
   public static Internals.Step appendForNow(String entry) throws ReflectiveOperationException {
     prepare();
-    int before = ALL.size();
+    Internals.Step undo = mark();
+    append(entry);
+    return undo;
+  }
+
+  static void append(String entry) throws ReflectiveOperationException {
     ADD_FILE.invoke(ENTRIES, entry);
+  }
+
+  /** Returns a step that takes out the entries that are appended from now on. */
+  static Internals.Step mark() {
+    int before = ALL.size();
     return () -> truncate(before);
+  }
+
+  /** The loader remembers which modules have a resource, and a module may be a folder that is edited. */
+  public static void forgetModuleResources() throws ReflectiveOperationException {
+    Internals.field(Internals.type("jdk.internal.loader.BuiltinClassLoader"), "resourceCache")
+        .set(ClassLoader.getSystemClassLoader(), null);
   }
 
   private static void truncate(int length) throws ReflectiveOperationException {

@@ -4,9 +4,9 @@ import java.lang.module.ResolvedModule;
 import java.lang.reflect.Field;
 import java.net.URI;
 import java.util.ArrayList;
-import java.util.HashSet;
+import java.util.HashMap;
 import java.util.List;
-import java.util.Set;
+import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import zygote.fork.Internals;
 
@@ -25,15 +25,17 @@ final class EarlyLoading {
   private static final class Gate extends ConcurrentHashMap<String, Object> {
     private static final long serialVersionUID = 1;
 
-    private final transient Set<String> modulePackages;
+    /** For each package of a module, whether its classes may be loaded. */
+    private final transient Map<String, Boolean> modulePackages;
 
-    Gate(Set<String> modulePackages) {
+    Gate(Map<String, Boolean> modulePackages) {
       this.modulePackages = modulePackages;
     }
 
     @Override
     public Object putIfAbsent(String name, Object lock) {
-      if (!modulePackages.contains(packageOf(name)) && !admit(name)) {
+      Boolean isAllowed = modulePackages.get(packageOf(name));
+      if (!(isAllowed == null ? admit(name) : isAllowed)) {
         throw new LinkageError("this class is loaded only by runs");
       }
       return super.putIfAbsent(name, lock);
@@ -54,7 +56,8 @@ final class EarlyLoading {
   static boolean isOfAnotherLoader(String path) {
     String name = path.replace('/', '.');
     try {
-      return modulePackages(true).contains(packageOf(name)) || Class.forName(name, false, null) != null;
+      return modulePackages(true, List.of()).containsKey(packageOf(name))
+          || Class.forName(name, false, null) != null;
     } catch (ClassNotFoundException | LinkageError absent) {
       return false;
     }
@@ -68,10 +71,11 @@ final class EarlyLoading {
    * Loads and links classes that earlier runs needed. The loader stays restricted until {@link #end}.
    *
    * @param hasModulePath whether classes may come from modules other than the JDK's
+   * @param patched the names of the modules that have a patch
    */
-  static void begin(String[] names, boolean hasModulePath) throws ReflectiveOperationException {
+  static void begin(String[] names, boolean hasModulePath, String[] patched) throws ReflectiveOperationException {
     usualLocks = locks().get(LOADER);
-    Internals.set(locks(), LOADER, new Gate(modulePackages(hasModulePath)));
+    Internals.set(locks(), LOADER, new Gate(modulePackages(hasModulePath, List.of(patched))));
     Lookups.hideClassFiles(true);
     // A loader that got past the gate could load anything.
     if (!isRefused("zygote.absent.Probe")) {
@@ -136,11 +140,14 @@ final class EarlyLoading {
     return defined.toArray(new String[0]);
   }
 
-  private static Set<String> modulePackages(boolean hasModulePath) {
-    Set<String> packages = new HashSet<>();
+  /** The classes of a folder or of a patched module change with each edit, so only runs may load them. */
+  private static Map<String, Boolean> modulePackages(boolean hasModulePath, List<String> patched) {
+    Map<String, Boolean> packages = new HashMap<>();
     for (ResolvedModule module : ModuleLayer.boot().configuration().modules()) {
-      if (hasModulePath || module.reference().location().map(URI::getScheme).orElse("").equals("jrt")) {
-        packages.addAll(module.reference().descriptor().packages());
+      String location = module.reference().location().map(URI::toString).orElse("/");
+      boolean isInJar = !location.endsWith("/") && !patched.contains(module.name());
+      for (String name : module.reference().descriptor().packages()) {
+        packages.put(name, location.startsWith("jrt:") || (hasModulePath && isInJar));
       }
     }
     return packages;

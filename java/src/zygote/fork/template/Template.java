@@ -44,6 +44,7 @@ final class Template {
     List<String> filesToDelete = Leftovers.takeFilesToDelete();
     Randomness.stopTracking(runsApplicationCode);
     ClassPath.prepare();
+    ClassPath.forgetModuleResources();
     Exit.install();
     Worker.plan(runsApplicationCode);
     long deadline = System.nanoTime() + EXERCISE_NANOS;

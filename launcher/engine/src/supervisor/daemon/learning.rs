@@ -8,6 +8,7 @@ use os::words::Word;
 use super::edits::Edits;
 use crate::class_path::left_out;
 use crate::class_path::loaded::{ChangedJar, LoadedAhead, Outdated};
+use crate::recipe::known_agents;
 use crate::spec::Plan;
 use crate::spec::key::hash;
 use crate::store::learned::{Added, LearnedList};
@@ -43,11 +44,11 @@ fn has_any_of(loaded: &LoadedAhead, parts: &[Word]) -> bool {
 impl<'a> Learning<'a> {
     pub fn load(directory: &'a RuntimeDir, name: &str, plan: &'a Plan) -> Self {
         // Another version of a dependency has another path, and so another zygote. That one starts from this list.
+        // A build's test JVMs all begin with the same jar, so they are told apart by the module that they run in.
         let first_entry = plan.class_path.stable_in(&plan.directory).into_iter().next();
-        let shared = format!(
-            "{:016x}-program",
-            hash(&(&plan.spec.invocation.libjvm, plan.spec.program(), first_entry))
-        );
+        let place = if plan.class_path.is_interleaved() { Some(plan.directory.clone()) } else { first_entry };
+        let shared =
+            format!("{:016x}-program", hash(&(&plan.spec.invocation.libjvm, plan.spec.program(), place)));
         Self {
             directory,
             plan,
@@ -68,10 +69,12 @@ impl<'a> Learning<'a> {
     /// `loaded` belongs to the template that serves. It gets a fault if the run has shown that it has too much.
     pub fn note(&mut self, usage: Usage, loaded: &mut LoadedAhead) {
         let mut left_out = self.edits.contested(self.plan, usage.definitions, loaded);
-        if usage.has_agent {
+        if usage.has_agent && !usage.transformers.iter().all(|class| known_agents::has_transformer(class)) {
             // An agent may change each class as it is loaded.
             left_out.push(left_out::EVERYTHING.into());
         }
+        // A run can report such a class only if it loads it itself.
+        left_out.extend(usage.transformers);
         if has_any_of(loaded, &left_out) {
             loaded.fault = Some("a run has changed classes as they were loaded".into());
             self.rebuild_at = now();
@@ -123,6 +126,12 @@ impl<'a> Learning<'a> {
         let classes: Vec<_> = loaded.classes().collect();
         let left_out = self.edits.on_change(jar, &classes, main_class.replace('.', "/").as_bytes());
         self.add(Learned { left_out, ..Learned::default() });
+    }
+
+    /// Has a new template built without these parts.
+    pub fn leave_out(&mut self, left_out: Vec<Word>) {
+        self.add(Learned { left_out, ..Learned::default() });
+        self.rebuild_at = now();
     }
 
     /// Drops the list, here and on disk, and learns no more. Returns whether the last template had used it.

@@ -318,6 +318,11 @@ impl<'a> Daemon<'a> {
                 self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
             }
         }
+        let templates = &mut self.templates;
+        self.waiting.answer(|request| {
+            let conflict = templates.check_own_entries(request.surroundings.as_ref()?).err()?;
+            Some(Reply::Declined(format!("{conflict:#}")))
+        });
         if self.templates.takes_risk() {
             let reply = Reply::OtherScope(hash(&(self.requirements.key.scope, "without --warm")));
             self.waiting.dismiss(&reply, |request| request.surroundings.is_none());

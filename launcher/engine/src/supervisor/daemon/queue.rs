@@ -81,6 +81,11 @@ impl Queue {
         self.waiting.retain(|(client, request)| test(request).then(|| client.tell(reply)).is_none());
     }
 
+    /// Removes the clients for whose request there is a reply.
+    pub fn answer(&mut self, mut reply_to: impl FnMut(&RunRequest) -> Option<Reply>) {
+        self.waiting.retain(|(client, request)| reply_to(request).map(|it| client.tell(&it)).is_none());
+    }
+
     pub fn send_heartbeat(&mut self) {
         if has_passed(self.heartbeat_at) {
             self.waiting.retain(|(client, _)| client.channel.post(&Reply::Wait).is_ok());

@@ -2,9 +2,12 @@
 
 use std::path::PathBuf;
 
+use anyhow::bail;
+use bstr::ByteSlice;
 use os::Pid;
 use os::poll::{Deadline, Readable, has_passed, now};
 use os::process::WaitStatus;
+use os::words;
 
 use super::learning::Learning;
 use super::queue::SPARES;
@@ -141,6 +144,22 @@ impl<'a> Templates<'a> {
             shelf::discard(&image, reason);
         }
         outcome
+    }
+
+    /// Fails if entries that only this run has would give it other classes than the serving template has. That template
+    /// goes on serving other runs, until its successor has left those classes out.
+    pub fn check_own_entries(&mut self, run: &Surroundings) -> anyhow::Result<()> {
+        let class_path = &run.per_run.class_path;
+        let Some(current) = self.current.as_ref().filter(|_| class_path.is_interleaved()) else {
+            return Ok(());
+        };
+        let entries = class_path.per_run().map(|entry| words::path(&run.directory).join(entry));
+        let parts = current.loaded.conflicts_with(entries.collect())?;
+        let Some(first) = parts.first().map(|part| part.to_str_lossy().escape_debug().to_string()) else {
+            return Ok(());
+        };
+        self.learning.leave_out(parts.into_iter().collect());
+        bail!("the project has its own {first}; the zygote is loading its classes again")
     }
 
     fn saved_as(&self) -> Option<PathBuf> {

@@ -4,7 +4,7 @@ use os::file_stamps::FileStamps;
 use os::words::{self, Word};
 
 use crate::recipe::program::Program;
-use crate::recipe::{Recipe, library};
+use crate::recipe::{Recipe, known_builds, library};
 use crate::spec::Plan;
 use crate::wire::warm::Surroundings;
 
@@ -21,6 +21,7 @@ struct Listing {
     stamps: FileStamps,
     /// The user's come first.
     recipes: Vec<Recipe>,
+    is_known_build: bool,
 }
 
 impl<'a> Candidates<'a> {
@@ -28,8 +29,22 @@ impl<'a> Candidates<'a> {
         Self { plan, program: None, listing: None }
     }
 
-    /// Those that suit the run, best first.
+    /// Whether the JVMs that the run starts are to be forked too.
+    pub fn forks_java(&mut self, run: &Surroundings) -> bool {
+        self.suiting(run).iter().any(|recipe| recipe.description.forks_java)
+            || self.listing.as_ref().is_some_and(|listing| listing.is_known_build)
+    }
+
+    /// Those that may warm the run, best first. An agent would miss the code that a rehearsal has run.
     pub fn recipes_for(&mut self, run: &Surroundings) -> Vec<Recipe> {
+        if run.per_run.agents.is_empty() { self.suiting(run) } else { Vec::new() }
+    }
+
+    fn suiting(&mut self, run: &Surroundings) -> Vec<Recipe> {
+        // A build's JVMs run the user's own code, whatever their main class is.
+        if self.plan.spec.is_child {
+            return Vec::new();
+        }
         self.refresh(run);
         let suits =
             |recipe: &&Recipe| self.program.as_ref().is_some_and(|it| recipe.suits(it, &run.arguments));
@@ -63,9 +78,8 @@ impl Listing {
         {
             for description in recipes.iter_mut().map(|recipe| &mut recipe.description) {
                 description.learn = description.learn.take().or_else(|| bundled.learn.clone());
-                description.forks_java |= bundled.forks_java;
             }
         }
-        Self { folder, stamps, recipes }
+        Self { folder, stamps, recipes, is_known_build: known_builds::find(main_class).is_some() }
     }
 }

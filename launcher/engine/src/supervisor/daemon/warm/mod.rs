@@ -200,7 +200,7 @@ impl<'a> Warm<'a> {
         let mut is_warm = false;
         if let Some(run) = &request.surroundings {
             let recipes = self.candidates.recipes_for(run);
-            client.forks_java = recipes.iter().any(|recipe| recipe.description.forks_java);
+            client.forks_java = self.candidates.forks_java(run);
             if !recipes.is_empty() {
                 let (run, prepares) = (run.clone(), request.prepares);
                 let mut asked = Asked {
