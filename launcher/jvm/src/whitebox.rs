@@ -25,6 +25,7 @@ pub const C2: Level = 4;
 pub struct WhiteBox {
     enqueue: extern "system" fn(*mut JNIEnv, jobject, MethodId, Level, jint) -> jboolean,
     level: extern "system" fn(*mut JNIEnv, jobject, MethodId, jboolean) -> Level,
+    forbid_inlining: extern "system" fn(*mut JNIEnv, jobject, MethodId, jboolean) -> jboolean,
     queue_length: extern "system" fn(*mut JNIEnv, jobject, Level) -> jint,
     deoptimize_all: extern "system" fn(*mut JNIEnv, jobject),
 }
@@ -40,6 +41,7 @@ impl WhiteBox {
         };
         let enqueue = native(c"enqueueMethodForCompilation0", c"(Ljava/lang/reflect/Executable;II)Z")?;
         let level = native(c"getMethodCompilationLevel0", c"(Ljava/lang/reflect/Executable;Z)I")?;
+        let forbid_inlining = native(c"testSetDontInlineMethod0", c"(Ljava/lang/reflect/Executable;Z)Z")?;
         let queue_length = native(c"getCompileQueueSize", c"(I)I")?;
         let deoptimize_all = native(c"deoptimizeAll", c"()V")?;
         // SAFETY: the table gives each function this signature. An `Executable` is passed as a pointer, like an id.
@@ -49,6 +51,7 @@ impl WhiteBox {
             Self {
                 enqueue: transmute(enqueue),
                 level: transmute(level),
+                forbid_inlining: transmute(forbid_inlining),
                 queue_length: transmute(queue_length),
                 deoptimize_all: transmute(deoptimize_all),
             }
@@ -63,6 +66,11 @@ impl WhiteBox {
 
     pub fn level_of(&self, env: &mut Env, method: MethodId) -> Level {
         with_ids_as_methods(env, |env| (self.level)(env, null_mut(), method, false))
+    }
+
+    /// From now on, the JIT copies this method into none of its callers.
+    pub fn forbid_inlining(&self, env: &mut Env, method: MethodId) {
+        with_ids_as_methods(env, |env| (self.forbid_inlining)(env, null_mut(), method, true));
     }
 
     /// Sends every method back to the interpreter, also those that threads are in.

@@ -112,3 +112,29 @@ fn a_program_sees_nothing_of_whitebox() {
     assert!(prepared(&sandbox).1 > 0);
     assert!(compare(&sandbox, PLAIN, command).contains("WhiteBoxAPI value: false"));
 }
+
+#[test]
+fn compiled_code_holds_neither_the_templates_directory_nor_its_pid() {
+    let places = r#"package lib; public class Places {
+        static long pid() { return ProcessHandle.current().pid(); }
+        static String file() { return new java.io.File("").getAbsolutePath() + java.nio.file.Path.of("").toAbsolutePath(); }
+        public Places(String[] a) throws Exception {
+          var directory = Class.forName("jdk.internal.util.StaticProperty").getMethod("userDir");
+          String own = new java.io.File("/proc/self").getCanonicalFile().getName(), seen = "";
+          for (int i = 0; i < 1000; i++) seen = directory.invoke(null) + " " + file() + " " + own.equals("" + pid());
+          System.out.println(seen);
+        } }"#;
+    each_jdk(|sandbox| {
+        write_project(sandbox);
+        sandbox.compile("v1", &[], &[("Places.java", places)]);
+        sandbox.jar("app.jar", "", &["-C", "v1", "."]);
+        let exports = "--add-exports=java.base/jdk.internal.util=ALL-UNNAMED";
+        let command = format!("{exports} -cp {} app.Main lib.Places", sandbox.path("app.jar").display());
+        let zygote = learn(sandbox, PLAIN, &command);
+        assert!(prepared(sandbox).1 > 0);
+        let elsewhere = sandbox.path("v2");
+        let output = launcher(sandbox, PLAIN, &command).current_dir(&elsewhere).run().ok();
+        assert!(output.starts_with(&format!("{0} {0}{0} true\n", elsewhere.display())), "{output}");
+        assert_eq!(sandbox.settled_zygote()["pid"], zygote["pid"]);
+    });
+}

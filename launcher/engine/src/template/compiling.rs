@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use jni::Env;
 use jni::objects::JClass;
-use jvm::jvmti;
+use jvm::jvmti::{self, MethodId};
 use jvm::whitebox::{C2, FINAL_C1, Level, WhiteBox};
 use registry::{BootClass, with_frame};
 use snapshot::compile_flags;
@@ -25,6 +25,9 @@ const LONGEST_QUEUE: usize = 200;
 const PAUSE: Duration = Duration::from_millis(5);
 /// A method's code takes about 2 KiB, so these methods stay below an eighth of the code cache.
 const CODE_CACHE_PER_METHOD: usize = 16 << 10;
+/// A worker overwrites final fields of these classes. Compiled code would keep the template's values as constants.
+const REPAIRED_CLASSES: [&str; 3] =
+    ["jdk.internal.util.StaticProperty", "java.io.FilePermission", "java.lang.ProcessHandleImpl"];
 
 struct Compiler {
     white_box: WhiteBox,
@@ -46,11 +49,17 @@ pub fn compile(env: &mut Env, methods: &[Method]) -> Result<usize> {
     for Method { class, name } in methods {
         by_class.entry(class).or_default().insert(name.as_bytes());
     }
+    for class in REPAIRED_CLASSES {
+        by_class.remove(class);
+        for method in methods_of(env, class, |_| true)? {
+            compiler.white_box.forbid_inlining(env, method);
+        }
+    }
     let loaded = jvmti::loaded_classes(env)?;
     call_static!(env, EARLY_LOADING, "introduce", "([Ljava/lang/Object;)V", &loaded)?;
     env.delete_local_ref(loaded);
     for (class, names) in &by_class {
-        with_frame(env, |env| compiler.enqueue(env, class, names))?;
+        compiler.enqueue(env, class, names)?;
         compiler.await_queue(env, LONGEST_QUEUE);
     }
     compiler.await_queue(env, 0);
@@ -71,6 +80,18 @@ pub fn prepare_for_redefinition(env: &mut Env) -> Result<()> {
     })
 }
 
+fn methods_of(env: &mut Env, class: &str, is_wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<MethodId>> {
+    with_frame(env, |env| {
+        let name = env.new_string(class)?;
+        let class =
+            call_static!(env, EARLY_LOADING, "linked", "(Ljava/lang/String;)Ljava/lang/Class;", &name)?;
+        let class = env.cast_local::<JClass>(class.l()?)?;
+        // A class that needs one of the project's own could not be loaded, or not be linked.
+        let methods = (!class.is_null()).then(|| jvmti::methods_of(env, &class, is_wanted));
+        Ok(methods.and_then(Result::ok).unwrap_or_default())
+    })
+}
+
 impl Compiler {
     fn new(env: &Env) -> Result<Self> {
         Ok(Self {
@@ -82,13 +103,7 @@ impl Compiler {
     }
 
     fn enqueue(&mut self, env: &mut Env, class: &str, names: &HashSet<&[u8]>) -> Result<()> {
-        let name = env.new_string(class)?;
-        let class =
-            call_static!(env, EARLY_LOADING, "linked", "(Ljava/lang/String;)Ljava/lang/Class;", &name)?;
-        let class = env.cast_local::<JClass>(class.l()?)?;
-        // A class that needs one of the project's own could not be loaded, or not be linked.
-        let methods = (!class.is_null()).then(|| jvmti::methods_of(env, &class, |name| names.contains(name)));
-        for method in methods.and_then(Result::ok).unwrap_or_default() {
+        for method in methods_of(env, class, |name| names.contains(name))? {
             let has_better_code = matches!(self.white_box.level_of(env, method), FINAL_C1 | C2);
             if self.compiled < self.room && !has_better_code && self.white_box.enqueue(env, method, FINAL_C1)
             {
