@@ -14,6 +14,9 @@ type Tool = *mut *const usize;
 
 /// A bit of a class's status.
 const INITIALIZED: jint = 4;
+const ENABLE: jint = 1;
+/// The table of callbacks starts with this event.
+const FIRST_EVENT: jint = 50;
 
 /// Calls the function that the JVMTI specification gives this number, with these parameter types.
 macro_rules! call {
@@ -24,8 +27,19 @@ macro_rules! call {
     }};
 }
 
-fn tool(env: &Env) -> Result<Tool> {
+/// An environment of the tool interface, with its own callbacks and the first 32 of its capabilities.
+fn new_tool(env: &Env, capabilities: u32) -> Result<Tool> {
     const VERSION_1_2: jint = 0x3001_0200;
+    let (vm, mut tool) = (env.get_java_vm()?.get_raw(), null_mut());
+    // SAFETY: the environment is checked before use, and capabilities are 128 bits.
+    unsafe {
+        ensure!(((**vm).v1_2.GetEnv)(vm, &mut tool, VERSION_1_2) == 0, "this VM has no JVMTI");
+        call!(tool as Tool, 142, "AddCapabilities", &[capabilities, 0, 0, 0] => &[u32; 4]);
+    }
+    Ok(tool as Tool)
+}
+
+fn tool(env: &Env) -> Result<Tool> {
     const CAN_TAG_OBJECTS: u32 = 1;
     const CAN_REDEFINE_CLASSES: u32 = 1 << 9;
     const CAN_SIGNAL_THREAD: u32 = 1 << 10;
@@ -33,13 +47,7 @@ fn tool(env: &Env) -> Result<Tool> {
     if let Some(&tool) = TOOL.get() {
         return Ok(tool as Tool);
     }
-    let (vm, mut tool) = (env.get_java_vm()?.get_raw(), null_mut());
-    let capabilities = [CAN_TAG_OBJECTS | CAN_REDEFINE_CLASSES | CAN_SIGNAL_THREAD, 0, 0, 0];
-    // SAFETY: the environment is checked before use, and capabilities are 128 bits.
-    unsafe {
-        ensure!(((**vm).v1_2.GetEnv)(vm, &mut tool, VERSION_1_2) == 0, "this VM has no JVMTI");
-        call!(tool as Tool, 142, "AddCapabilities", &capabilities => &[u32; 4]);
-    }
+    let tool = new_tool(env, CAN_TAG_OBJECTS | CAN_REDEFINE_CLASSES | CAN_SIGNAL_THREAD)?;
     Ok(*TOOL.get_or_init(|| tool as usize) as Tool)
 }
 
@@ -189,6 +197,25 @@ pub fn stop_thread(env: &Env, thread: &JObject, error: &JObject) -> Result<()> {
     Ok(())
 }
 
+/// Has the VM report each compiled method, and ignores the reports.
+pub fn report_compiled_methods(env: &Env) -> Result<()> {
+    const CAN_GENERATE_COMPILED_METHOD_LOAD_EVENTS: u32 = 1 << 27;
+    const COMPILED_METHOD_LOAD: jint = 68;
+    extern "system" fn ignore() {}
+    let tool = new_tool(env, CAN_GENERATE_COMPILED_METHOD_LOAD_EVENTS)?;
+    let mut callbacks = [null(); (COMPILED_METHOD_LOAD - FIRST_EVENT + 1) as usize];
+    callbacks[callbacks.len() - 1] = ignore as *const ();
+    // SAFETY: the VM copies as much of the table as its size says. In the C calling convention, a function may leave
+    // its arguments alone. Nothing uses the environment after it is disposed of.
+    unsafe {
+        call!(tool, 122, "SetEventCallbacks", callbacks.as_ptr() => *const *const (), size_of_val(&callbacks) as jint => jint);
+        call!(tool, 2, "SetEventNotificationMode", ENABLE => jint, COMPILED_METHOD_LOAD => jint, null_mut() => jobject);
+        call!(tool, 123, "GenerateEvents", COMPILED_METHOD_LOAD => jint);
+        call!(tool, 127, "DisposeEnvironment");
+    }
+    Ok(())
+}
+
 /// Gets a loader and a class file, and returns another file if the VM is to use that. It must not call Java code.
 pub type LoadWatcher = fn(&mut Env, &JObject, &[u8]) -> Option<Vec<u8>>;
 
@@ -196,11 +223,10 @@ static WATCHER: OnceLock<LoadWatcher> = OnceLock::new();
 
 /// From now on the watcher sees every class that is loaded, but for hidden ones.
 pub fn watch_loading(env: &Env, watcher: LoadWatcher) -> Result<()> {
-    const ENABLE: jint = 1;
     const CLASS_FILE_LOAD_HOOK: jint = 54;
     WATCHER.get_or_init(|| watcher);
-    // The table starts with event 50.
-    let callbacks = [null(), null(), null(), null(), before_parsing as *const ()];
+    let mut callbacks = [null(); (CLASS_FILE_LOAD_HOOK - FIRST_EVENT + 1) as usize];
+    callbacks[callbacks.len() - 1] = before_parsing as *const ();
     let tool = tool(env)?;
     // SAFETY: the VM copies as much of the table as its size says. The callback takes its event's parameters.
     unsafe {

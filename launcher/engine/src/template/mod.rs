@@ -8,6 +8,7 @@ mod control;
 mod dependencies;
 mod disks;
 mod early_loading;
+mod entry_barriers;
 mod fork_module;
 mod freezing;
 mod heap;

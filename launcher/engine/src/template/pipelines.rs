@@ -11,7 +11,9 @@ use snapshot::{early_flags, fast_throw, traps};
 use super::main_loading::LoadMain;
 use super::rehearsal::{self, ConfinedThread};
 use super::stages::{Booted, Materials, Ready};
-use super::{checkpoint, control, early_loading, fork_module, heap, jdk_warmup, property_reads};
+use super::{
+    checkpoint, control, early_loading, entry_barriers, fork_module, heap, jdk_warmup, property_reads,
+};
 use crate::guest::{definitions, rewritten};
 use crate::spec::Kind;
 use crate::wire::protocol::{Pages, TemplateEvent};
@@ -62,6 +64,7 @@ fn exact<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Result<
     rewritten::check()?;
     leave_directory()?;
     heap::collect(env)?;
+    entry_barriers::disarm(env);
     dev_tty::intercept()?;
 
     // Freezing gives back the pages of files.
@@ -90,6 +93,7 @@ fn preloaded<'a, 'local>(env: &mut Env<'local>, materials: Materials<'a>) -> Res
 
     let sealed = started.seal(env)?;
     heap::collect(env)?;
+    entry_barriers::disarm(env);
     dev_tty::intercept()?;
 
     let frozen = sealed.freeze(env)?;
@@ -119,6 +123,7 @@ fn warm<'a, 'local>(
     let sealed = started.seal(env)?;
     leave_directory()?;
     heap::collect_and_shrink(env, allocated_by_run)?;
+    entry_barriers::disarm(env);
     dev_tty::intercept()?;
     confined.stop_guard();
 
