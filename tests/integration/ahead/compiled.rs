@@ -25,6 +25,7 @@ fn classes_are_initialized_and_fail_in_the_same_order_as_under_java() {
         learn(sandbox, PLAIN, &format!("{command} 0 hot"));
         let (classes, methods) = prepared(sandbox);
         assert!(classes >= 15 && methods >= 10, "{classes} classes and {methods} methods");
+        assert!(!sandbox.logs().contains("does without disarming"), "{}", sandbox.logs());
         for seed in 1..=5 {
             let output = compare(sandbox, PLAIN, &format!("{command} {seed}"));
             let expected =
