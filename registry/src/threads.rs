@@ -64,9 +64,8 @@ pub fn create_attached(name: &str, kind: Kind, body: Body) -> Result<()> {
                 // SAFETY: `env` belongs to this thread, which stays attached until the guard is gone.
                 run(unsafe { AttachGuard::from_unowned(env) }.borrow_env_mut(), body);
                 ATTACHED.lock().unwrap_or_else(PoisonError::into_inner).retain(|(other, _)| *other != id);
-                // SAFETY: no Java frame or `Env` is left on this thread. Unlike the `jni` crate's
-                // detach, the raw call hands a pending exception to the uncaught-exception handler.
-                unsafe { ((**vm.get_raw()).v1_1.DetachCurrentThread)(vm.get_raw()) };
+                // SAFETY: no Java frame or `Env` is left on this thread.
+                unsafe { detach(&vm) };
             }
             Err(error) => drop(report.send(Err(error))),
         })
@@ -93,6 +92,34 @@ fn attach(vm: &JavaVM, name: &str, kind: Kind) -> Result<*mut sys::JNIEnv> {
     };
     ensure!(status == sys::JNI_OK, "cannot attach thread {name:?}: JNI error {status}");
     Ok(env.cast())
+}
+
+/// Unlike the `jni` crate's detach, this hands a pending exception to the uncaught-exception handler.
+///
+/// # Safety
+/// No Java frame or `Env` is left on this thread.
+#[doc(hidden)]
+pub unsafe fn detach(vm: &JavaVM) {
+    // SAFETY: the caller's promise. The VM pointer is valid for the life of the process.
+    unsafe { ((**vm.get_raw()).v1_1.DetachCurrentThread)(vm.get_raw()) };
+    #[cfg(target_os = "linux")]
+    unguard_stack();
+}
+
+/// HotSpot leaves its guard pages at the bottom of a detached thread's stack, and the C library passes that stack on
+/// to a later thread. If the VM puts that one's guard pages lower, a `StackOverflowError` there kills the process.
+#[cfg(target_os = "linux")]
+fn unguard_stack() {
+    let (mut attributes, mut bottom, mut size) = (std::mem::MaybeUninit::uninit(), std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are used only once they are filled in. The range is this thread's own stack, without the
+    // C library's guard, and the VM no longer knows the thread. A failure changes nothing.
+    unsafe {
+        if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) == 0 {
+            libc::pthread_attr_getstack(attributes.as_ptr(), &mut bottom, &mut size);
+            libc::pthread_attr_destroy(attributes.as_mut_ptr());
+            libc::mprotect(bottom, size / 2, libc::PROT_READ | libc::PROT_WRITE);
+        }
+    }
 }
 
 fn run(env: &mut Env, body: Body) {

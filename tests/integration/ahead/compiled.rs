@@ -65,6 +65,8 @@ public class Tiers {
     System.out.println("first " + tiers());
     java.lang.reflect.Method hot = Tiers.class.getDeclaredMethod("hot", int.class);
     while (!tiers().contains("4")) for (int i = 0; i < 50_000; i++) hot.invoke(null, i);
+    // The thread that has discarded the first code has left its stack behind.
+    fixture.Overflows.inNewThreads();
     System.out.println("optimized");
     if (a.length > 1) System.in.read();
   }
@@ -72,7 +74,11 @@ public class Tiers {
 
 fn write_tiers(sandbox: &Sandbox) {
     write_project(sandbox);
-    sandbox.compile("v1", &[], &[("Tiers.java", TIERS)]);
+    sandbox.compile(
+        "v1",
+        &[],
+        &[("Tiers.java", TIERS), ("Overflows.java", include_str!("../../fixtures/fixture/Overflows.java"))],
+    );
     sandbox.jar("app.jar", "", &["-C", "v1", "."]);
 }
 

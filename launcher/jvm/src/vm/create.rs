@@ -170,10 +170,8 @@ impl Vm {
     pub fn run_and_detach<T>(self, body: impl FnOnce(&mut Env) -> T) -> T {
         // SAFETY: `Vm` is not `Send`, so this is the thread that `env` belongs to.
         let result = body(unsafe { AttachGuard::from_unowned(self.env) }.borrow_env_mut());
-        let vm = self.vm.get_raw();
-        // SAFETY: the guard is gone and no Java frame is on this thread. The `jni` crate's own
-        // detach would clear the pending exception.
-        unsafe { ((**vm).v1_1.DetachCurrentThread)(vm) };
+        // SAFETY: the guard is gone and no Java frame is on this thread.
+        unsafe { registry::threads::detach(&self.vm) };
         result
     }
 
