@@ -2,6 +2,8 @@ import java.lang.management.ManagementFactory;
 import java.util.Arrays;
 import java.util.Comparator;
 import javax.management.ObjectName;
+import junit.framework.TestCase;
+import org.junit.internal.runners.JUnit38ClassRunner;
 import org.junit.runner.*;
 import org.junit.runner.notification.*;
 
@@ -22,8 +24,11 @@ public class Suite {
       }
     });
     for (String name : classes) {
-      // Reflection lists a class's methods in no particular order.
-      Request tests = Request.aClass(Class.forName(name)).sortWith(Comparator.comparing(Description::getDisplayName));
+      // Reflection lists a class's methods in no particular order, and a JUnit 3 class's own suite() would keep that.
+      Class<?> type = Class.forName(name);
+      Request tests = TestCase.class.isAssignableFrom(type)
+          ? Request.runner(new JUnit38ClassRunner(type))
+          : Request.aClass(type).sortWith(Comparator.comparing(Description::getDisplayName));
       System.out.println(name + " has run " + junit.run(tests).getRunCount());
     }
     System.exit(0);
