@@ -19,9 +19,6 @@ use snapshot::compile_flags;
 
 use super::java::call_static;
 
-/// About what `java` takes for a program's start, for each method that is hot in it. A run that has been busy for this
-/// long has saved so much that it stays ahead of `java`, however much faster C2's code would have been meanwhile.
-const TIME_PER_METHOD: Duration = Duration::from_micros(300);
 /// A method that has a profile by then would reach C2 at once. It waits this long for those that it calls to get theirs,
 /// or its code would stay slow for the rest of the run.
 const PROFILING_TIME: Duration = Duration::from_millis(100);
@@ -36,12 +33,12 @@ struct Promotion {
 
 static PROMOTION: OnceLock<Promotion> = OnceLock::new();
 
-/// For a template that has compiled this many methods.
-pub fn plan(env: &mut Env, white_box: WhiteBox, methods: usize) -> Result<()> {
+/// For a template that has spent this much processor `time` on loading and compiling. A run is spared that work, so
+/// one that is busy for as long stays ahead of `java`, however much faster C2's code would have been meanwhile.
+pub fn plan(env: &mut Env, white_box: WhiteBox, time: Duration) -> Result<()> {
     let group =
         call_static!(env, BootClass("zygote.fork.Threads"), "root", "()Ljava/lang/ThreadGroup;")?.l()?;
     let (vm, system_group) = (env.get_java_vm()?, env.new_global_ref(group)?);
-    let time = TIME_PER_METHOD * methods.try_into()?;
     PROMOTION.get_or_init(|| Promotion { time, white_box, vm, system_group });
     Ok(())
 }

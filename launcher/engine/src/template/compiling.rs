@@ -10,10 +10,11 @@ use jni::Env;
 use jni::objects::JClass;
 use jvm::jvmti::{self, MethodId};
 use jvm::whitebox::{C2, FINAL_C1, Level, WhiteBox};
+use nix::time::ClockId;
 use registry::{BootClass, with_frame};
 use snapshot::compile_flags;
 
-use super::control::note_if_skipped;
+use super::control::{note, note_if_skipped};
 use super::early_loading::EARLY_LOADING;
 use super::freezing;
 use crate::guest::java::call_static;
@@ -36,8 +37,14 @@ struct Compiler {
     compiled: usize,
 }
 
+pub fn processor_time() -> Result<Duration> {
+    Ok(ClockId::CLOCK_PROCESS_CPUTIME_ID.now()?.into())
+}
+
 /// Returns how many of the methods it has compiled. That is none if this VM does not allow it.
-pub fn compile(env: &mut Env, methods: &[Method]) -> Result<usize> {
+///
+/// `started` is the [`processor_time`] before their classes were loaded.
+pub fn compile(env: &mut Env, methods: &[Method], started: Duration) -> Result<usize> {
     let mut compiler = match Compiler::new(env) {
         Ok(compiler) => compiler,
         Err(error) => {
@@ -65,7 +72,9 @@ pub fn compile(env: &mut Env, methods: &[Method]) -> Result<usize> {
     compiler.await_queue(env, 0);
     freezing::await_compilers()?;
     if compiler.compiled > 0 && compiler.highest_level > FINAL_C1 {
-        promotion::plan(env, compiler.white_box, compiler.compiled)?;
+        let time = processor_time()?.saturating_sub(started);
+        note(format!("keeps its code in a run for {time:.2?} of work"));
+        promotion::plan(env, compiler.white_box, time)?;
     }
     Ok(compiler.compiled)
 }

@@ -129,6 +129,7 @@ fn load_selected(
             Default::default()
         }
     };
+    let started = compiling::processor_time()?;
     *admissions() = Some(Admissions { allowed: selection.classes, ..Admissions::default() });
     with_frame(env, |env| {
         let names = natives::strings::to_array(env, names)?;
@@ -146,7 +147,7 @@ fn load_selected(
         Ok(())
     })?;
     begin_step("compiling learned methods".into());
-    let compiled = compiling::compile(env, &learned.methods)?;
+    let compiled = compiling::compile(env, &learned.methods, started)?;
     call_static!(env, EARLY_LOADING, "end", "()V")?;
 
     let admitted = admissions().take().unwrap_or_default().admitted;
