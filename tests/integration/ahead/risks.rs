@@ -114,3 +114,21 @@ fn a_signed_main_jar_is_loaded_ahead_only_under_warm_and_with_its_newest_signatu
     sign("signed.jar", "second");
     assert!(compare(&sandbox, WARM, command).starts_with("CN=second\n"));
 }
+
+#[test]
+fn a_run_from_an_earlier_template_does_not_contest_the_classes_that_it_loads() {
+    let wait = r#"public class Wait { public Wait(String[] a) throws Exception {
+        System.out.println("waiting"); System.in.read(); } }"#;
+    let sandbox = &Sandbox::default();
+    write_project(sandbox);
+    sandbox.compile("v1", &[], &[("Wait.java", wait)]);
+    sandbox.jar("app.jar", "", &["-C", "v1", "."]);
+    let command = "-cp app.jar app.Main";
+    let mut early = launcher(sandbox, WARM, &format!("{command} Wait")).start();
+    assert_eq!(early.line().trim(), "waiting");
+    let zygote = learn(sandbox, WARM, command);
+    assert!(prepared(sandbox).0 >= LIBRARY_CLASSES, "{}", sandbox.logs());
+    assert!(early.finish().ok().contains("own=1"));
+    compare(sandbox, WARM, command);
+    assert_eq!(processes(&sandbox.settled_zygote()), processes(&zygote), "{}", sandbox.logs());
+}

@@ -49,17 +49,18 @@ impl Edits {
     }
 
     /// The classes that a run has defined by itself, or loaded from a file that hid a jar's, although a jar has them.
+    /// `inherited` is what the run's own template had loaded, if that is still known.
     pub fn contested(
         &mut self,
         plan: &Plan,
         mut definitions: Vec<(Word, u32)>,
-        loaded: &LoadedAhead,
+        inherited: Option<&LoadedAhead>,
     ) -> Vec<Word> {
         if self.compared.len() > MOST_DEFINITIONS {
             self.compared.clear();
         }
         // The loader itself never defines a class that it has.
-        let repeated = definitions.extract_if(.., |(class, _)| loaded.has(class));
+        let repeated = definitions.extract_if(.., |(class, _)| inherited.is_some_and(|it| it.has(class)));
         let mut contested: Vec<_> = repeated.map(|(class, _)| class).collect();
         definitions.retain(|definition| self.compared.insert(definition.clone()));
         if definitions.is_empty() {

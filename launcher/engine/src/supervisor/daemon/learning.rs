@@ -67,8 +67,9 @@ impl<'a> Learning<'a> {
     }
 
     /// `loaded` belongs to the template that serves. It gets a fault if the run has shown that it has too much.
-    pub fn note(&mut self, usage: Usage, loaded: &mut LoadedAhead) {
-        let mut left_out = self.edits.contested(self.plan, usage.definitions, loaded);
+    /// Unless `is_its_run`, the run was forked from an earlier template.
+    pub fn note(&mut self, usage: Usage, loaded: &mut LoadedAhead, is_its_run: bool) {
+        let mut left_out = self.edits.contested(self.plan, usage.definitions, is_its_run.then_some(loaded));
         if usage.has_agent && !usage.transformers.iter().all(|class| known_agents::has_transformer(class)) {
             // An agent may change each class as it is loaded.
             left_out.push(left_out::EVERYTHING.into());

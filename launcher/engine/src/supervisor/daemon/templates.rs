@@ -223,7 +223,9 @@ impl<'a> Templates<'a> {
     pub fn on_report(&mut self, report: Report) {
         let Some(current) = self.current.as_mut() else { return };
         match report.event {
-            WorkerEvent::Used(usage) => self.learning.note(usage, &mut current.loaded),
+            WorkerEvent::Used(usage) => {
+                self.learning.note(usage, &mut current.loaded, current.pid == report.template)
+            }
             WorkerEvent::Touched(pages) if current.pid == report.template => {
                 current.spares.note_survey(pages)
             }
