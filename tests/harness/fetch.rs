@@ -26,7 +26,8 @@ fn output_of(command: &mut Command) -> String {
 }
 
 /// Returns the folder that holds `GROUP:ARTIFACT:VERSION[:TYPE:CLASSIFIER]`. One with a classifier is taken to be
-/// complete, and the others bring what they depend on. The group `npm` stands for a package of that registry.
+/// complete, and the others bring what they depend on. The groups `npm` and `conda-forge` stand for a package of that
+/// registry. The second needs `micromamba`.
 pub fn artifact(coordinates: &str) -> PathBuf {
     let parts: Vec<_> = coordinates.split(':').collect();
     let folder = built(&format!("../tmp/tools/{}-{}", parts[1], parts[2]));
@@ -34,6 +35,13 @@ pub fn artifact(coordinates: &str) -> PathBuf {
         return folder;
     }
     fs::create_dir_all(folder.parent().unwrap()).unwrap();
+    if let ["conda-forge", name, version] = parts[..] {
+        // Such a package cannot be moved once it is installed. It would also bring a JDK of its own.
+        let mut install = Command::new("micromamba");
+        install.args(["create", "--yes", "--quiet", "--no-deps", "--channel", "conda-forge", "--prefix"]);
+        output_of(install.arg(&folder).arg(format!("{name}={version}")));
+        return folder;
+    }
     let draft = tempfile::tempdir_in(folder.parent().unwrap()).unwrap();
     let content = draft.path().join("content");
     fs::create_dir(&content).unwrap();
@@ -102,7 +110,7 @@ pub fn package(project: &str) -> PathBuf {
             fs::create_dir_all(copy.join(file).parent().unwrap()).unwrap();
             fs::copy(source.join(file), copy.join(file)).unwrap();
         }
-        maven(&copy, &["package"]);
+        maven(&copy, &["package", "-Dmaven.test.skip"]);
         fs::write(finished, "").unwrap();
     }
     copy.join("target")
