@@ -22,6 +22,7 @@ mod timing;
 mod untrained;
 #[path = "ahead/watch.rs"]
 mod watch;
+mod zygotes;
 
 use std::process::ExitCode;
 

@@ -7,14 +7,14 @@ mod timing;
 
 use std::cell::Cell;
 use std::fs;
-use std::process::{ExitCode, Output, Stdio};
+use std::process::ExitCode;
 use std::time::Instant;
 
 use harness::builds::{Build, MAVEN_3_9, Maven};
-use harness::{Ran, Run, fetch};
+use harness::{Run, fetch};
 use report::Bound::{AtLeast, AtMost};
 use report::{Report, geometric_mean, millis};
-use timing::{PAUSE, Times};
+use timing::{Times, time_once};
 
 const FOLDER: &str = "project";
 
@@ -115,12 +115,9 @@ impl Checkout {
 
     fn run(&self, is_activated: bool, script: &str) -> (f64, Build) {
         let mut command = self.maven.command(is_activated, FOLDER, script);
-        command.env("TEST_CLASS", self.project.test_class).stdin(Stdio::null());
-        std::thread::sleep(PAUSE);
-        let started = Instant::now();
-        let Output { status, stdout, stderr } = command.output().unwrap();
-        let millis = started.elapsed().as_secs_f64() * 1000.0;
-        (millis, Build::new(&Ran { status, stdout, stderr }, &self.maven.installation.sandbox.path(FOLDER)))
+        command.env("TEST_CLASS", self.project.test_class);
+        let (millis, ran) = time_once(&mut command);
+        (millis, Build::new(&ran, &self.maven.installation.sandbox.path(FOLDER)))
     }
 
     fn run_successfully(&self, is_activated: bool, job: &Job) -> (f64, Build) {

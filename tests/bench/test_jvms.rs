@@ -14,6 +14,7 @@ mod timing;
 mod whole_suite;
 #[path = "test_jvms/workspace.rs"]
 mod workspace;
+mod zygotes;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

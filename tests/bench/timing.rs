@@ -81,6 +81,14 @@ pub fn interleave(commands: &mut [Timed], rounds: usize, burst: usize, pause: Du
     samples.into_iter().map(Times::new).collect()
 }
 
+/// Runs a command without input, after a pause. Returns its milliseconds and what it printed.
+pub fn time_once(command: &mut Command) -> (f64, Ran) {
+    std::thread::sleep(PAUSE);
+    let started = Instant::now();
+    let Output { status, stdout, stderr } = command.stdin(Stdio::null()).output().unwrap();
+    (started.elapsed().as_secs_f64() * 1000.0, Ran { status, stdout, stderr })
+}
+
 /// Times a tool's first job in the directory `job`, after a pause. `settings` are shell commands that come first.
 pub fn time_job(
     tool: &Tool,
@@ -90,11 +98,8 @@ pub fn time_job(
 ) -> (f64, Outcome) {
     let (expected_status, script) = tool.cases().remove(0);
     let mut command = installation.script(is_activated, "job", &format!("{settings}{script}"));
-    std::thread::sleep(PAUSE);
-    let started = Instant::now();
-    let Output { status, stdout, stderr } = command.stdin(Stdio::null()).output().unwrap();
-    let millis = started.elapsed().as_secs_f64() * 1000.0;
-    let outcome = installation.outcome("job", Ran { status, stdout, stderr });
+    let (millis, ran) = time_once(&mut command);
+    let (status, outcome) = (ran.status, installation.outcome("job", ran));
     assert_eq!(status.code(), Some(expected_status), "{script}: {outcome:?}");
     (millis, outcome)
 }

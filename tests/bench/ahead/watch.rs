@@ -2,21 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use harness::Sandbox;
 use serde_json::Value;
 
-use crate::processor_time;
 use crate::report::Bound::AtMost;
 use crate::report::Report;
+use crate::{processor_time, zygotes};
 
 /// The idle time that a user is asked to give after each of the first two runs.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
-/// Each answer costs the supervisor processor time, so it is not asked more often.
-const POLL: Duration = Duration::from_millis(500);
-/// A zygote can be `ready` for a moment between two steps of its preparation.
-const QUIET_POLLS: usize = 3;
 
 /// These are reported as missed targets, so that a launcher which has them can still be measured.
 #[derive(Clone, Copy, Default)]
@@ -54,11 +50,6 @@ fn pid_of(zygote: &Value) -> i32 {
     zygote["pid"].as_i64().unwrap() as i32
 }
 
-fn is_idle(zygote: &Value) -> bool {
-    let mut images = zygote["images"].as_object().into_iter().flatten();
-    zygote["state"] == "ready" && !images.any(|(_, image)| image["state"] == "saving")
-}
-
 impl<'a> Watch<'a> {
     pub fn new(sandbox: &'a Sandbox) -> Self {
         Self { sandbox, zygotes: Vec::new(), seconds: BTreeMap::new(), faults: Faults::default() }
@@ -66,19 +57,13 @@ impl<'a> Watch<'a> {
 
     /// Waits until nothing is being prepared, or until that has taken too long.
     pub fn settle(&mut self) {
-        let (started, mut waited, mut quiet_polls) = (Instant::now(), Duration::ZERO, 0);
-        while quiet_polls < QUIET_POLLS && waited <= LONGEST_WAIT {
-            std::thread::sleep(POLL);
-            self.zygotes = self.sandbox.zygotes();
-            for pid in self.zygotes.iter().map(pid_of) {
+        let waited = zygotes::settle(self.sandbox, LONGEST_WAIT, |zygotes| {
+            for pid in zygotes.iter().map(pid_of) {
                 let seconds = self.seconds.entry(pid).or_default();
                 *seconds = seconds.max(processor_time::of_tree(pid));
             }
-            quiet_polls = if self.zygotes.iter().all(is_idle) { quiet_polls + 1 } else { 0 };
-            if quiet_polls <= 1 {
-                waited = started.elapsed();
-            }
-        }
+            self.zygotes = zygotes;
+        });
         self.faults.longest_wait = self.faults.longest_wait.max(waited);
     }
 
@@ -112,8 +97,7 @@ impl<'a> Watch<'a> {
     }
 
     pub fn mebibytes(&self) -> f64 {
-        let bytes: u64 = self.zygotes.iter().filter_map(|zygote| zygote["memory_bytes"].as_u64()).sum();
-        bytes as f64 / f64::from(1 << 20)
+        zygotes::memory_bytes(&self.zygotes) as f64 / f64::from(1 << 20)
     }
 
     pub fn summary(&self) -> String {

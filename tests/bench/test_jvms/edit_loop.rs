@@ -59,10 +59,8 @@ impl<'a> Session<'a> {
         let arguments = self.workspace.tool.test(USUAL_CLASS);
         // This downloads what the build needs.
         self.workspace.run_successfully(Way::Java, &arguments);
-        let has_daemon = |way| way == Way::Mvnd || matches!(self.workspace.tool, BuildTool::Gradle);
-        let ways =
-            self.workspace.tool.ways().iter().copied().filter(|&it| it == Way::Launcher || has_daemon(it));
-        for way in ways.rev().collect::<Vec<_>>() {
+        let tool = self.workspace.tool;
+        for &way in tool.ways().iter().rev().filter(|&&it| it == Way::Launcher || tool.has_daemon(it)) {
             for _ in 0..UNTIMED_BUILDS {
                 self.make_new_edit();
                 self.workspace.run_successfully(way, &arguments);

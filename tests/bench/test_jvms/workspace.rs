@@ -2,21 +2,18 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::{Command, Output, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use harness::builds::{MAVEN_3_9, Maven};
 use harness::tools::Tool;
-use harness::{Installation, Jdk, Ran, Run, built, repository};
-use serde_json::Value;
+use harness::{Installation, Jdk, Run, built, repository};
 
 use crate::results::Results;
-use crate::timing::PAUSE;
+use crate::timing::time_once;
+use crate::zygotes;
 
 const GRADLE: Tool = MAVEN_3_9.fetched("conda-forge:gradle:9.3.1", r#""$FETCHED/bin/gradle""#);
-const POLL: Duration = Duration::from_millis(500);
-/// A zygote can be idle for a moment between two steps of its preparation.
-const QUIET_POLLS: usize = 3;
 const LONGEST_WAIT: Duration = Duration::from_secs(900);
 
 pub enum BuildTool {
@@ -37,6 +34,10 @@ impl BuildTool {
             Self::Maven { mvnd: Some(_) } => &[Way::Launcher, Way::Java, Way::Mvnd],
             _ => &[Way::Launcher, Way::Java],
         }
+    }
+
+    pub fn has_daemon(&self, way: Way) -> bool {
+        way == Way::Mvnd || matches!(self, Self::Gradle)
     }
 
     /// The arguments that run one test class.
@@ -68,13 +69,6 @@ impl Way {
 pub struct Workspace<'a> {
     pub tool: &'a BuildTool,
     pub installation: Installation,
-}
-
-fn is_idle(zygote: &Value) -> bool {
-    let mut images = zygote["images"].as_object().into_iter().flatten();
-    zygote["state"] == "ready"
-        && !["building", "checking"].iter().any(|state| zygote["warm"]["state"] == *state)
-        && !images.any(|(_, image)| image["state"] == "saving")
 }
 
 impl<'a> Workspace<'a> {
@@ -114,11 +108,8 @@ impl<'a> Workspace<'a> {
         for old in Results::files(&folder) {
             fs::remove_file(old).unwrap();
         }
-        std::thread::sleep(PAUSE);
-        let started = Instant::now();
-        let Output { status, stdout, stderr } = command.output().unwrap();
-        let millis = started.elapsed().as_secs_f64() * 1000.0;
-        (millis, Results::new(&Ran { status, stdout, stderr }, &folder))
+        let (millis, ran) = time_once(&mut command);
+        (millis, Results::new(&ran, &folder))
     }
 
     pub fn run_successfully(&self, way: Way, arguments: &str) -> (f64, Results) {
@@ -129,29 +120,20 @@ impl<'a> Workspace<'a> {
 
     /// Waits until no zygote prepares anything, and returns the seconds until then.
     pub fn settle(&self) -> f64 {
-        let (started, mut waited, mut quiet_polls) = (Instant::now(), Duration::ZERO, 0);
-        while quiet_polls < QUIET_POLLS {
-            assert!(waited < LONGEST_WAIT, "the zygotes do not settle");
-            std::thread::sleep(POLL);
-            let is_quiet = self.installation.sandbox.zygotes().iter().all(is_idle);
-            quiet_polls = if is_quiet { quiet_polls + 1 } else { 0 };
-            if quiet_polls <= 1 {
-                waited = started.elapsed();
-            }
-        }
+        let waited = zygotes::settle(&self.installation.sandbox, LONGEST_WAIT, drop);
+        assert!(waited < LONGEST_WAIT, "the zygotes do not settle");
         waited.as_secs_f64()
     }
 
     pub fn mebibytes(&self) -> u64 {
-        let zygotes = self.installation.sandbox.zygotes();
-        zygotes.iter().filter_map(|zygote| zygote["memory_bytes"].as_u64()).sum::<u64>() >> 20
+        zygotes::memory_bytes(&self.installation.sandbox.zygotes()) >> 20
     }
 }
 
 impl Drop for Workspace<'_> {
     fn drop(&mut self) {
         for &way in self.tool.ways() {
-            if way == Way::Mvnd || matches!(self.tool, BuildTool::Gradle) {
+            if self.tool.has_daemon(way) {
                 self.command(way, "--stop").run();
             }
         }
