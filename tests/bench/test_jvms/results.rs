@@ -76,9 +76,12 @@ impl Results {
     }
 }
 
+/// A generated proxy or mock has no class file, and so is in no report. It also differs between two runs of `java`.
 fn is_own(class: &str, project: &Path) -> bool {
-    let name = class.split([' ', '$']).next().unwrap();
-    ["main", "test"].iter().any(|part| project.join(format!("src/{part}/java/{name}.java")).exists())
+    const OUTPUTS: [&str; 4] =
+        ["target/classes", "target/test-classes", "build/classes/java/main", "build/classes/java/test"];
+    let name = class.split(' ').next().unwrap();
+    OUTPUTS.iter().any(|folder| project.join(format!("{folder}/{name}.class")).exists())
 }
 
 /// Reads JaCoCo's file format, a sequence of blocks that each start with their type.
