@@ -31,6 +31,11 @@ fn paths_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
     entries.map(walkdir::DirEntry::into_path)
 }
 
+/// Surefire stops reading while Spring's shutdown hook still runs. Gradle names a task before its outcome if it lasts.
+fn depends_on_timing(line: &str) -> bool {
+    line.contains("ShutdownHook]") || line == "> Task :test"
+}
+
 fn is_coverage(file: &Path) -> bool {
     file.extension().is_some_and(|ending| ending == "exec")
 }
@@ -46,7 +51,7 @@ impl Results {
         let output = (ran.out() + &ran.err()).replace(project.to_str().unwrap(), "PROJECT");
         let masked =
             |line| WITH_DIGIT.replace_all(line, "#").split_whitespace().collect::<Vec<_>>().join(" ");
-        let lines = output.lines().map(masked).collect();
+        let lines = output.lines().filter(|line| !depends_on_timing(line)).map(masked).collect();
         let (mut verdicts, mut coverage) = (Vec::new(), BTreeMap::new());
         for file in Self::files(project) {
             let content = fs::read(&file).unwrap();
