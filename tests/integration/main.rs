@@ -30,6 +30,7 @@ mod scheduling;
 mod sharing;
 mod signals;
 mod staleness;
+mod surefire;
 mod terminal;
 mod tools;
 mod version_managers;
