@@ -1,4 +1,4 @@
-//! The benchmark of `--warm`: `cargo bench --bench warm -- [TOOL | bundled | long-runs]... [25]`.
+//! The benchmark of `--warm`: `cargo bench --bench warm -- [TOOL | bundled | trained | commons-lang | long-runs]... [25]`.
 //! It prints Markdown, and fails if a target is missed. `docs/benchmarks.md` has the method.
 #![allow(dead_code, reason = "it shares these modules with the other benchmark, and uses only a part")]
 
@@ -10,9 +10,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use harness::tools::{
-    ANTLR, BUNDLED, CLOJURE, CLOSURE, CLOSURE_NATIVE, CURRENT, FOP, GROOVY, MAVEN_BUILD, SAXON, SOURCE_FILE,
-    Tool,
+    ANTLR, BUNDLED, CLOJURE, CLOSURE, CLOSURE_NATIVE, CURRENT, FOP, GROOVY, JAVAC, MAVEN_BUILD, SAXON,
+    SOURCE_FILE, Tool,
 };
+use harness::trained_tools::TRAINED;
 use harness::{Installation, Run};
 use report::Bound::{AtLeast, AtMost};
 use report::{Report, geometric_mean, millis};
@@ -21,8 +22,11 @@ use timing::{PAUSE, Times, time_job};
 const ROUNDS: usize = 3;
 /// Warm runs are short and vary more, so each round has several.
 const WARM_RUNS_PER_ROUND: usize = 3;
-/// It changes no content, so that every run can be compared with the same one of `java`.
-const EDIT: &str = "touch routes/src/main/java/Routes.java";
+/// Each run starts from the same finished build and makes the same edit, so that all can be compared with `java`.
+const EDIT: &str = "cd ..; rm -r job; cp -a built job
+    sed -i 's/int length;/int length; int added() { return length + 1; }/' job/routes/src/main/java/Routes.java";
+const COMMONS_LANG: Tool = Tool { inputs: "commons-lang", ..JAVAC }
+    .fetched("org.apache.commons:commons-lang3:3.17.0:jar:sources", "javac");
 
 /// A tool whose zygote is warm.
 struct Warmed {
@@ -45,9 +49,12 @@ fn from_scratch(installation: &Installation) {
 
 impl Warmed {
     fn new(tool: Tool) -> Self {
+        Self::from(tool, Installation::new(&tool, tool.suitable_jdk().expect("a JDK that the tool runs on")))
+    }
+
+    fn from(tool: Tool, installation: Installation) -> Self {
         eprintln!("warming {}", tool.name);
-        let jdk = tool.suitable_jdk().expect("a JDK that the tool runs on");
-        let installation = Installation::new(&tool, jdk).without_learning();
+        let installation = installation.without_learning();
         let use_tool = || {
             installation.lay_out("first");
             installation.script(true, "first", &tool.cases()[0].1).run();
@@ -120,8 +127,43 @@ fn maven_build(report: &mut Report) {
     from_scratch(&maven.installation);
     time_job(&maven.tool, &maven.installation, false, "");
     maven.judge("trained Maven, nothing changed", &|_| {}, 8.0, report);
+    maven.installation.script(false, "job", "cp -a . ../built").run().ok();
     let edit = |installation: &Installation| _ = installation.script(false, "job", EDIT).run().ok();
     maven.judge("trained Maven, one file edited", &edit, 5.0, report);
+}
+
+fn commons_lang(report: &mut Report) {
+    let unpack = |installation: &Installation| {
+        from_scratch(installation);
+        let script = r#"unzip -q "$FETCHED"/*.jar '*.java'; find org -name '*.java' | sort >sources.txt"#;
+        installation.script(false, "job", script).run().ok();
+    };
+    let Medians { java, warm, .. } =
+        Warmed::new(COMMONS_LANG).measure("commons-lang3", &unpack, None, report);
+    report.note("commons-lang3: java / warm", format!("{:.1}", java / warm));
+}
+
+/// A tool that cannot be rehearsed is only compiled ahead, which the benchmark `ahead` measures.
+fn trained_tools(tools: &[Tool], report: &mut Report) {
+    let mut ratios = Vec::new();
+    for tool in tools {
+        let what = format!("trained {}", tool.name);
+        match Installation::try_training(tool, tool.suitable_jdk().expect("a JDK that the tool runs on")) {
+            Ok(installation) => {
+                let warmed = Warmed::from(*tool, installation);
+                let Medians { java, warm, .. } = warmed.measure(&what, &from_scratch, None, report);
+                ratios.push(java / warm);
+                if [FOP, ANTLR, SAXON].iter().any(|it| it.name == tool.name) {
+                    report.target(&format!("{what}: java / warm"), java / warm, AtLeast(6.0));
+                }
+            }
+            Err(reason) => report.note(&what, reason),
+        }
+    }
+    if tools.len() == TRAINED.len() {
+        report.target("trained tools that are warm", ratios.len() as f64, AtLeast(13.0));
+        report.note("trained tools: geometric mean", format!("{:.1}", geometric_mean(ratios.into_iter())));
+    }
 }
 
 fn closure(report: &mut Report) {
@@ -174,9 +216,11 @@ fn main() -> ExitCode {
     if is_chosen(&MAVEN_BUILD) {
         maven_build(&mut report);
     }
-    for tool in [FOP, ANTLR, SAXON].into_iter().filter(is_chosen) {
-        Warmed::new(tool).judge(&format!("trained {}", tool.name), &from_scratch, 6.0, &mut report);
+    if is_named("commons-lang") {
+        commons_lang(&mut report);
     }
+    let trained: Vec<_> = TRAINED.into_iter().filter(|tool| is_chosen(tool) || is_named("trained")).collect();
+    trained_tools(&trained, &mut report);
     if is_chosen(&CLOSURE) {
         closure(&mut report);
     }

@@ -23,6 +23,11 @@ pub struct Installation {
 
 impl Installation {
     pub fn new(tool: &Tool, jdk: &'static Jdk) -> Self {
+        Self::try_training(tool, jdk).unwrap_or_else(|reason| panic!("{}: {reason}", tool.name))
+    }
+
+    /// Fails with what `--train` has said, if the tool has a training that cannot be rehearsed.
+    pub fn try_training(tool: &Tool, jdk: &'static Jdk) -> Result<Self, String> {
         let sandbox = Sandbox::with(jdk);
         fs::create_dir(sandbox.path("home")).unwrap();
         let activation = sandbox.launcher(&["--activate"]).env("HOME", sandbox.path("home")).run().ok();
@@ -43,14 +48,12 @@ impl Installation {
             installation.lay_out("training");
             let ran =
                 installation.script(true, "training", &format!("LAUNCHER_OPTIONS=--train; {script}")).run();
-            assert!(
-                ran.status.success()
-                    && ran.err().contains("kept this run")
-                    && !ran.err().contains("not kept"),
-                "{ran:?}"
-            );
+            assert!(ran.status.success(), "{ran:?}");
+            if !ran.err().contains("kept this run") || ran.err().contains("not kept") {
+                return Err(ran.err().lines().filter(|line| line.starts_with("launcher:")).collect());
+            }
         }
-        installation
+        Ok(installation)
     }
 
     /// Keeps the jobs from becoming samples, and their rehearsal from running beside a measurement.

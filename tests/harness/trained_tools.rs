@@ -1,7 +1,7 @@
 //! More tools that have no bundled recipe. Each is trained on one ordinary command, and its cases use
 //! other inputs and other options.
 
-use crate::tools::{Tool, installed};
+use crate::tools::{ANTLR, CLOSURE, FOP, SAXON, Tool, installed};
 
 pub const H2: Tool = installed("h2", "h2", "")
     .fetched("com.h2database:h2:2.5.252", r#"java -cp "$FETCHED/h2.jar" org.h2.tools.RunScript"#)
@@ -62,3 +62,24 @@ pub const OPENAPI_GENERATOR: Tool = installed("openapi-generator", "openapi-gene
     .trained(
         "tool generate -i stock.yaml -g java -o client --api-package shop -p hideGenerationTimestamp=true",
     );
+
+/// These, and the four whose speed has a target of its own.
+pub const TRAINED: [Tool; 17] = [
+    H2,
+    LOMBOK,
+    FMPP,
+    KTFMT,
+    RHINO,
+    LIQUIBASE,
+    JYTHON_STANDALONE,
+    VINEFLOWER,
+    PROGUARD,
+    JAVACC,
+    JING,
+    PDFBOX,
+    OPENAPI_GENERATOR,
+    FOP,
+    ANTLR,
+    SAXON,
+    CLOSURE,
+];

@@ -60,6 +60,8 @@ impl Day {
         self.warm_up(&format!("{SECRETS} clean install"));
         let listed = self.recipes();
         assert!(listed.contains("project") && !listed.contains("refused"), "{listed}");
+        let images = self.shell(r#"find "$LAUNCHER_CACHE_DIR" -type f -size +10M"#);
+        assert!(!images.is_empty(), "there is no image to search: {:#?}", self.maven.zygote());
         let stored = self.shell(r#"grep -rla 'word-from-\|No build reads' "$LAUNCHER_CACHE_DIR""#);
         assert_eq!(stored, "", "the samples and the image hold no secret, and no file that was not read");
         assert_eq!(self.shell(r#"find "$LAUNCHER_CACHE_DIR"/samples -name Item.java | wc -l"#), "1\n");

@@ -1,6 +1,6 @@
 //! The tools that the tests train, without `--train`, on other inputs than those of their first two runs.
 
-use harness::tools::{ANTLR, CLOSURE, FOP, SAXON, Tool};
+use harness::tools::Tool;
 use harness::trained_tools::*;
 use harness::{Installation, Jdk, Run};
 
@@ -11,28 +11,8 @@ use crate::timing::{Times, time_job};
 use crate::watch::{Faults, Watch};
 
 const LEAST_SPEED_UP: f64 = 3.5;
-const TOOLS: [Tool; 17] = [
-    H2,
-    LOMBOK,
-    FMPP,
-    KTFMT,
-    RHINO,
-    LIQUIBASE,
-    JYTHON_STANDALONE,
-    VINEFLOWER,
-    PROGUARD,
-    JAVACC,
-    JING,
-    PDFBOX,
-    OPENAPI_GENERATOR,
-    FOP,
-    ANTLR,
-    SAXON,
-    CLOSURE,
-];
-
 pub fn names() -> Vec<&'static str> {
-    TOOLS.map(|tool| tool.name).into()
+    TRAINED.map(|tool| tool.name).into()
 }
 
 /// How many times faster than `java` a tool was.
@@ -104,7 +84,7 @@ fn measure(tool: &Tool, jdk: &'static Jdk, rounds: usize, report: &mut Report) -
 }
 
 pub fn run(jdk: &'static Jdk, choice: &Choice, report: &mut Report) {
-    let chosen = TOOLS.iter().filter(|tool| choice.includes("tools", tool.name));
+    let chosen = TRAINED.iter().filter(|tool| choice.includes("tools", tool.name));
     let gains: Vec<_> = chosen.map(|tool| measure(tool, jdk, choice.rounds, report)).collect();
     if gains.is_empty() {
         return;

@@ -85,12 +85,12 @@ fn the_kernel_kills_an_idle_zygote_before_the_job_beside_it() {
     let words = ["--preload", "classes.txt", "-Xmx100m", "-Dmegabytes=50", "fixture.Greeter"];
     sandbox.script(&group.around("\"$@\""), &sandbox.words(Way::Require, &words)).run().ok();
     let zygote = pid_of(&sandbox.settled_zygote(), "pid");
-    // The job is the largest process, and fits only without the zygote. On a busy machine the kernel may kill it
-    // too, before the zygote's pages are free, so only its second try has to succeed.
-    let job = || sandbox.script(&group.around("dd if=/dev/zero of=/dev/null bs=160M count=1"), &[]).run();
-    job();
+    // The job is the largest process, and fits only without the zygote. It grows slowly, since the kernel would
+    // otherwise kill it too, before the zygote's pages are free.
+    let job =
+        r#"perl -e 'for (1 .. 80) { vec($blocks[$_], 2 << 20, 8) = 1; select undef, undef, undef, .03 }'"#;
+    sandbox.script(&group.around(job), &[]).run().ok();
     eventually("the zygote has left", || !is_alive(zygote));
-    job().ok();
 }
 
 #[test]
