@@ -5,6 +5,7 @@ mod ahead;
 #[cfg(target_arch = "aarch64")]
 mod arm64;
 mod builds;
+mod class_files;
 mod class_loaders;
 mod discovery;
 mod docs;

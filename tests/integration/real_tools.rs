@@ -123,6 +123,8 @@ comparisons! {
     jshell: JSHELL,
     // Its training is refused, because two of its jars have different versions of one package.
     proguard: Tool { training: None, ..PROGUARD },
+    // Its training is refused, because it loads a native library.
+    jython_standalone: Tool { training: None, ..JYTHON_STANDALONE },
     fop: Tool { training: None, ..FOP },
 }
 
@@ -184,7 +186,6 @@ comparisons! {
     trained_ktfmt: KTFMT,
     trained_rhino: RHINO,
     trained_liquibase: LIQUIBASE,
-    trained_jython_standalone: JYTHON_STANDALONE,
     trained_vineflower: VINEFLOWER,
     trained_javacc: JAVACC,
     trained_jing: JING,

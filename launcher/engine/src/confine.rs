@@ -84,7 +84,7 @@ impl Guard {
         let status = restrict_writes(scratch).context("cannot apply Landlock")?;
         ensure!(
             trusted || status != RulesetStatus::NotEnforced,
-            "this kernel lacks Landlock, so only bundled recipes are used"
+            "this kernel lacks Landlock, so only the samples of bundled recipes are used"
         );
         let listener = Listener::watch_this_thread(Scope::Everything)
             .context("cannot watch system calls with seccomp")?;

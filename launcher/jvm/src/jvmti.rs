@@ -158,6 +158,14 @@ pub fn is_initialized(env: &Env, class: &JClass) -> Result<bool> {
     Ok(status & INITIALIZED != 0)
 }
 
+/// The VM refuses to redefine a few of the JDK's classes.
+pub fn is_modifiable(env: &Env, class: &JClass) -> Result<bool> {
+    let mut answer = 0;
+    // SAFETY: the parameter types follow the specification.
+    unsafe { call!(tool(env)?, 45, "IsModifiableClass", class.as_raw() => jobject, &mut answer => &mut u8) };
+    Ok(answer != 0)
+}
+
 /// A method that has bytecode, of a class that stays loaded. The JIT crashes on an abstract or a native one.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
@@ -219,12 +227,23 @@ pub fn report_compiled_methods(env: &Env) -> Result<()> {
 /// Gets a loader and a class file, and returns another file if the VM is to use that. It must not call Java code.
 pub type LoadWatcher = fn(&mut Env, &JObject, &[u8]) -> Option<Vec<u8>>;
 
-static WATCHER: OnceLock<LoadWatcher> = OnceLock::new();
+/// With whether it also sees the classes that are redefined.
+static WATCHER: OnceLock<(LoadWatcher, bool)> = OnceLock::new();
 
 /// From now on the watcher sees every class that is loaded, but for hidden ones.
 pub fn watch_loading(env: &Env, watcher: LoadWatcher) -> Result<()> {
+    WATCHER.get_or_init(|| (watcher, false));
+    enable_load_hook(env)
+}
+
+/// As [`watch_loading`], and the watcher also sees the new bytes of each class that is redefined.
+pub fn watch_definitions(env: &Env, watcher: LoadWatcher) -> Result<()> {
+    WATCHER.get_or_init(|| (watcher, true));
+    enable_load_hook(env)
+}
+
+fn enable_load_hook(env: &Env) -> Result<()> {
     const CLASS_FILE_LOAD_HOOK: jint = 54;
-    WATCHER.get_or_init(|| watcher);
     let mut callbacks = [null(); (CLASS_FILE_LOAD_HOOK - FIRST_EVENT + 1) as usize];
     callbacks[callbacks.len() - 1] = before_parsing as *const ();
     let tool = tool(env)?;
@@ -248,7 +267,9 @@ extern "system" fn before_parsing(
     new_length: &mut jint,
     new_bytes: &mut *mut u8,
 ) {
-    let Some(watcher) = WATCHER.get().filter(|_| redefined.is_null() && length > 0) else { return };
+    let is_interested =
+        |(_, sees_all): &&(LoadWatcher, bool)| (*sees_all || redefined.is_null()) && length > 0;
+    let Some((watcher, _)) = WATCHER.get().filter(is_interested) else { return };
     let replace = |env: &mut Env| -> Result<()> {
         // SAFETY: the VM lends `length` bytes for this call. It takes over a replacement that it has allocated.
         unsafe {

@@ -19,7 +19,7 @@ pub struct Initializer {
 }
 
 impl Initializer {
-    /// The VM initializes the class first, if it has not yet. On failure any exception is left pending.
+    /// The VM initializes the class first, if it has not yet.
     pub fn find(env: &mut Env, class: &JClass) -> Result<Self> {
         Ok(Self { id: env.get_static_method_id(class, jni_str!("<clinit>"), jni_sig!("()V"))? })
     }
@@ -32,6 +32,21 @@ impl Initializer {
             env.call_static_method_unchecked(class, self.id, JavaType::Primitive(Primitive::Void), &[])
         }?;
         Ok(())
+    }
+}
+
+/// Has the VM initialize a class, and adds no frame to stack traces. On failure the exception is left pending.
+pub fn initialize(env: &mut Env, class: &JClass, has_initializer: bool) {
+    let (raw, class) = (env.get_raw(), class.as_raw());
+    // SAFETY: no exception is pending, and the names are C strings. Looking up a method initializes its class. The
+    // calls are raw because the `jni` crate's look-ups swallow an initializer's exception.
+    unsafe {
+        let jni = &(**raw).v1_1;
+        // Every class has the second method, but finding that takes a search of each superclass.
+        match has_initializer {
+            true => (jni.GetStaticMethodID)(raw, class, c"<clinit>".as_ptr(), c"()V".as_ptr()),
+            false => (jni.GetMethodID)(raw, class, c"hashCode".as_ptr(), c"()I".as_ptr()),
+        };
     }
 }
 

@@ -55,6 +55,15 @@ pub fn field(names: &[&str]) -> Result<usize> {
     anyhow::bail!("this VM does not describe {}", names.join(" or "))
 }
 
+/// The value of a constant such as `InstanceKlass::linked`.
+pub fn constant(name: &str) -> Result<i32> {
+    let entry = find("IntConstant", &[("Name", name)])?
+        .with_context(|| format!("this VM does not describe {name}"))?;
+    let value = column("IntConstant", "Value")?;
+    // SAFETY: that column holds an int32.
+    Ok(unsafe { read(entry + value) })
+}
+
 /// Where the value of an `-XX` flag is kept.
 pub fn flag(wanted: &CStr) -> Result<*mut u8> {
     let (table, count) = (field(&["JVMFlag::flags"])?, field(&["JVMFlag::numFlags"])?);

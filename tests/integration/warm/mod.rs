@@ -2,6 +2,8 @@
 
 mod exit;
 mod heap;
+mod initializers;
+mod jdk_state;
 pub mod rehearsal;
 mod reset;
 mod training;

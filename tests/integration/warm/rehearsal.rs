@@ -42,10 +42,10 @@ fn a_warm_run_has_its_own_surroundings_and_is_not_confined() {
 #[test]
 fn a_run_that_differs_in_what_the_jdk_read_once_is_exact() {
     let sandbox = Sandbox::default();
-    let run = with_recipe(&sandbox, "agent", "exact_arguments = ['--debug']\nfixed_options = ['-q']");
+    let run = with_recipe(&sandbox, "switch", "exact_arguments = ['--debug']\nfixed_options = ['-q']");
     warm_up(&sandbox, &run);
     for differing in [
-        format!("set -- \"$@\" -Dhttp.agent=other; {run}"),
+        format!("set -- \"$@\" -Dorg.openjdk.java.util.stream.tripwire=false; {run}"),
         format!("{run} --debug=all"),
         format!("{run} -q"),
     ] {
@@ -60,9 +60,9 @@ fn a_template_is_rebuilt_when_runs_keep_differing() {
         return;
     }
     let sandbox = Sandbox::default();
-    let run = with_recipe(&sandbox, "agent", "");
+    let run = with_recipe(&sandbox, "switch", "");
     warm_up(&sandbox, &run);
-    let differing = format!("set -- \"$@\" -Dhttp.agent=other; {run}");
+    let differing = format!("set -- \"$@\" -Dorg.openjdk.java.util.stream.tripwire=false; {run}");
     assert!(!runs_as_java(&sandbox, &differing));
     warm_up(&sandbox, &differing);
     assert!(runs_as_java(&sandbox, &differing));
@@ -76,8 +76,12 @@ fn what_cannot_be_reset_is_refused_with_a_reason_and_advice() {
     let sandbox = Sandbox::default();
     sandbox.compile("generated", &[], &[("Made.java", "package fixture; class Made {}")]);
     sandbox.write("user/file", std::fs::read(sandbox.path("generated/fixture/Made.class")).unwrap());
+    sandbox.script("cc -shared -xc /dev/null -o user/file.so", &[]).run().ok();
     for (habit, reason) in [
         ("jdk-field", "hands the JDK an object of its own (fixture.Tool$"),
+        ("jdk-setting", "changes the JDK in a way that cannot be undone"),
+        ("jdk-property", "keeps the property \"org.openjdk.java.util.stream.tripwire\""),
+        ("library", "uses native code (file.so)"),
         ("generated", "generates the class fixture.Made"),
         ("warmth", "\"checked\" in place of \"fresh\""),
         ("network", "tried to use the network"),
@@ -209,7 +213,7 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
         plugin(3);
         std::fs::rename(sandbox.path("plugin.jar"), sandbox.path("replacement.jar")).unwrap();
         plugin(1);
-        with_recipe(sandbox, "plugin", "");
+        with_recipe(sandbox, "plugin", "plain_loaders = ['java.net.URLClassLoader']");
         let run = |options: &str| {
             format!("PLUGIN={} \"$@\" {options} fixture.Tool plugin in", sandbox.path("plugin.jar").display())
         };

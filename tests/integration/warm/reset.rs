@@ -72,35 +72,128 @@ fn a_switch_on_an_enum_is_linked_again() {
     );
 }
 
+/// Each statement takes 6 bytes, and would need a barrier of its own.
+fn class_with_longest_method(name: &str) -> String {
+    let long = "if (sum > 0) sum += Values.first;".repeat(6500);
+    format!(
+        "class {name} {{ static String add() {{ int sum = 1; Values.argument = \"late\"; {long} return Parent.NAME + sum; }} }}"
+    )
+}
+
 #[test]
-fn a_class_that_no_sample_loaded_and_a_method_of_the_greatest_length_see_initialized_fields() {
-    if !thorough("a rehearsal with a very long method") {
+fn a_method_without_room_for_barriers_costs_only_the_sample_that_loads_it() {
+    if !thorough("a rehearsal with very long methods") {
         return;
     }
-    // Each statement takes 6 bytes, so the method has no room for a barrier before each.
-    let long = "sum += Values.first;".repeat(8000);
     let source = format!(
         r#"public class Main {{
-          static int sum;
-          static void add() {{ int sum = 0; {long} Main.sum = sum; }}
           public static void main(String[] arguments) {{
             Values.argument = arguments[0];
-            if (!arguments[0].equals("0")) Later.show();
-            add();
-            Parent.NAME.length();
-            System.out.println(sum);
+            System.out.println(arguments[0].equals("long") ? Long.add() : Child.NAME + Values.first);
           }}
         }}
         class Values {{ static String argument; static int first = 3; }}
         class Parent {{ static final String NAME = "parent of " + Values.argument; }}
         class Child extends Parent {{}}
-        class Later {{ static void show() {{ System.out.println(Child.NAME + Values.first); }} }}"#
+        {}"#,
+        class_with_longest_method("Long")
     );
     let sandbox = Sandbox::default();
     sandbox.compile("classes", &[], &[("Main.java", &source)]);
-    write_plain_recipe(&sandbox, "Main");
-    warm_up(&sandbox, "\"$@\" -cp \"$PWD/classes\" Main 0");
-    assert!(runs_as_java(&sandbox, "\"$@\" -cp \"$PWD/classes\" Main 1"));
+    let samples = "[[sample]]\narguments = ['long']\n[[sample]]\narguments = ['short']";
+    sandbox.write(
+        "config/launcher/recipes/own/recipe.toml",
+        format!("format = 1\nmain_classes = ['Main']\n{samples}"),
+    );
+    warm_up(&sandbox, "\"$@\" -cp \"$PWD/classes\" Main short");
+    assert!(sandbox.logs().contains("leaves out sample 1"), "{}", sandbox.logs());
+    assert!(runs_as_java(&sandbox, "\"$@\" -cp \"$PWD/classes\" Main long"));
+}
+
+#[test]
+fn a_run_can_redefine_a_rehearsed_class_unless_its_class_path_shows_that() {
+    if !thorough("rehearsals with an agent") {
+        return;
+    }
+    let agent = r#"import java.lang.instrument.*;
+        public class Agent implements ClassFileTransformer {
+          public static void agentmain(String none, Instrumentation tool) throws Exception {
+            tool.addTransformer(new Agent(), true);
+            tool.retransformClasses(Class.forName("Main$Named", false, Agent.class.getClassLoader()));
+            Class<?> type = Class.forName("Main$Swapped", false, Agent.class.getClassLoader());
+            tool.redefineClasses(new ClassDefinition(type, type.getResourceAsStream("Main$Swapped.class").readAllBytes()));
+          }
+          public byte[] transform(ClassLoader loader, String name, Class<?> old, java.security.ProtectionDomain domain, byte[] bytes) {
+            java.nio.charset.Charset same = java.nio.charset.StandardCharsets.ISO_8859_1;
+            return name.startsWith("Main$") ? new String(bytes, same).replace("before", "after!").getBytes(same) : null;
+          }
+        }"#;
+    let main = r#"public class Main {
+          interface Named { Object NAME = new StringBuilder("name "); default String name() { return NAME + "before"; } }
+          static class Swapped implements Named {
+            static final Object LOCK = new StringBuilder("lock ");
+            static String text() { return LOCK + "before"; }
+          }
+          public static void main(String[] arguments) throws Exception {
+            if (arguments.length > 1) {
+              Class<?> type = Class.forName("com.sun.tools.attach.VirtualMachine");
+              Object vm = type.getMethod("attach", String.class).invoke(null, "" + ProcessHandle.current().pid());
+              type.getMethod(arguments[0], String.class).invoke(vm, arguments[1]);
+            }
+            System.out.println(Swapped.text() + new Swapped().name());
+          }
+        }"#;
+    each_jdk_with("a compiler's tools", harness::Jdk::can_compile, |sandbox| {
+        sandbox.compile("classes", &[], &[("Main.java", main)]);
+        sandbox.compile("agent", &[], &[("Agent.java", agent)]);
+        let manifest = "Agent-Class: Agent\nCan-Redefine-Classes: true\nCan-Retransform-Classes: true";
+        sandbox.jar("agent.jar", manifest, &["-C", "agent", "."]);
+        write_plain_recipe(sandbox, "Main");
+        let run = "\"$@\" -Djdk.attach.allowAttachSelf -cp \"$PWD/classes\" Main 2>/dev/null";
+        warm_up(sandbox, &format!("{run} 0"));
+        assert!(runs_as_java(sandbox, &format!("{run} loadAgent agent.jar | grep 'after!name after!'")));
+
+        sandbox.stop();
+        sandbox.compile("classes", &[], &[("Main.java", &main.replace("arguments[0],", "\"loadAgent\","))]);
+        assert!(!runs_as_java(sandbox, &format!("{run} 0")));
+        assert_eq!(settled(sandbox), "refused");
+        assert!(listed(sandbox)["reason"].as_str().unwrap().contains("Main may call loadAgent"));
+    });
+}
+
+#[test]
+fn only_a_loader_that_the_recipe_names_gets_a_twin_which_follows_its_settings() {
+    if !thorough("rehearsing twin loaders") {
+        return;
+    }
+    let plugin = r#"public class Plugin { public String toString() {
+          String found = "off";
+          assert (found = "on") != null;
+          try { return found + Extra.name(); } catch (NoClassDefFoundError absent) { return found; } } }
+        class Extra { static String name() { return " extra"; } }"#;
+    let main = r#"import java.net.*;
+        public class Main { public static void main(String[] arguments) throws Exception {
+          URL[] urls = {new java.io.File(System.getenv("VICTIM")).toURI().toURL(), new java.io.File(".").toURI().toURL()};
+          for (URLClassLoader loader : new URLClassLoader[] {new URLClassLoader(urls), new URLClassLoader(urls) {}}) {
+            Class<?> type = loader.loadClass("Plugin");
+            loader.setDefaultAssertionStatus(arguments[0].equals("0"));
+            System.out.println(type.getConstructor().newInstance());
+            if (arguments.length > 1) System.err.print((type.getClassLoader() == loader) + " ");
+          } } }"#;
+    let sandbox = Sandbox::default();
+    sandbox.compile("classes", &[], &[("Main.java", main)]);
+    sandbox.compile("plugin", &[], &[("Plugin.java", plugin)]);
+    sandbox.jar("user/file", "", &["-C", "plugin", "Plugin.class"]);
+    let recipe = "format = 1\nmain_classes = ['Main']\nplain_loaders = ['java.net.URLClassLoader']";
+    sandbox
+        .write("config/launcher/recipes/own/recipe.toml", format!("{recipe}\n[[sample]]\narguments = ['0']"));
+    let run = format!("\"$@\" -cp {} Main", sandbox.path("classes").display());
+    warm_up(&sandbox, &format!("{run} 0"));
+    let told = script(&sandbox, Way::Require, &["--warm"], &format!("{run} 0 tell")).run();
+    assert_eq!(told.err(), "false true ", "only the first has a twin");
+    for other in [format!("{run} 1"), format!("cd plugin; {run} 0")] {
+        assert!(runs_as_java(&sandbox, &other));
+    }
 }
 
 #[test]

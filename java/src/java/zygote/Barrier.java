@@ -1,6 +1,8 @@
 package java.zygote;
 
 import java.lang.invoke.CallSite;
+import java.lang.invoke.LambdaConversionException;
+import java.lang.invoke.LambdaMetafactory;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
@@ -20,6 +22,11 @@ public final class Barrier {
     void pass(int site);
 
     boolean isInitializing(int site);
+
+    void onInitialized(Class<?> type);
+
+    /** Whether a new class that implements this interface would make an initializer run. */
+    boolean hasInitializerForImplementers(Class<?> type);
 
     CallSite link(MethodHandle bootstrap, MethodType type, Object[] arguments);
   }
@@ -56,13 +63,37 @@ public final class Barrier {
     handler.pass(site);
   }
 
-  /** False when it is the VM that calls an initializer. */
+  /** False when the VM calls an initializer during the rehearsal. */
   @Hidden
   public static boolean isInitializing(int site) {
     return handler.isInitializing(site);
   }
 
-  /** Stands in for a bootstrap method. */
+  /** Ends the initializer of a class that is not reset. */
+  @Hidden
+  public static void reportInitialized(Class<?> type) {
+    handler.onInitialized(type);
+  }
+
+  /** Stands in for the JDK's bootstrap methods for lambdas. Nearly every lambda stays linked. */
+  @Hidden
+  public static CallSite linkLambda(
+      MethodHandles.Lookup caller, String name, MethodType type, MethodHandle bootstrap, Object... extra)
+      throws LambdaConversionException {
+    boolean hasEffect = handler.hasInitializerForImplementers(type.returnType());
+    for (Object marker : extra) {
+      hasEffect |= marker instanceof Class && handler.hasInitializerForImplementers((Class<?>) marker);
+    }
+    if (hasEffect) {
+      return link(caller, name, type, bootstrap, extra);
+    }
+    return extra.length == 3
+        ? LambdaMetafactory.metafactory(
+            caller, name, type, (MethodType) extra[0], (MethodHandle) extra[1], (MethodType) extra[2])
+        : LambdaMetafactory.altMetafactory(caller, name, type, extra);
+  }
+
+  /** Stands in for any other bootstrap method. */
   public static CallSite link(
       MethodHandles.Lookup caller, String name, MethodType type, MethodHandle bootstrap, Object... extra) {
     Object[] arguments = new Object[3 + extra.length];

@@ -30,6 +30,7 @@ public final class Internals {
   private static final boolean IS_JDK_11 = Runtime.version().feature() == 11;
 
   private static Method listConstructors;
+  private static Method listFields;
 
   private Internals() {}
 
@@ -81,7 +82,7 @@ public final class Internals {
 
   private static Field hiddenField(Class<?> type, String name) {
     try {
-      for (Field field : (Field[]) method(Class.class, "getDeclaredFields0", boolean.class).invoke(type, false)) {
+      for (Field field : unfilteredFields(type)) {
         if (field.getName().equals(name)) {
           // The JDK expects a field that is used to be a copy.
           return unlocked((Field) method(Field.class, "copy").invoke(field));
@@ -91,6 +92,14 @@ public final class Internals {
     } catch (ReflectiveOperationException failure) {
       throw new IllegalStateException(failure);
     }
+  }
+
+  /** Includes those that the JDK hides from reflection. They can only be looked at, and not used. */
+  public static Field[] unfilteredFields(Class<?> type) throws ReflectiveOperationException {
+    if (listFields == null) {
+      listFields = method(Class.class, "getDeclaredFields0", boolean.class);
+    }
+    return (Field[]) listFields.invoke(type, false);
   }
 
   public static Method method(Class<?> type, String name, Class<?>... parameters)
@@ -132,11 +141,23 @@ public final class Internals {
     Objects.requireNonNull(holder);
     if (type.isPrimitive()) {
       setPrimitive(type, holder, offset, value);
-    } else if (IS_JDK_11) {
-      UNSAFE.putObject(holder, offset, type.cast(value));
     } else {
-      UNSAFE.putReference(holder, offset, type.cast(value));
+      putReference(holder, offset, type.cast(value));
     }
+  }
+
+  /** The holder must have a field of a suitable type at this offset. */
+  public static void putReference(Object holder, long offset, Object value) {
+    if (IS_JDK_11) {
+      UNSAFE.putObject(holder, offset, value);
+    } else {
+      UNSAFE.putReference(holder, offset, value);
+    }
+  }
+
+  /** The holder must have a field of a reference type at this offset. */
+  public static Object getReference(Object holder, long offset) {
+    return IS_JDK_11 ? UNSAFE.getObject(holder, offset) : UNSAFE.getReference(holder, offset);
   }
 
   private static void setPrimitive(Class<?> type, Object holder, long offset, Object value) {
@@ -176,7 +197,8 @@ public final class Internals {
 
   /** Whether one of the caller's nearest frames passes a test. */
   public static boolean calledFrom(int depth, Predicate<StackWalker.StackFrame> test) {
-    return StackWalker.getInstance().walk(frames -> frames.limit(depth).anyMatch(test));
+    return StackWalker.getInstance(StackWalker.Option.RETAIN_CLASS_REFERENCE)
+        .walk(frames -> frames.limit(depth).anyMatch(test));
   }
 
   /** The class whose initializer is nearest on this thread's stack, or null. */

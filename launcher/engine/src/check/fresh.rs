@@ -102,7 +102,7 @@ fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
             directory: trial.directory.clone(),
             sampler: trial.sampler.clone(),
         };
-        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), watch)?;
+        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), watch)?;
         std::process::exit(jvm::vm::run_directly(&invocation)?)
     };
     run().unwrap_or_else(|error| failure::report(&error))

@@ -41,6 +41,12 @@ pub struct Description {
     /// Beginnings of the names of methods that may read a variable or a property only once.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub harmless: Vec<String>,
+    /// The classes of the loaders that get twins.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub plain_loaders: Vec<String>,
+    /// Parts of the file names of the native libraries that samples may load, since those keep no state.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub native_libraries: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub tolerate: Vec<Tolerance>,
     /// The check skips lines of output that contain one of these, such as a line with the time taken.
@@ -170,6 +176,20 @@ impl Description {
         Ok(())
     }
 
+    /// Takes on what the bundled recipe knows of the same program, unless this one says otherwise. Training a tool
+    /// does not stop it from learning, and an older release has not stored the other keys.
+    pub fn inherit(&mut self, bundled: &Self) {
+        self.learn = self.learn.take().or_else(|| bundled.learn.clone());
+        for (own, known) in [
+            (&mut self.plain_loaders, &bundled.plain_loaders),
+            (&mut self.native_libraries, &bundled.native_libraries),
+        ] {
+            if own.is_empty() {
+                own.clone_from(known);
+            }
+        }
+    }
+
     pub fn tolerates(&self, sign: Tolerance) -> bool {
         self.tolerate.contains(&sign)
     }
@@ -191,6 +211,8 @@ mod tests {
         fixed_options = ["--quiet"]
         exact_arguments = ["--debug"]
         harmless = ["a.Log."]
+        plain_loaders = ["a.Loader"]
+        native_libraries = ["libcolor"]
         tolerate = ["paths", "arguments", "writes"]
         variable_lines = ["Total time"]
         [[sample]]

@@ -44,6 +44,12 @@ impl Rehearsal {
             .filter(|(index, _)| !self.left_out.contains(index))
     }
 
+    /// Whether all that it runs has come with the launcher. A learned sample runs a project's plug-ins.
+    pub fn is_trusted(&self) -> bool {
+        self.recipe.is_bundled()
+            && self.recipe.description.samples.iter().all(|sample| sample.learned.is_none())
+    }
+
     pub fn arguments(&self, sample: &Sample, directory: &Path) -> Vec<Word> {
         self.recipe.arguments(sample, &self.surroundings.arguments, directory)
     }

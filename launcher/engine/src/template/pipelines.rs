@@ -14,7 +14,7 @@ use super::stages::{Booted, Materials, Ready};
 use super::{
     checkpoint, control, early_loading, entry_barriers, fork_module, heap, jdk_warmup, property_reads,
 };
-use crate::guest::{definitions, rewritten};
+use crate::guest::{definitions, reset, rewritten};
 use crate::spec::Kind;
 use crate::wire::protocol::{Pages, TemplateEvent};
 use crate::worker::pages;
@@ -112,8 +112,9 @@ fn warm<'a, 'local>(
     mut confined: ConfinedThread,
 ) -> Result<Ready<'a, 'local>> {
     heap::request_huge_pages();
-    let booted = Booted::new(env, materials)?;
+    rehearsal::check_class_path(&materials)?;
     rehearsal::prepare_classes(env)?;
+    let booted = Booted::new(env, materials)?;
     // Hot code would otherwise throw exceptions without the message and the stack trace that a new JVM gives.
     let had_fast_throw = fast_throw::allow(false)?;
     let mut started = booted.start_up(env, LoadMain::OrRefuse)?;
@@ -121,6 +122,7 @@ fn warm<'a, 'local>(
     jdk_warmup::run(env)?;
 
     let sealed = started.seal(env)?;
+    rehearsal::complete_classes(env)?;
     leave_directory()?;
     heap::collect_and_shrink(env, allocated_by_run)?;
     entry_barriers::disarm(env);
@@ -128,6 +130,7 @@ fn warm<'a, 'local>(
     confined.stop_guard();
 
     let frozen = sealed.freeze(env)?;
+    reset::hand_back(&frozen.threads)?;
     fast_throw::allow(had_fast_throw)?;
     control::note_if_skipped("making uncommon traps lenient", traps::make_lenient(&frozen.threads));
     let factor = if allocated_by_run >= LARGE_RUN_BYTES { LARGE_THRESHOLD_FACTOR } else { THRESHOLD_FACTOR };

@@ -58,6 +58,14 @@ impl Instruction<'_> {
         }
     }
 
+    /// The offsets that it may jump to.
+    pub(super) fn targets(&self) -> impl Iterator<Item = i64> {
+        let operands =
+            self.jump_width().into_iter().flat_map(|width| self.operands.chunks(width).enumerate());
+        let distances = operands.filter(|(index, _)| self.is_distance(*index));
+        distances.map(|(_, distance)| self.offset as i64 + signed(distance))
+    }
+
     /// Whether its operand with this index is a distance. A switch also lists its cases.
     fn is_distance(&self, index: usize) -> bool {
         index == 0 || (index > 2 && (self.opcode == TABLESWITCH || index % 2 == 1))

@@ -1,5 +1,6 @@
 //! Adds constants and code to a class file.
 
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
@@ -34,6 +35,21 @@ impl<'a> ClassFile<'a> {
         let mut reader = Reader { bytes: &self.bytes[body], at: 0 };
         reader.take(4)?;
         code::decode(reader.sized(4)?)
+    }
+
+    /// The offsets in a method's code that a jump or an exception can lead to.
+    pub fn jump_targets(&self, method: &Member, instructions: &[Instruction]) -> Result<HashSet<usize>> {
+        let jumps = instructions.iter().flat_map(Instruction::targets);
+        let mut targets: HashSet<usize> = jumps.filter_map(|target| target.try_into().ok()).collect();
+        let Some(body) = method.content.clone() else { return Ok(targets) };
+        let mut reader = Reader { bytes: &self.bytes[body], at: 0 };
+        reader.take(4)?;
+        reader.sized(4)?;
+        for _ in 0..reader.number(2)? {
+            let [_start, _end, handler, _type] = [(); 4].map(|()| reader.number(2));
+            targets.insert(handler?);
+        }
+        Ok(targets)
     }
 
     /// Makes each chosen instance method end by passing `this` to a static `void (Object)` method of `receiver`.
@@ -79,19 +95,28 @@ impl Editor<'_> {
         [LDC_W, high, low]
     }
 
+    /// An instruction that pushes the class itself.
+    pub fn push_own_class(&self) -> [u8; 3] {
+        let index = self.class.pool_end + 2;
+        [LDC_W, self.class.bytes[index], self.class.bytes[index + 1]]
+    }
+
     pub fn remove_final(&mut self, field: &Member) {
         self.replacements.push((field.start..field.start + 2, (field.flags & !FINAL).to_be_bytes().into()));
     }
 
-    /// Has the method that `call` calls link these call sites instead. It gets the original bootstrap method as
-    /// its first extra argument.
-    pub fn wrap_bootstraps(&mut self, entries: &[&Bootstrap], call: [u8; 3]) -> Result<()> {
+    /// Has other methods link these call sites. Each entry comes with an instruction that calls the method, which
+    /// gets the original bootstrap method as its first extra argument.
+    pub fn wrap_bootstraps(&mut self, entries: &[(&Bootstrap, [u8; 3])]) -> Result<()> {
         const INVOKES_STATIC: u8 = 6;
         let body = self.class.bootstraps.clone().context("the class has no bootstrap methods")?;
-        let wrapper = self.constant(METHOD_HANDLE, &[&[INVOKES_STATIC], &call[1..]]);
+        let mut wrappers = HashMap::new();
         let length = u32::try_from(body.len() + 2 * entries.len())?;
         self.replacements.push((body.start - 4..body.start, length.to_be_bytes().into()));
-        for start in entries.iter().map(|entry| entry.range.start) {
+        for (start, call) in entries.iter().map(|(entry, call)| (entry.range.start, call)) {
+            let wrapper = *wrappers
+                .entry(call)
+                .or_insert_with(|| self.constant(METHOD_HANDLE, &[&[INVOKES_STATIC], &call[1..]]));
             let mut reader = Reader { bytes: self.class.bytes, at: start };
             let (original, count) = (reader.take(2)?, u16::try_from(reader.number(2)? + 1)?);
             self.replacements.push((start..reader.at, [&wrapper, &count.to_be_bytes(), original].concat()));

@@ -2,6 +2,8 @@
 
 pub mod code;
 pub mod edit;
+#[cfg(test)]
+mod tests;
 
 use std::borrow::Cow;
 use std::ffi::CString;
@@ -24,10 +26,10 @@ const INVOKE_DYNAMIC: u8 = 18;
 // The flags of classes and their members.
 pub const STATIC: u16 = 0x8;
 pub const FINAL: u16 = 0x10;
+pub const SYNCHRONIZED: u16 = 0x20;
 pub const NATIVE: u16 = 0x100;
 pub const INTERFACE: u16 = 0x200;
 pub const ABSTRACT: u16 = 0x400;
-pub const SYNTHETIC: u16 = 0x1000;
 
 /// Names of classes are internal ones, with slashes.
 pub struct ClassFile<'a> {
@@ -79,9 +81,11 @@ pub enum InitialValue {
 pub struct Bootstrap<'a> {
     pub class: Cow<'a, str>,
     pub method: Cow<'a, str>,
-    /// Whether an `invokedynamic` uses it. Otherwise it computes a constant.
-    pub links_calls: bool,
+    /// The signature of each `invokedynamic` that uses it. If there is none, it computes a constant.
+    pub calls: Vec<Cow<'a, str>>,
     pub has_computed_argument: bool,
+    /// The class of the first argument that is a method handle.
+    pub handled_class: Option<Cow<'a, str>>,
     /// Where the entry is in the file.
     range: Range<usize>,
 }
@@ -204,24 +208,33 @@ impl<'a> ClassFile<'a> {
         for _ in 0..reader.number(2)? {
             let start = reader.at;
             let (class, method) = self.member_name(self.index_in(reader.number(2)?, 1)?)?;
-            let mut has_computed_argument = false;
-            for _ in 0..reader.number(2)? {
-                has_computed_argument |=
-                    self.pool.get(reader.number(2)?).is_some_and(|(kind, _)| *kind == DYNAMIC);
-            }
+            let arguments = (0..reader.number(2)?).map(|_| reader.number(2)).collect::<Result<Vec<_>>>()?;
+            let first = |wanted: u8| {
+                arguments.iter().find(|&&index| self.pool.get(index).is_some_and(|(kind, _)| *kind == wanted))
+            };
+            let handled = first(METHOD_HANDLE).map(|&index| self.member_name(self.index_in(index, 1)?));
             entries.push(Bootstrap {
                 class,
                 method,
-                links_calls: false,
-                has_computed_argument,
+                calls: Vec::new(),
+                has_computed_argument: first(DYNAMIC).is_some(),
+                handled_class: handled.transpose()?.map(|(class, _)| class),
                 range: start..reader.at,
             });
         }
         for call in self.constants(INVOKE_DYNAMIC) {
-            let entry = entries.get_mut(Reader { bytes: call, at: 0 }.number(2)?);
-            entry.context("the class file refers to a missing bootstrap method")?.links_calls = true;
+            let mut reader = Reader { bytes: call, at: 0 };
+            let entry = entries.get_mut(reader.number(2)?);
+            let signature = self.text(self.index_in(reader.number(2)?, 2)?)?;
+            entry.context("the class file refers to a missing bootstrap method")?.calls.push(signature);
         }
         Ok(entries)
+    }
+
+    /// Whether one of its constants is a method handle that reads or writes a static field.
+    pub fn has_handle_of_static_field(&self) -> bool {
+        const GETS_OR_PUTS_STATIC: [u8; 2] = [2, 4];
+        self.constants(METHOD_HANDLE).any(|body| GETS_OR_PUTS_STATIC.contains(&body[0]))
     }
 
     /// The constant whose index stands at `offset` in `body`.
@@ -259,38 +272,4 @@ fn read_pool<'a>(reader: &mut Reader<'a>) -> Result<Vec<(u8, &'a [u8])>> {
         }
     }
     Ok(pool)
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    fn sample() -> &'static [u8] {
-        java::API.iter().find(|class| class.name == "zygote/SystemClock").unwrap().bytes
-    }
-
-    #[test]
-    fn reads_names_and_native_flags() {
-        let class = ClassFile::parse(sample()).unwrap();
-        let natives: Vec<_> =
-            class.methods.iter().filter(|method| method.is(NATIVE)).map(|m| &m.name[..]).collect();
-        assert_eq!(class.name, "zygote/SystemClock");
-        assert_eq!(natives, ["uptimeNanos", "elapsedRealtimeNanos", "currentThreadTimeNanos"]);
-    }
-
-    proptest! {
-        #![proptest_config(crate::seeded())]
-
-        #[test]
-        fn damage_is_an_error_or_keeps_the_outline(at in 0..sample().len(), byte: u8, cut in 0..sample().len() / 2) {
-            prop_assert!(ClassFile::parse(&sample()[..cut]).is_err());
-            let mut damaged = sample().to_vec();
-            damaged[at] = byte;
-            if let Ok(class) = ClassFile::parse(&damaged) {
-                prop_assert!(class.methods.iter().flat_map(|m| &m.content).all(|code| code.end <= damaged.len()));
-            }
-        }
-    }
 }

@@ -16,6 +16,23 @@ public final class Unsafe {
 
   public native Object staticFieldBase(Field field);
 
+  /** JDK 11's name for {@link #getReference}. */
+  public native Object getObject(Object holder, long offset);
+
+  public native Object getReference(Object holder, long offset);
+
+  public native byte getByte(Object holder, long offset);
+
+  public native byte getByteVolatile(Object holder, long offset);
+
+  public native short getShort(Object holder, long offset);
+
+  public native int getInt(Object holder, long offset);
+
+  public native long getLong(Object holder, long offset);
+
+  public native int arrayIndexScale(Class<?> arrayType);
+
   /** JDK 11's name for {@link #putReference}. */
   public native void putObject(Object holder, long offset, Object value);
 

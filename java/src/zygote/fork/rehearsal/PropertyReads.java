@@ -20,6 +20,9 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
   /** Those that a rehearsed run has set in a way that no later run repeats. */
   static final Set<Object> setForGood = ConcurrentHashMap.newKeySet();
 
+  /** Those to which the current run's own code has given another value. */
+  static final Set<Object> changedByRun = ConcurrentHashMap.newKeySet();
+
   private static final int SETTER_DEPTH = 6;
   private static final Set<String> names = new TreeSet<>();
 
@@ -59,7 +62,7 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
   @Override
   public Object get(Object name) {
     if (Reads.isRecording()) {
-      Reads.note("properties", name);
+      Reads.note(changedByRun.contains(name) ? "changed properties" : "properties", name);
     } else if (name instanceof String) {
       synchronized (names) {
         names.add((String) name);
@@ -75,13 +78,15 @@ final class PropertyReads extends ConcurrentHashMap<Object, Object> {
       setForGood.add(name);
       // A run that is given this property would not have it replaced.
       Reads.note("properties", name);
+    } else if (Reads.isRecording() && !value.equals(super.get(name))) {
+      changedByRun.add(name);
     }
     return super.put(name, value);
   }
 
   /** The JDK sets a few properties when it first needs them. */
   private static boolean isLazySetter(StackWalker.StackFrame frame) {
-    return frame.getClassName().startsWith("sun.");
+    return frame.getClassName().startsWith("sun.") && !Classes.isReset(frame.getDeclaringClass());
   }
 
   @Override

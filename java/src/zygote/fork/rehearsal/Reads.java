@@ -11,6 +11,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 import zygote.fork.Internals;
+import zygote.fork.reset.Classes;
 
 /**
  * Records which code reads which variable or property in each round of a rehearsal. The code matters
@@ -29,8 +30,8 @@ final class Reads {
           "java.lang.System", "java.lang.ProcessEnvironment", "java.lang.Boolean", "java.lang.Integer",
           "java.lang.Long", "java.security.AccessController", "sun.security.action.");
 
-  /** For each read, as its source, site and name on three lines, the last round that made it. */
-  private static final Map<String, Integer> lastRounds = new ConcurrentHashMap<>();
+  /** For each read, as its source, reader, site and name on four lines, the last round and sample that made it. */
+  private static final Map<String, int[]> lastRuns = new ConcurrentHashMap<>();
 
   /** Walking the stack may read a property itself. */
   private static final Set<Thread> noting = ConcurrentHashMap.newKeySet();
@@ -38,9 +39,12 @@ final class Reads {
   /** Negative while nothing is recorded. */
   private static volatile int round = -1;
 
+  private static int sample;
+
   private Reads() {}
 
-  static void recordFor(int currentRound) {
+  static void recordFor(int currentRound, int currentSample) {
+    sample = currentSample;
     round = currentRound;
   }
 
@@ -56,35 +60,41 @@ final class Reads {
     int now = round;
     if (now >= 0 && name instanceof String && noting.add(Thread.currentThread())) {
       try {
-        lastRounds.put(source + "\n" + StackWalker.getInstance().walk(Reads::site) + "\n" + name, now);
+        StackWalker walker = StackWalker.getInstance(StackWalker.Option.RETAIN_CLASS_REFERENCE);
+        lastRuns.put(source + "\n" + walker.walk(Reads::readerAndSite) + "\n" + name, new int[] {now, sample});
       } finally {
         noting.remove(Thread.currentThread());
       }
     }
   }
 
+  /** Each read comes after a line with the index of its sample. */
   static String[] notRepeatedIn(int lastRound) {
     List<String> reads = new ArrayList<>();
-    for (Map.Entry<String, Integer> read : lastRounds.entrySet()) {
-      if (read.getValue() != lastRound) {
-        reads.add(read.getKey());
+    for (Map.Entry<String, int[]> read : lastRuns.entrySet()) {
+      if (read.getValue()[0] != lastRound) {
+        reads.add(read.getValue()[1] + "\n" + read.getKey());
       }
     }
-    lastRounds.clear();
+    lastRuns.clear();
     return reads.toArray(new String[0]);
   }
 
-  private static String site(Stream<StackWalker.StackFrame> stack) {
+  /** The reader is {@code kept} if its class is not reset, so that it may keep what it has read. */
+  private static String readerAndSite(Stream<StackWalker.StackFrame> stack) {
     StringBuilder site = new StringBuilder();
+    boolean isKept = false;
     int frames = 0;
     for (Iterator<StackWalker.StackFrame> each = stack.iterator(); frames < FRAMES && each.hasNext(); ) {
       StackWalker.StackFrame frame = each.next();
       if (!isPlumbing(frame.getClassName())) {
+        Class<?> type = frame.getDeclaringClass();
+        isKept |= frames == 0 && type.getModule().isNamed() && !Classes.isReset(type);
         site.append(frames++ == 0 ? "" : " ").append(withoutCounter(frame.getClassName()));
         site.append('.').append(frame.getMethodName());
       }
     }
-    return site.toString().replace('\n', ' ');
+    return (isKept ? "kept\n" : "reset\n") + site.toString().replace('\n', ' ');
   }
 
   private static boolean isPlumbing(String className) {

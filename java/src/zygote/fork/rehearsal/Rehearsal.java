@@ -18,6 +18,7 @@ import zygote.fork.repair.Worker;
 import zygote.fork.reset.Classes;
 import zygote.fork.reset.JdkState;
 import zygote.fork.reset.LeftoverThreads;
+import zygote.fork.reset.NativeCode;
 import zygote.fork.reset.StaleObjects;
 import zygote.fork.template.Warmup;
 
@@ -30,23 +31,30 @@ final class Rehearsal {
 
   private final Properties properties = PropertyReads.SYSTEM;
   private final String directory = System.getProperty("user.dir");
-  private final JdkState jdkState = new JdkState();
   private final LeftoverThreads leftoverThreads = new LeftoverThreads();
   private final Warmup warmup = new Warmup();
   private final Internals.Step removeProbeEntry;
   private final String scratch;
+  private final NativeCode nativeCode;
+  private final JdkState jdkState;
 
   private Map<Object, Object> propertiesBefore;
   private int round;
 
-  /** @param probeEntry a directory that stands in for the class-path entries of real runs, or null */
-  Rehearsal(String scratch, String probeEntry) throws ReflectiveOperationException {
+  /**
+   * @param probeEntry a directory that stands in for the class-path entries of real runs, or null
+   * @param plainLoaders from the recipe, as is the next
+   */
+  Rehearsal(String scratch, String probeEntry, String[] plainLoaders, String[] nativeLibraries)
+      throws ReflectiveOperationException {
     mainThreadId = threadId().getLong(Thread.currentThread());
     this.scratch = scratch;
     removeProbeEntry = probeEntry == null ? () -> {} : ClassPath.appendForNow(probeEntry);
-    Twins.start(scratch);
+    Twins.start(scratch, plainLoaders);
     Reads.watchEnvironment();
     PropertyReads.record(true);
+    nativeCode = new NativeCode(nativeLibraries);
+    jdkState = new JdkState();
   }
 
   /** Must come before any of the program's classes is loaded. */
@@ -56,7 +64,7 @@ final class Rehearsal {
     Classes.start();
   }
 
-  void beginRun(int number, String workingDirectory, String command, String[] ownProperties)
+  void beginRun(int number, int sample, String workingDirectory, String command, String[] ownProperties)
       throws ReflectiveOperationException {
     round = number;
     propertiesBefore = new HashMap<>(properties);
@@ -65,25 +73,45 @@ final class Rehearsal {
       Worker.setProperty(property);
     }
     warmup.beginRun(command);
-    Reads.recordFor(round);
+    PropertyReads.changedByRun.clear();
+    Reads.recordFor(round, sample);
   }
 
-  void endRun(Throwable thrown) throws Throwable {
+  /** Returns what the run has done that cannot be undone, to follow the words "The program", or null. */
+  String endRun(Throwable thrown) throws Throwable {
+    // A class without its barriers may be why the run failed.
+    if (Classes.fault() != null) {
+      return Classes.fault();
+    }
     warmup.awaitEnd(thrown);
     leftoverThreads.end();
     Reads.pause();
+    String library = nativeCode.findUnknown();
+    if (library != null) {
+      return "uses native code (" + library + "), whose state cannot be reset";
+    }
     Twins.endRun(round);
     Twins.checkApplicationLoader();
-    reset(Twins::outlivesRun);
+    return reset(Twins::outlivesRun);
   }
 
-  private void reset(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException, IOException {
-    jdkState.restore();
+  /** Returns as {@link #endRun} does. */
+  private String reset(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException {
     warmup.restore();
     restoreProperties();
     Directory.assume(directory);
     Directory.forgetCanonicalPaths();
+    nativeCode.forgetNetworkLibrary();
+    String changed = jdkState.restore();
     Classes.reset(outlivesRun);
+    return changed == null ? Classes.fault() : "changes the JDK in a way that cannot be undone (" + changed + ")";
+  }
+
+  private void resetBetweenRuns(Predicate<ClassLoader> outlivesRun) throws ReflectiveOperationException {
+    String fault = reset(outlivesRun);
+    if (fault != null) {
+      throw new IllegalStateException("the program " + fault);
+    }
   }
 
   private void restoreProperties() {
@@ -106,7 +134,7 @@ final class Rehearsal {
   void cleanUp(int lastRound) throws ReflectiveOperationException, IOException, InterruptedException {
     awaitCleaners();
     Twins.finish(lastRound);
-    reset(Twins::outlivesRun);
+    resetBetweenRuns(Twins::outlivesRun);
   }
 
   /** Cleaners can be the program's code, so they must have run before the last reset. */
@@ -135,12 +163,17 @@ final class Rehearsal {
       }
     }
     // Any loader that is still there might be reached by a run.
-    reset(loader -> true);
-    Classes.complete();
+    resetBetweenRuns(loader -> true);
+    jdkState.stopWatching();
     removeProbeEntry.run();
     PropertyReads.record(false);
     TemporaryDirectory.moveTo(temporaryDirectory);
     return Reads.notRepeatedIn(lastRound);
+  }
+
+  /** Must be the last Java code to use any class that is reset. */
+  static void completeClasses() throws ReflectiveOperationException {
+    Classes.complete();
   }
 
   /** Makes the calling thread look like the one that rehearsed, which has ended. */

@@ -12,6 +12,7 @@ import java.security.CodeSource;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -28,12 +29,16 @@ import zygote.fork.repair.ClassPath;
  * <p>A new {@link URLClassLoader} of the same class, with the same parent and jars as a kept one,
  * answers with the classes of that twin. The twin in turn takes on the new loader's class path and
  * fields, so it sees directories, settings, later additions and closing just as the new loader would.
+ *
+ * <p>That is right only for a loader that defines its classes as its jars have them, in a program that does not
+ * mind that the twin is another object. So a recipe names the classes of the loaders that get twins.
  */
 public final class Twins {
   private static final int MOST_KEPT = 256;
 
   private static final Field ENTRIES;
   private static final Field LOCKS;
+  private static final List<Field> ASSERTION_SETTINGS = new ArrayList<>();
   private static final Field CLASSES;
   private static final Method GET_URLS;
   private static final Method FIND_LOADED;
@@ -50,12 +55,16 @@ public final class Twins {
   /** Null once the rehearsal is over. No loader is kept from then on. */
   private static String scratch;
 
+  private static List<String> plainLoaders = List.of();
   private static int checkedApplicationClasses;
 
   static {
     try {
       ENTRIES = Internals.field(URLClassLoader.class, "ucp");
       LOCKS = Internals.field(ClassLoader.class, "parallelLockMap");
+      for (String scope : List.of("default", "package", "class")) {
+        ASSERTION_SETTINGS.add(Internals.field(ClassLoader.class, scope + "AssertionStatus"));
+      }
       CLASSES = Internals.field(ClassLoader.class, "classes");
       GET_URLS = Internals.method(ENTRIES.getType(), "getURLs");
       FIND_LOADED = Internals.method(ClassLoader.class, "findLoadedClass", String.class);
@@ -77,8 +86,11 @@ public final class Twins {
     /** While a jar is open, the JDK shares its index with everyone who opens it again. */
     final List<JarFile> opened = new ArrayList<>();
 
-    /** The first parts of the names of its classes, such as {@code org}. */
-    final Set<String> roots = new HashSet<>();
+    /**
+     * The class files that it was asked for, by their first parts, such as {@code org}. The VM also remembers
+     * that a class was missing.
+     */
+    final Map<String, Set<String>> askedFor = new HashMap<>();
 
     /** The packages in which it defines classes from the jars of a loader that it has in a field. */
     final Set<String> borrowedPackages = new HashSet<>();
@@ -101,6 +113,13 @@ public final class Twins {
       }
     }
 
+    void noteRequest(String name) {
+      String file = name.replace('.', '/').concat(".class");
+      if (!file.startsWith("java/")) {
+        askedFor.computeIfAbsent(file.split("/", 2)[0], root -> new HashSet<>()).add(file);
+      }
+    }
+
     /** A run may replace a jar before it loads it. */
     boolean isCurrent() {
       for (File jar : sources) {
@@ -112,14 +131,20 @@ public final class Twins {
     }
   }
 
-  static void start(String scratchDirectory) {
+  static void start(String scratchDirectory, String[] plainLoaderClasses) {
     scratch = scratchDirectory;
-    rebind();
+    plainLoaders = List.of(plainLoaderClasses);
+    if (!plainLoaders.isEmpty()) {
+      rebind();
+    }
   }
 
   /** Called when a loader finds that it has not loaded this class. */
   static Class<?> find(URLClassLoader loader, String name) throws ReflectiveOperationException {
     URLClassLoader twin = twinOf(loader);
+    if (scratch != null) {
+      noteRequest(twin == null ? loader : twin, name);
+    }
     if (twin == null) {
       return null;
     }
@@ -139,6 +164,14 @@ public final class Twins {
     }
   }
 
+  private static synchronized void noteRequest(URLClassLoader loader, String name) {
+    for (Kept each : kept) {
+      if (each.loader == loader) {
+        each.noteRequest(name);
+      }
+    }
+  }
+
   private static synchronized boolean borrows(URLClassLoader twin, String name) {
     for (Kept each : kept) {
       if (each.loader == twin) {
@@ -151,6 +184,11 @@ public final class Twins {
   /** {@link URLClassLoader#findClass} is redefined to define its class in the loader that this returns. */
   public static synchronized URLClassLoader definer(URLClassLoader loader) {
     return twins.getOrDefault(loader, Optional.empty()).orElse(loader);
+  }
+
+  /** The methods that turn assertions on and off are redefined to do that in the loader that this returns. */
+  public static ClassLoader definer(ClassLoader loader) {
+    return loader instanceof URLClassLoader ? definer((URLClassLoader) loader) : loader;
   }
 
   /** Whether later runs can reach the classes of this loader. */
@@ -184,7 +222,7 @@ public final class Twins {
       }
       (file.isFile() ? jars : directories).add(file);
     }
-    if (jars.isEmpty() || !classesOf(loader).isEmpty()) {
+    if (jars.isEmpty() || !plainLoaders.contains(loader.getClass().getName()) || !classesOf(loader).isEmpty()) {
       return null;
     }
     for (Kept candidate : new ArrayList<>(kept)) {
@@ -206,6 +244,7 @@ public final class Twins {
     List<Field> fields = ownFields(loader);
     fields.removeIf(field -> ClassLoader.class.isAssignableFrom(field.getType()));
     fields.addAll(List.of(ENTRIES, LOCKS));
+    fields.addAll(ASSERTION_SETTINGS);
     Internals.copy(fields, loader, twin);
   }
 
@@ -246,13 +285,12 @@ public final class Twins {
     return twin != null && twin == Optional.ofNullable(twinOf(second)).orElse(second);
   }
 
-  private static boolean hidesAnyClass(List<File> directories, Kept candidate) throws IllegalAccessException {
+  private static boolean hidesAnyClass(List<File> directories, Kept candidate) {
     for (File directory : directories) {
-      if (candidate.roots.stream().anyMatch(root -> new File(directory, root).exists())) {
-        for (Class<?> type : classesOf(candidate.loader)) {
-          if (new File(directory, type.getName().replace('.', '/').concat(".class")).exists()) {
-            return true;
-          }
+      for (Map.Entry<String, Set<String>> root : candidate.askedFor.entrySet()) {
+        if (new File(directory, root.getKey()).exists()
+            && root.getValue().stream().anyMatch(file -> new File(directory, file).exists())) {
+          return true;
         }
       }
     }
@@ -297,7 +335,7 @@ public final class Twins {
     List<Class<?>> classes = classesOf(each.loader);
     for (Class<?> type : classes.subList(each.checkedClasses, classes.size())) {
       String name = type.getName();
-      each.roots.add(name.contains(".") ? name.substring(0, name.indexOf('.')) : name.concat(".class"));
+      each.noteRequest(name);
       CodeSource source = type.getProtectionDomain().getCodeSource();
       File origin = source == null || source.getLocation() == null ? null : fileOf(source.getLocation());
       if (origin != null && (added.contains(origin) || isInScratch(origin) || origin.isDirectory())) {

@@ -5,17 +5,12 @@ import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodType;
 import java.lang.invoke.VarHandle;
 import java.util.Arrays;
-import java.util.Iterator;
-import java.util.function.Function;
-import java.util.stream.Stream;
 import java.zygote.Barrier;
 import jdk.internal.vm.annotation.Hidden;
 import zygote.fork.Internals;
 
 /** The slow way through a {@link Barrier}, which each site takes once in a run. */
 final class Barriers implements Barrier.Handler {
-  private static final StackWalker WALKER = StackWalker.getInstance(StackWalker.Option.RETAIN_CLASS_REFERENCE);
-
   private final boolean[] passed = (boolean[]) Internals.field(Barrier.class, "PASSED").get(null);
   private final boolean[] open = (boolean[]) Internals.field(Barrier.class, "OPEN").get(null);
 
@@ -27,7 +22,7 @@ final class Barriers implements Barrier.Handler {
 
   Barriers() throws ReflectiveOperationException {
     // The first walk loads classes, which is better done here than inside a barrier.
-    WALKER.walk(new Caller(0));
+    Callers.find(0);
     Internals.field(Barrier.class, "handler").set(null, this);
   }
 
@@ -35,7 +30,7 @@ final class Barriers implements Barrier.Handler {
   @Override
   public void pass(int site) {
     ClassState target = targetOf(site);
-    if (target != null && target.initialize() && site < passed.length) {
+    if (target != null && target.initialize(site) && site < passed.length) {
       VarHandle.releaseFence();
       passed[site] = true;
       // A branch here would be one that no rehearsed run took, which compiled code handles slowly.
@@ -47,12 +42,12 @@ final class Barriers implements Barrier.Handler {
   @Override
   public boolean isInitializing(int site) {
     ClassState own = targetOf(site);
-    if (own.isRunning()) {
+    if (own.enterInitializer()) {
       return true;
     }
     // The VM has called the initializer. A barrier follows, unless native code is what uses the class.
-    if (own.has(Catalog.HAS_STATIC_NATIVE) || isNativeCode(WALKER.walk(new Caller(1)))) {
-      own.initialize();
+    if (own.has(Catalog.HAS_STATIC_NATIVE) || isNativeCode(Callers.find(1))) {
+      own.imitateVm();
     }
     return false;
   }
@@ -61,6 +56,21 @@ final class Barriers implements Barrier.Handler {
     // A library's JNI_OnLoad runs below the JDK's method that loads it.
     return frame != null && frame.isNativeMethod()
         && (frame.getDeclaringClass().getClassLoader() != null || frame.getMethodName().startsWith("load"));
+  }
+
+  @Override
+  public void onInitialized(Class<?> type) {
+    JdkState.watch(type);
+  }
+
+  @Override
+  public boolean hasInitializerForImplementers(Class<?> type) {
+    ClassState state = ClassState.of(type);
+    boolean hasOne = state.has(Catalog.HAS_DEFAULT_METHOD) && !state.isInert;
+    for (Class<?> inherited : type.getInterfaces()) {
+      hasOne |= hasInitializerForImplementers(inherited);
+    }
+    return hasOne;
   }
 
   @Override
@@ -73,7 +83,7 @@ final class Barriers implements Barrier.Handler {
     ClassState[] known = targets;
     ClassState target = site < known.length ? known[site] : null;
     if (target == null) {
-      target = resolve(Catalog.site(site), WALKER.walk(new Caller(0)).getDeclaringClass());
+      target = resolve(Catalog.site(site), Callers.find(0).getDeclaringClass());
       if (site >= known.length) {
         targets = known = Arrays.copyOf(known, site + site / 2);
       }
@@ -84,13 +94,17 @@ final class Barriers implements Barrier.Handler {
 
   private static ClassState resolve(String site, Class<?> caller) {
     if (site.isEmpty()) {
-      return ClassState.nearest(caller);
+      return ClassState.of(caller);
     }
     int end = site.indexOf(';');
     try {
       String name = (end < 0 ? site : site.substring(0, end)).replace('/', '.');
       Class<?> named = Class.forName(name, false, caller.getClassLoader());
-      ClassState found = end < 0 ? ClassState.nearest(named) : ClassState.declaring(named, site.substring(end + 1));
+      // If only this run has loaded the class, the VM has yet to link the instruction, and checks it.
+      if (end < 0 || ClassState.of(named) == ClassState.KEPT) {
+        return ClassState.of(named);
+      }
+      ClassState found = ClassState.declaring(named, site.substring(end + 1));
       return found == null ? ClassState.KEPT : found;
     } catch (ClassNotFoundException | LinkageError missing) {
       return null;
@@ -105,27 +119,6 @@ final class Barriers implements Barrier.Handler {
       if (known[site] != null && known[site].isForgotten()) {
         known[site] = null;
       }
-    }
-  }
-
-  /** Finds the method that has the barrier, or one of its callers. */
-  private static final class Caller implements Function<Stream<StackWalker.StackFrame>, StackWalker.StackFrame> {
-    private int skipped;
-
-    Caller(int skipped) {
-      this.skipped = skipped;
-    }
-
-    @Override
-    public StackWalker.StackFrame apply(Stream<StackWalker.StackFrame> stack) {
-      for (Iterator<StackWalker.StackFrame> frames = stack.iterator(); frames.hasNext(); ) {
-        StackWalker.StackFrame frame = frames.next();
-        Class<?> type = frame.getDeclaringClass();
-        if (type != Barriers.class && type != Barrier.class && skipped-- == 0) {
-          return frame;
-        }
-      }
-      return null;
     }
   }
 }

@@ -6,16 +6,22 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import jdk.internal.misc.Unsafe;
 import jdk.internal.vm.annotation.Hidden;
 
-/** Whether this run has initialized a class. It follows section 5.5 of the VM's specification. */
+/**
+ * Whether this run has initialized a class. During the rehearsal it takes the VM's place, closely enough for samples
+ * to work. In a worker it only remembers what {@linkplain VmInitialization the VM} has done.
+ */
 final class ClassState {
   private static final int PENDING = 0;
   private static final int RUNNING = 1;
   private static final int DONE = 2;
   private static final int FAILED = 3;
 
-  /** Stands for every class that the VM initializes by itself, as it does all of their superclasses. */
+  private static final Unsafe UNSAFE = Unsafe.getUnsafe();
+
+  /** Stands for every class that is not reset. */
   static final ClassState KEPT = new ClassState();
 
   private static final Map<Class<?>, ClassState> states = new ConcurrentHashMap<>();
@@ -26,33 +32,36 @@ final class ClassState {
   /** Once the rehearsal is over, no state is added. */
   private static boolean isComplete;
 
-  private static boolean explainsEarlierFailure;
+  /** All of its bits are set until then, and none afterwards. */
+  private static int rehearsalMask = -1;
 
   final Class<?> type;
 
   /** Whether initializing it runs no code. */
   final boolean isInert;
 
+  /** The thread that is on its way to have the VM initialize the class. */
+  volatile Thread first;
+
   private final int outline;
   private final int traits;
+  private final long addressOfState;
   private final Set<String> fields;
   private final Set<String> finalFields;
 
   /** What is initialized first. */
-  private final ClassState[] ancestors;
+  private final List<ClassState> ancestors = new ArrayList<>(0);
 
   private volatile int status;
-  private boolean isInitializedInVm;
   private Thread initializer;
-  private Error failure;
 
   private ClassState() {
     type = null;
     isInert = true;
     outline = -1;
     traits = 0;
+    addressOfState = 0;
     fields = finalFields = Set.of();
-    ancestors = new ClassState[0];
     status = DONE;
   }
 
@@ -60,31 +69,35 @@ final class ClassState {
     this.type = type;
     this.outline = outline;
     traits = Catalog.traits(outline);
+    addressOfState = Catalog.addressOfState(type);
     fields = Set.copyOf(List.of(Catalog.fields(outline, false)));
     finalFields = Set.copyOf(List.of(Catalog.fields(outline, true)));
-    List<ClassState> found = new ArrayList<>();
     if (!type.isInterface()) {
-      found.add(nearest(type.getSuperclass()));
-      addInterfacesWithDefaults(type, found);
+      addAncestor(of(type.getSuperclass()));
+      addInterfacesWithDefaults(type);
     }
-    found.removeIf(ancestor -> ancestor.isInert);
-    ancestors = found.toArray(new ClassState[0]);
-    isInert = !has(Catalog.HAS_INITIALIZER) && found.isEmpty();
+    isInert = !has(Catalog.HAS_INITIALIZER) && ancestors.isEmpty();
     status = isInert ? DONE : PENDING;
   }
 
-  private static void addInterfacesWithDefaults(Class<?> type, List<ClassState> found) {
-    for (Class<?> each : type.getInterfaces()) {
-      addInterfacesWithDefaults(each, found);
+  private void addAncestor(ClassState ancestor) {
+    if (!ancestor.isInert) {
+      ancestors.add(ancestor);
+    }
+  }
+
+  private void addInterfacesWithDefaults(Class<?> implementer) {
+    for (Class<?> each : implementer.getInterfaces()) {
+      addInterfacesWithDefaults(each);
       if (of(each).has(Catalog.HAS_DEFAULT_METHOD)) {
-        found.add(of(each));
+        addAncestor(of(each));
       }
     }
   }
 
   static ClassState of(Class<?> type) {
     ClassState state = states.get(type);
-    if (state == null && !isComplete && type.getModule() != Object.class.getModule()) {
+    if (state == null && !isComplete && !type.isArray()) {
       int outline = Catalog.find(type.getClassLoader(), type.getName());
       if (outline >= 0) {
         return add(type, outline);
@@ -98,24 +111,13 @@ final class ClassState {
     if (state == null) {
       state = new ClassState(type, outline);
       // A state can be forgotten and made again, but the interface stays changed.
-      if (type.isInterface() && !state.finalFields.isEmpty() && !changedInterfaces.get(outline)) {
+      if (type.isInterface() && !state.isInert && !changedInterfaces.get(outline)) {
         changedInterfaces.set(outline);
-        Catalog.removeFinal(type);
+        Catalog.removeFinal(type, outline);
       }
       states.put(type, state);
     }
     return state;
-  }
-
-  /** That of this class, or else of its nearest superclass that is reset. */
-  static ClassState nearest(Class<?> type) {
-    for (Class<?> each = type; each != null; each = each.getSuperclass()) {
-      ClassState state = of(each);
-      if (state != KEPT) {
-        return state;
-      }
-    }
-    return KEPT;
   }
 
   /** The class that declares a static field, searched as the VM does. Null if it is not one that is reset. */
@@ -140,40 +142,74 @@ final class ClassState {
     return finalFields.contains(field);
   }
 
-  boolean isDone() {
-    return status == DONE;
+  int stateInVm() {
+    return UNSAFE.getByteVolatile(null, addressOfState);
   }
 
-  boolean isRunning() {
-    return status == RUNNING;
+  // Compiled code is slow in a branch that no sample took, and each comparison is a branch. So the next three methods
+  // compute with numbers, and a worker takes the same branches in them as a sample.
+
+  boolean isPendingInRehearsal() {
+    return ((status ^ DONE) & rehearsalMask) != 0;
   }
 
-  /** Returns false if the calling thread is in the middle of initializing the class. */
+  /** Is called as the initializer starts. Returns false if the VM has called it during the rehearsal. */
+  boolean enterInitializer() {
+    if (((status ^ RUNNING) & rehearsalMask) != 0) {
+      return false;
+    }
+    initializer = Thread.currentThread();
+    return true;
+  }
+
+  /** Returns whether the class is initialized, which it is not while the calling thread is in the middle of that. */
   @Hidden
-  boolean initialize() {
+  boolean initialize(int site) {
     if (status == DONE) {
       return true;
     }
-    if (!isInitializedInVm && has(Catalog.HAS_INITIALIZER)) {
-      Catalog.initializeInVm(type, outline);
-      isInitializedInVm = true;
+    boolean isRunning = (status ^ RUNNING) * (stateInVm() ^ VmInitialization.RUNNING) == 0;
+    return !(isRunning && initializer == Thread.currentThread()) && runOrAwaitInitializer(site);
+  }
+
+  /** The JIT is kept away from this method, in which workers take the branch that no sample took. */
+  @Hidden
+  private boolean runOrAwaitInitializer(int site) {
+    if (!isComplete) {
+      return imitateVm();
+    }
+    Catalog.noteBarrier();
+    if (stateInVm() != VmInitialization.DONE && !VmInitialization.run(this, site)) {
+      return false;
+    }
+    // The VM returns early only to the thread that is in the middle of initializing the class.
+    boolean isDone = stateInVm() == VmInitialization.DONE;
+    initializer = isDone ? null : Thread.currentThread();
+    status = isDone ? DONE : PENDING;
+    return isDone;
+  }
+
+  /** Initializes the class for a sample, and returns as {@link #initialize} does. In a worker it does nothing. */
+  @Hidden
+  boolean imitateVm() {
+    if (!isPendingInRehearsal()) {
+      return true;
+    }
+    if (stateInVm() != VmInitialization.DONE) {
+      Catalog.initializeInVm(type, has(Catalog.HAS_INITIALIZER));
     }
     if (!claim()) {
       return status == DONE;
     }
     try {
       for (ClassState ancestor : ancestors) {
-        ancestor.initialize();
+        ancestor.imitateVm();
       }
       if (has(Catalog.HAS_INITIALIZER)) {
         Catalog.runInitializer(type, outline);
       }
     } catch (Throwable thrown) {
-      try {
-        failure = explainsEarlierFailure ? summary(thrown) : null;
-      } finally {
-        finish(FAILED);
-      }
+      finish(FAILED);
       throw thrown instanceof Error ? (Error) thrown : new ExceptionInInitializerError(thrown);
     }
     finish(DONE);
@@ -190,8 +226,7 @@ final class ClassState {
           initializer = Thread.currentThread();
           return true;
         } else if (status == FAILED) {
-          Error error = new NoClassDefFoundError("Could not initialize class " + type.getName());
-          throw failure == null ? error : (Error) error.initCause(failure);
+          throw new NoClassDefFoundError("Could not initialize class " + type.getName());
         } else if (status == DONE || initializer == Thread.currentThread()) {
           return false;
         }
@@ -223,30 +258,6 @@ final class ClassState {
     notifyAll();
   }
 
-  /** What later uses of the class name as the cause. */
-  private static Error summary(Throwable thrown) {
-    String message = thrown.getMessage() == null ? "" : ": " + thrown.getMessage();
-    String thread = " [in thread \"" + Thread.currentThread().getName() + "\"]";
-    Error summary = new ExceptionInInitializerError("Exception " + thrown.getClass().getName() + message + thread);
-    summary.setStackTrace(thrown.getStackTrace());
-    return summary;
-  }
-
-  /** Only newer updates of each JDK give such a cause, so this asks the VM. */
-  static void imitateVm() {
-    for (int attempt = 0; attempt < 2; attempt++) {
-      try {
-        new Failing();
-      } catch (ExceptionInInitializerError | NoClassDefFoundError failure) {
-        explainsEarlierFailure = failure.getCause() != null;
-      }
-    }
-  }
-
-  private static final class Failing {
-    static final Object NEVER = List.of().iterator().next();
-  }
-
   /** No other thread may be using the class. */
   void reset() {
     if (has(Catalog.HAS_VARIABLE)) {
@@ -254,7 +265,6 @@ final class ClassState {
     }
     status = isInert ? DONE : PENDING;
     initializer = null;
-    failure = null;
   }
 
   /** Lets the class be unloaded. */
@@ -266,8 +276,16 @@ final class ClassState {
     return this != KEPT && states.get(type) != this;
   }
 
+  /** Leaves every class to the VM from now on. */
   static void complete() {
+    for (ClassState state : states.values()) {
+      if (!state.isInert || !state.finalFields.isEmpty()) {
+        VmInitialization.prepare(state);
+        Catalog.handBackLater(state.type, state.outline);
+      }
+    }
     isComplete = true;
+    rehearsalMask = 0;
   }
 
   static boolean isComplete() {

@@ -1,26 +1,15 @@
 package zygote.fork.reset;
 
 import java.io.IOException;
+import java.io.InputStream;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Set;
 import java.util.function.Predicate;
+import java.zygote.Barrier;
 import zygote.fork.Internals;
 
-/** Puts the program's classes back to how they are before their initializers run. Their compiled code stays. */
+/** Puts classes back to how they are before their initializers run. Their compiled code stays. */
 public final class Classes {
-  /**
-   * The JDK's modules that a program configures, or registers its own classes with. Most of the JDK's tools are
-   * reset too. Any other module has ties to the VM or to native code, and {@link JdkState} sees to it.
-   */
-  private static final Set<String> RESET_MODULES = Set.of("java.logging", "java.prefs", "java.sql", "java.xml");
-
-  /**
-   * These are not reset, although the application's loader has them. The compiler is made to run many
-   * times in one VM, and the launcher redefines the generators.
-   */
-  private static final Set<String> KEPT_MODULES = Set.of("jdk.compiler", "jdk.random");
-
   private static final List<Class<?>> PRIMITIVES =
       List.of(
           void.class, boolean.class, byte.class, char.class, short.class, int.class, long.class, float.class,
@@ -32,29 +21,57 @@ public final class Classes {
 
   /** Must come before any of the program's classes is loaded. */
   public static void start() throws ReflectiveOperationException, IOException {
-    ClassState.imitateVm();
     barriers = new Barriers();
-    Reflection.install();
-    List<String> kept = new ArrayList<>(List.of("zygote", "javax.crac", "java.zygote"));
-    kept.addAll(Classes.class.getModule().getPackages());
-    for (Module module : ModuleLayer.boot().modules()) {
-      boolean isProgram = module.getClassLoader() == ClassLoader.getSystemClassLoader();
-      if (KEPT_MODULES.contains(module.getName()) || !(isProgram || RESET_MODULES.contains(module.getName()))) {
-        kept.addAll(module.getPackages());
-      }
+    Reflection.prepare();
+    Internals.allowCalls(Object.class, Barrier.class);
+    for (Class<?> helper : List.of(ClassState.class, VmInitialization.class, JdkState.class)) {
+      Class.forName(helper.getName(), true, null);
     }
+    String[] packages = KeptClasses.packages();
+    List<Class<?>> early = new ArrayList<>();
+    List<String> names = new ArrayList<>();
     for (Object loaded : Catalog.loadedClasses()) {
       Class<?> type = (Class<?>) loaded;
-      if (type.getClassLoader() != null && !kept.contains(type.getPackageName())) {
+      if (type.getClassLoader() != null && !List.of(packages).contains(type.getPackageName())) {
         throw new IllegalStateException(type.getName() + " is loaded while the VM starts, and so cannot be reset");
       }
+      if (!type.isArray() && type.getModule().getLayer() != null) {
+        early.add(type);
+        names.add(type.getName());
+      }
     }
-    Catalog.start(kept.toArray(new String[0]));
+    Catalog.start(names.toArray(new String[0]), packages, KeptClasses.EXCEPTIONS.toArray(new String[0]));
+    rewrite(early);
+  }
+
+  private static void rewrite(List<Class<?>> early) throws IOException {
+    List<Object> classes = new ArrayList<>();
+    List<Object> files = new ArrayList<>();
+    for (Class<?> type : early) {
+      byte[] file = bytesOf(type);
+      if (file != null) {
+        classes.add(type);
+        files.add(file);
+      }
+    }
+    Catalog.rewriteEarly(classes.toArray(), files.toArray());
+  }
+
+  /** Null for a class that the JDK has generated. */
+  private static byte[] bytesOf(Class<?> type) throws IOException {
+    try (InputStream file = type.getModule().getResourceAsStream(type.getName().replace('.', '/') + ".class")) {
+      return file == null ? null : file.readAllBytes();
+    }
   }
 
   /** Whether this is one of the classes that each run initializes anew. */
   public static boolean isReset(Class<?> type) {
-    return ClassState.of(type) != ClassState.KEPT;
+    return barriers != null && ClassState.of(type) != ClassState.KEPT;
+  }
+
+  /** Null, unless a class could not be rewritten. It completes the sentence "The program ...". */
+  public static String fault() {
+    return Catalog.fault();
   }
 
   /** @param outlivesRun whether later runs can reach the classes of a loader */
@@ -64,26 +81,27 @@ public final class Classes {
     List<ClassState> unreachable = new ArrayList<>();
     for (Object loaded : Catalog.loadedClasses()) {
       Class<?> type = (Class<?>) loaded;
-      ClassState state = type.isArray() ? ClassState.KEPT : ClassState.of(type);
-      Reflection.clearCaches(type, state != ClassState.KEPT);
+      ClassState state = ClassState.of(type);
+      Reflection.clearCaches(type, state);
       state.reset();
       if (state != ClassState.KEPT && !outlivesRun.test(type.getClassLoader())) {
         unreachable.add(state);
       }
     }
     for (Class<?> type : PRIMITIVES) {
-      Reflection.clearCaches(type, false);
+      Reflection.clearCaches(type, ClassState.KEPT);
     }
     unreachable.forEach(ClassState::forget);
     barriers.reset();
   }
 
-  /** Follows the last reset. */
-  public static void complete() {
-    String fault = Catalog.complete();
-    if (fault != null) {
-      throw new IllegalStateException(fault);
+  /** Resets the classes for the last time, since the launcher's own work may have used some of the JDK's. */
+  public static void complete() throws ReflectiveOperationException {
+    reset(loader -> true);
+    if (fault() != null) {
+      throw new IllegalStateException("the program " + fault());
     }
+    Catalog.complete();
     ClassState.complete();
   }
 
@@ -93,6 +111,6 @@ public final class Classes {
    */
   public static boolean isInitializingForGood() {
     Class<?> initialized = Internals.classBeingInitialized();
-    return initialized != null && (barriers == null || !isReset(initialized));
+    return initialized != null && !isReset(initialized);
   }
 }

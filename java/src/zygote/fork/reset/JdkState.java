@@ -1,105 +1,76 @@
 package zygote.fork.reset;
 
-import java.io.Closeable;
-import java.io.IOException;
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.nio.file.spi.FileSystemProvider;
-import java.security.Provider;
-import java.security.Security;
-import java.util.ArrayList;
-import java.util.Collection;
 import java.util.HashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
+import zygote.Zygote;
 import zygote.fork.Internals;
 
 /**
- * Undoes what a run has set or cached in the JDK's classes that are not reset. Fields that this JDK
- * lacks are skipped. {@link StaleObjects} finds out if one that matters is missing here.
+ * Finds what a run has changed in the JDK's classes that are not reset. It undoes the changes that {@link JdkFields}
+ * knows to be settings, and reports all that are unknown.
  */
 public final class JdkState {
-  /** They get the value back that they have at {@code main}. Initializing their classes early does not show. */
-  private static final List<String> RESTORED =
-      List.of(
-          "java.lang.System.security",
-          "java.net.URL.factory",
-          "java.net.URLConnection.defaultAllowUserInteraction",
-          "java.net.URLConnection.defaultUseCaches",
-          "java.net.URLConnection.factory",
-          "java.nio.charset.Charset.cache1",
-          "java.nio.charset.Charset.cache2",
-          "java.util.Locale.defaultDisplayLocale",
-          "java.util.Locale.defaultFormatLocale",
-          "java.util.Locale.defaultLocale",
-          "java.util.TimeZone.defaultTimeZone");
+  /** Null before and after the rehearsal. */
+  private static volatile Snapshot snapshot;
 
-  /** They start as null or empty, and so become that again. */
-  private static final List<String> CLEARED =
-      List.of(
-          "java.lang.management.ManagementFactory.platformMBeanServer",
-          "java.net.Authenticator.theAuthenticator",
-          "java.net.CookieHandler.cookieHandler",
-          "java.net.InetAddress.cache",
-          "java.net.InetAddress.cachedLocalHost",
-          "java.net.InetAddress.expirySet",
-          "java.net.ResponseCache.theResponseCache",
-          "java.net.URLConnection.defaultCaching",
-          "java.net.URLConnection.handlers",
-          "java.util.ResourceBundle.cacheList",
-          "javax.management.MBeanServerFactory.mBeanServerList",
-          "jdk.internal.logger.LoggerFinderLoader.service",
-          "sun.net.www.protocol.jar.JarFileFactory.fileCache",
-          "sun.net.www.protocol.jar.JarFileFactory.urlCache",
-          "zygote.Zygote.afterFork",
-          "zygote.Zygote.beforeFreeze");
+  /** The first class whose fields could not be copied. */
+  private static volatile String unwatched;
 
-  private final Map<Field, Object> saved = new HashMap<>();
-  private final List<Field> cleared = new ArrayList<>();
-  private final Map<Object, Object> urlHandlers = staticValue("java.net.URL.handlers");
-  private final Map<Object, Object> savedUrlHandlers = new HashMap<>(urlHandlers);
+  private final OpenedPackages openedPackages = new OpenedPackages();
   private final Map<Object, Object> signalHandlers = staticValue("jdk.internal.misc.Signal.handlers");
   private final Map<Object, Object> savedSignalHandlers = new HashMap<>(signalHandlers);
 
   public JdkState() throws ReflectiveOperationException {
-    for (Field field : find(RESTORED)) {
-      saved.put(field, field.get(null));
-    }
-    cleared.addAll(find(CLEARED));
-  }
-
-  public void restore() throws ReflectiveOperationException, IOException {
-    for (Map.Entry<Field, Object> entry : saved.entrySet()) {
-      entry.getKey().set(null, entry.getValue());
-    }
-    for (Field field : cleared) {
-      if (Internals.isInitialized(field.getDeclaringClass())) {
-        clear(field);
+    Class.forName(Zygote.class.getName(), true, null);
+    // The first copy loads classes, which must not happen at the end of one of their own initializers.
+    new Snapshot().addStatics(Runtime.class);
+    snapshot = new Snapshot();
+    for (Object loaded : Catalog.loadedClasses()) {
+      Class<?> type = (Class<?>) loaded;
+      if (!type.isArray() && !Classes.isReset(type) && Internals.isInitialized(type)) {
+        watch(type);
       }
     }
-    urlHandlers.clear();
-    urlHandlers.putAll(savedUrlHandlers);
+    for (ThreadGroup group = Thread.currentThread().getThreadGroup(); group != null; group = group.getParent()) {
+      snapshot.addObject(group, "the thread group " + group.getName());
+    }
+    for (ClassLoader loader = ClassLoader.getSystemClassLoader(); loader != null; loader = loader.getParent()) {
+      snapshot.addObject(loader, "the class loader " + loader.getName());
+    }
+  }
+
+  /** Is called as the initializer of such a class ends, before the program can change anything in it. */
+  static void watch(Class<?> type) {
+    Snapshot current = snapshot;
+    try {
+      if (current != null && !JdkFields.isIgnored(type)) {
+        current.addStatics(type);
+      }
+    } catch (ReflectiveOperationException | LinkageError failure) {
+      unwatched = type.getName() + ", which cannot be watched: " + failure;
+    }
+  }
+
+  public void stopWatching() {
+    snapshot = null;
+  }
+
+  /** Returns a field that has changed and cannot be put back, or null. */
+  public String restore() throws ReflectiveOperationException {
     restoreSignalHandlers();
-    removeSecurityProviders();
     forgetFileSystemProviders();
+    openedPackages.close();
     Internals.field(Thread.class, "threadLocals").set(Thread.currentThread(), null);
     Internals.field(Thread.class, "inheritableThreadLocals").set(Thread.currentThread(), null);
-  }
-
-  private static void clear(Field field) throws ReflectiveOperationException, IOException {
-    Object value = field.get(null);
-    if (value instanceof Map) {
-      for (Object cached : new ArrayList<>(((Map<?, ?>) value).values())) {
-        if (cached instanceof Closeable) {
-          ((Closeable) cached).close();
-        }
-      }
-      ((Map<?, ?>) value).clear();
-    } else if (value instanceof Collection) {
-      ((Collection<?>) value).clear();
-    } else {
-      field.set(null, null);
-    }
+    Set<String> changes = new LinkedHashSet<>();
+    snapshot.compare(changes);
+    return changes.isEmpty() ? unwatched : changes.iterator().next();
   }
 
   private void restoreSignalHandlers() throws ReflectiveOperationException {
@@ -116,19 +87,6 @@ public final class JdkState {
     }
   }
 
-  /** Listing the providers would load them all, so this looks at those that are loaded. */
-  private static void removeSecurityProviders() throws ReflectiveOperationException {
-    if (Internals.isInitialized(Internals.type("sun.security.jca.Providers"))) {
-      Object list = staticValue("sun.security.jca.Providers.providerList");
-      for (Object entry : (Object[]) Internals.field(list.getClass(), "configs").get(list)) {
-        Provider provider = (Provider) Internals.field(entry.getClass(), "provider").get(entry);
-        if (provider != null && Classes.isReset(provider.getClass())) {
-          Security.removeProvider(provider.getName());
-        }
-      }
-    }
-  }
-
   /** The JDK's own stay while they have no file system open, since one of them caches the JDK's class files. */
   private static void forgetFileSystemProviders() throws ReflectiveOperationException {
     List<Object> providers = staticValue("java.nio.file.spi.FileSystemProvider.installedProviders");
@@ -141,20 +99,8 @@ public final class JdkState {
     }
   }
 
-  private static List<Field> find(List<String> names) {
-    List<Field> fields = new ArrayList<>();
-    for (String name : names) {
-      Class<?> type = Internals.optionalBootType(name.substring(0, name.lastIndexOf('.')));
-      Field field = type == null ? null : Internals.optionalField(type, name.substring(name.lastIndexOf('.') + 1));
-      if (field != null) {
-        fields.add(field);
-      }
-    }
-    return fields;
-  }
-
   @SuppressWarnings("unchecked")
-  private static <T> T staticValue(String name) throws ReflectiveOperationException {
+  static <T> T staticValue(String name) throws ReflectiveOperationException {
     int dot = name.lastIndexOf('.');
     return (T) Internals.field(Internals.type(name.substring(0, dot)), name.substring(dot + 1)).get(null);
   }

@@ -61,12 +61,13 @@ public final class LeftoverThreads {
   }
 
   private static void askToEnd(Thread thread, boolean evenIfBusy) throws ReflectiveOperationException {
-    // A pool would replace a thread that dies.
+    // A pool would replace a thread that dies, and the common pool cannot be shut down.
+    if (thread instanceof ForkJoinWorkerThread) {
+      Internals.set(Internals.field(ForkJoinPool.class, "factory"), ((ForkJoinWorkerThread) thread).getPool(), null);
+    }
     ThreadPoolExecutor executor = executorOf(thread);
     if (executor != null && !executor.isShutdown()) {
       executor.shutdownNow();
-    } else if (thread instanceof ForkJoinWorkerThread && !((ForkJoinWorkerThread) thread).getPool().isShutdown()) {
-      ((ForkJoinWorkerThread) thread).getPool().shutdownNow();
     } else if (evenIfBusy || thread.getState() == Thread.State.WAITING || thread.getState() == Thread.State.TIMED_WAITING) {
       Catalog.stop(thread, new Error("the rehearsed run is over"));
     }
@@ -88,23 +89,25 @@ public final class LeftoverThreads {
 
   /** Such a thread serves later runs, because a class that is not reset counts on it. */
   private static boolean belongsToJdk(Thread thread) throws ReflectiveOperationException {
-    if (thread instanceof ForkJoinWorkerThread) {
-      ForkJoinPool pool = ((ForkJoinWorkerThread) thread).getPool();
-      return pool == ForkJoinPool.commonPool() || isInternal(thread.getClass());
+    if (Classes.isReset(thread.getClass())) {
+      return false;
     }
     ThreadPoolExecutor executor = executorOf(thread);
     if (executor != null) {
       Class<?> factory = executor.getThreadFactory().getClass();
       boolean isPublicKind = factory.getNestHost() == Executors.class || factory.getName().contains("ThreadBuilders");
-      return factory.getClassLoader() == null && !isPublicKind;
+      return isKept(factory) && !isPublicKind;
     }
     Object task = taskOf(thread);
-    boolean isPlain = thread.getClass() == Thread.class || thread.getClass().getName().equals("java.util.TimerThread");
-    return isPlain ? task != null && isInternal(task.getClass()) : thread.getClass().getClassLoader() == null && !Classes.isReset(thread.getClass());
+    if (task != null && !isKept(task.getClass())) {
+      return false;
+    }
+    return thread.getClass() != Thread.class || (task != null && !task.getClass().getName().startsWith("java."));
   }
 
-  private static boolean isInternal(Class<?> type) {
-    return type.getClassLoader() == null && !type.getName().startsWith("java.");
+  /** A lambda belongs to the class that it is written in. */
+  private static boolean isKept(Class<?> type) {
+    return type.getClassLoader() == null && !Classes.isReset(type) && !Classes.isReset(type.getNestHost());
   }
 
   private static ThreadPoolExecutor executorOf(Thread thread) throws ReflectiveOperationException {

@@ -1,7 +1,5 @@
 package zygote.fork.reset;
 
-import java.io.IOException;
-import java.io.InputStream;
 import java.lang.ref.Reference;
 import java.lang.reflect.Constructor;
 import java.lang.reflect.Executable;
@@ -16,9 +14,6 @@ import zygote.fork.Internals;
 
 /** Makes reflection see a class that is reset as a new VM's. The JDK is redefined to call the public methods. */
 public final class Reflection {
-  private static final List<String> HOOKED =
-      List.of("java.lang.Class", "jdk.internal.misc.Unsafe", "jdk.internal.reflect.Reflection", "java.net.URLClassLoader");
-
   /** The fields of a class that can lead to enum constants, which each run makes anew. */
   private static final List<String> CACHE_NAMES =
       List.of("enumConstants", "enumConstantDirectory", "annotationData", "annotationType");
@@ -28,9 +23,10 @@ public final class Reflection {
 
   private static final List<Field> caches = new ArrayList<>();
   private static final List<Field> memberLists = new ArrayList<>();
-  private static final List<Field> methodCaches = new ArrayList<>();
-  private static final List<Field> constructorCaches = new ArrayList<>();
   private static final List<Field> fieldCaches = new ArrayList<>();
+  private static Field annotations;
+  private static Field methodAccessor;
+  private static Field constructorAccessor;
   private static Field members;
   private static Field classValues;
   private static Field modifiers;
@@ -40,20 +36,18 @@ public final class Reflection {
 
   private Reflection() {}
 
-  static void install() throws ReflectiveOperationException, IOException {
+  /** Must come before the JDK is redefined. */
+  static void prepare() throws ReflectiveOperationException {
     for (String name : CACHE_NAMES) {
       caches.add(Internals.field(Class.class, name));
     }
     members = Internals.field(Class.class, "reflectionData");
     memberLists.addAll(Internals.fields(Internals.type("java.lang.Class$ReflectionData"), false));
     memberLists.removeIf(list -> !Member[].class.isAssignableFrom(list.getType()));
-    methodCaches.add(Internals.field(Executable.class, "declaredAnnotations"));
-    constructorCaches.addAll(methodCaches);
-    if (INFLATES) {
-      methodCaches.add(Internals.field(Method.class, "methodAccessor"));
-      constructorCaches.add(Internals.field(Constructor.class, "constructorAccessor"));
-    }
-    // An accessor reads a static field without asking again whether its class is initialized.
+    annotations = Internals.field(Executable.class, "declaredAnnotations");
+    // An accessor has its class initialized only when it is made.
+    methodAccessor = Internals.field(Method.class, "methodAccessor");
+    constructorAccessor = Internals.field(Constructor.class, "constructorAccessor");
     for (String name : List.of("declaredAnnotations", "fieldAccessor", "overrideFieldAccessor")) {
       fieldCaches.add(Internals.field(Field.class, name));
     }
@@ -63,11 +57,6 @@ public final class Reflection {
     // Writing a field for the first time links code that asks these hooks, so that must come first.
     restoreFinal(Internals.field(Integer.class, "MAX_VALUE"));
     Internals.allowCalls(Object.class, Reflection.class);
-    for (String name : HOOKED) {
-      try (InputStream bytes = Object.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
-        Catalog.addHooks(Internals.type(name), bytes.readAllBytes());
-      }
-    }
   }
 
   /** Follows {@link Class#forName}. */
@@ -81,11 +70,11 @@ public final class Reflection {
 
   @Hidden
   public static void initialize(Class<?> type) {
-    ClassState.nearest(type).initialize();
+    ClassState.of(type).imitateVm();
   }
 
   public static boolean isPending(boolean inVm, Class<?> type) {
-    return inVm || !ClassState.of(type).isDone();
+    return inVm | ClassState.of(type).isPendingInRehearsal();
   }
 
   /** Gets the fields of a class before anyone else does. */
@@ -106,9 +95,9 @@ public final class Reflection {
   }
 
   /** A program can attach a {@link ClassValue} to any class, the JDK's too. */
-  static void clearCaches(Class<?> type, boolean isReset) throws IllegalAccessException {
+  static void clearCaches(Class<?> type, ClassState state) throws IllegalAccessException {
     classValues.set(type, null);
-    if (isReset) {
+    if (state != ClassState.KEPT) {
       clear(caches, type);
     } else if (!INFLATES) {
       return;
@@ -119,7 +108,15 @@ public final class Reflection {
     for (Field list : lists == null ? List.<Field>of() : memberLists) {
       Member[] listed = (Member[]) list.get(lists);
       for (Member member : listed == null ? new Member[0] : listed) {
-        clear(member instanceof Field ? fieldCaches : member instanceof Method ? methodCaches : constructorCaches, member);
+        if (member instanceof Field) {
+          clear(fieldCaches, member);
+          continue;
+        }
+        annotations.set(member, null);
+        boolean initializes = member instanceof Constructor || Modifier.isStatic(member.getModifiers());
+        if (INFLATES || (initializes && !state.isInert)) {
+          (member instanceof Method ? methodAccessor : constructorAccessor).set(member, null);
+        }
       }
     }
   }

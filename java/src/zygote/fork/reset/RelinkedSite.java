@@ -39,10 +39,12 @@ final class RelinkedSite extends MutableCallSite {
     MethodHandle target;
     try {
       target = ((CallSite) bootstrap.invokeWithArguments(arguments)).dynamicInvoker();
+    } catch (LinkageError error) {
+      target = throwing(error);
     } catch (Error error) {
       throw error;
     } catch (Throwable failure) {
-      throw new BootstrapMethodError("bootstrap method initialization exception", failure);
+      target = throwing(new BootstrapMethodError("bootstrap method initialization exception", failure));
     }
     // Of several threads that link a call at once, one decides for all.
     synchronized (this) {
@@ -52,6 +54,12 @@ final class RelinkedSite extends MutableCallSite {
       }
       return getTarget();
     }
+  }
+
+  /** The VM does not try again to link a call that has failed in this way. */
+  private MethodHandle throwing(LinkageError error) {
+    MethodHandle thrower = MethodHandles.throwException(type().returnType(), LinkageError.class).bindTo(error);
+    return MethodHandles.dropArguments(thrower, 0, type().parameterList());
   }
 
   static void unlinkAll() {

@@ -21,7 +21,7 @@ import zygote.fork.Internals;
 import zygote.fork.Threads;
 
 /**
- * Searches the JDK for objects of the program that an earlier run made. A later run could meet them,
+ * Searches the JDK for objects that an earlier run made of classes that are reset. A later run could meet them,
  * and they would not fit its static fields. What the JDK holds only softly is a cache, and is dropped.
  * So is a cached class of a loader that no run uses again, which would keep that loader and its open jars.
  */
@@ -90,9 +90,11 @@ public final class StaleObjects {
         for (Object element : (Object[]) object) {
           reach(link, null, element);
         }
-      } else if (isJdk(object.getClass()) || object instanceof Proxy || object.getClass().isSynthetic()) {
+      } else if (JdkFields.isStale(link.field, object)) {
+        found.add(link);
+      } else if (isJdk(object.getClass()) || object instanceof Proxy || isLaunchersLambda(object.getClass())) {
         visitFields(link);
-      } else if (object.getClass().getModule() != getClass().getModule() && Classes.isReset(object.getClass())) {
+      } else if (Classes.isReset(object.getClass()) || object.getClass().isSynthetic()) {
         found.add(link);
       }
     }
@@ -116,6 +118,10 @@ public final class StaleObjects {
     ClassLoader loader = type.getClassLoader();
     boolean isLibrary = loader == null || loader == ClassLoader.getPlatformClassLoader();
     return type.getModule().getLayer() == ModuleLayer.boot() && (isLibrary || !Classes.isReset(type));
+  }
+
+  private static boolean isLaunchersLambda(Class<?> type) {
+    return type.isSynthetic() && type.getClassLoader() == null;
   }
 
   private void visitFields(Link link) throws IllegalAccessException {

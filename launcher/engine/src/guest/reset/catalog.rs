@@ -14,7 +14,7 @@ use super::rewrite::{INITIALIZER, loses_final};
 /// What a barrier initializes. Names are looked up from the class that the barrier is in.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Site {
-    OwnClass,
+    OwnClass(Place),
     Class(String),
     /// The class or interface that declares this field, which `class` may have inherited.
     Field {
@@ -23,7 +23,18 @@ pub enum Site {
     },
 }
 
+/// Where a barrier stands. The class `Catalog` in Java has the same numbers.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Place {
+    BeforeUse = 0,
+    StaticMethod = 1,
+    SynchronizedStaticMethod = 2,
+    Constructor = 3,
+}
+
 pub struct StaticField {
+    /// Among all the fields of the class file.
+    index: usize,
     pub name: String,
     pub signature: String,
     pub was_final: bool,
@@ -45,16 +56,29 @@ pub struct Outline {
     pub variables: Option<Variables>,
 }
 
+impl Outline {
+    pub fn final_fields(&self) -> Vec<usize> {
+        self.fields.iter().filter(|field| field.was_final).map(|field| field.index).collect()
+    }
+}
+
+/// The classes of the JDK and of the launcher that stay initialized, by their internal names.
+#[derive(Default)]
+pub struct KeptClasses {
+    /// These were loaded before any class could be rewritten.
+    pub early: HashSet<String>,
+    pub packages: HashSet<String>,
+    /// Beginnings of the names of the classes in those packages that are reset after all.
+    pub exceptions: Vec<String>,
+}
+
 #[derive(Default)]
 pub struct Catalog {
-    /// The JDK's packages whose classes stay initialized.
-    pub kept_packages: HashSet<String>,
+    pub kept: KeptClasses,
     /// From then on no class is added, since no further reset follows.
     pub is_complete: bool,
     pub outlines: Vec<Outline>,
     by_name: HashMap<String, Vec<usize>>,
-    /// The names of the static fields of all these classes.
-    field_names: HashSet<String>,
     /// The same site occurs in many classes, so each number stands for an index into `distinct_sites`.
     sites: Vec<u32>,
     distinct_sites: Vec<Site>,
@@ -63,20 +87,11 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn is_kept(&self, class: &str) -> bool {
+        let KeptClasses { early, packages, exceptions } = &self.kept;
+        let is_in_package = || class.rsplit_once('/').is_some_and(|(package, _)| packages.contains(package));
         class.is_empty()
-            || class.rsplit_once('/').is_some_and(|(package, _)| self.kept_packages.contains(package))
-    }
-
-    pub fn may_need_barrier(&self, site: &Site) -> bool {
-        match site {
-            Site::OwnClass => true,
-            Site::Class(class) => {
-                !self.is_kept(class) && (!self.is_complete || self.by_name.contains_key(class))
-            }
-            Site::Field { class, field } => {
-                !self.is_kept(class) && (!self.is_complete || self.field_names.contains(field))
-            }
-        }
+            || early.contains(class)
+            || (is_in_package() && !exceptions.iter().any(|start| class.starts_with(start)))
     }
 
     /// Returns a new number for it.
@@ -96,11 +111,12 @@ impl Catalog {
     }
 
     pub fn add_class(&mut self, env: &Env, loader: &JObject, class: &ClassFile) -> Result<()> {
-        let describe = |field| {
+        let describe = |(index, field)| {
             let was_final = loses_final(field);
             let initial_value =
                 (was_final || !field.is(FINAL)).then(|| class.initial_value(field)).transpose()?;
             Ok(StaticField {
+                index,
                 name: field.name.to_string(),
                 signature: field.signature.to_string(),
                 was_final,
@@ -108,6 +124,7 @@ impl Catalog {
             })
         };
         let mut methods = class.methods.iter();
+        let static_fields = class.fields.iter().enumerate().filter(|(_, field)| field.is(STATIC));
         let outline = Outline {
             loader: (!loader.is_null()).then(|| env.new_weak_ref(loader)).transpose()?,
             has_initializer: methods.clone().any(|method| method.name == INITIALIZER),
@@ -116,25 +133,19 @@ impl Catalog {
             initializer: None,
             variables: None,
             has_static_native: methods.any(|method| method.is(STATIC | NATIVE)),
-            fields: class
-                .fields
-                .iter()
-                .filter(|field| field.is(STATIC))
-                .map(describe)
-                .collect::<Result<_>>()?,
+            fields: static_fields.map(describe).collect::<Result<_>>()?,
         };
-        self.field_names.extend(outline.fields.iter().map(|field| field.name.clone()));
         self.by_name.entry(class.name.to_string()).or_default().push(self.outlines.len());
         self.outlines.push(outline);
         Ok(())
     }
 
-    /// The index of a class's outline.
+    /// The index of a class's outline. It is the last one, since the VM may have rejected an earlier definition.
     pub fn find(&self, env: &Env, loader: &JObject, name: &str) -> Option<usize> {
         let is_its = |index: &usize| match &self.outlines[*index].loader {
             Some(own) => !loader.is_null() && env.is_same_object(own, loader).unwrap_or(false),
             None => loader.is_null(),
         };
-        self.by_name.get(name)?.iter().copied().find(is_its)
+        self.by_name.get(name)?.iter().copied().rfind(is_its)
     }
 }

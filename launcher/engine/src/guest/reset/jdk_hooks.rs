@@ -1,10 +1,19 @@
-//! Has the JDK's reflection ask the launcher whether a class is initialized, where it would ask the VM.
+//! Adds the launcher's calls to a few of the JDK's methods. Reflection asks the launcher whether a class is
+//! initialized, where it would ask the VM. And a class loader leaves some of its work to its twin.
 
 use anyhow::{Result, bail, ensure};
 use jvm::class_file::code::{ALOAD_0, ALOAD_1, ARETURN, ASTORE_0, Additions, ILOAD_1, IRETURN, RETURN};
 use jvm::class_file::{ClassFile, Member};
 
+const HOOKED: [&str; 5] = [
+    "java/lang/Class",
+    "java/lang/ClassLoader",
+    "java/net/URLClassLoader",
+    "jdk/internal/misc/Unsafe",
+    "jdk/internal/reflect/Reflection",
+];
 const REFLECTION: &str = "zygote/fork/reset/Reflection";
+const TWINS: &str = "zygote/fork/rehearsal/Twins";
 const ICONST_1: u8 = 0x04;
 
 /// What is called, with which instructions before and after the call.
@@ -25,6 +34,12 @@ fn hook_for(class: &str, method: &Member) -> Option<Hook> {
     };
     let after_for_name =
         |initializes| hook(Some(ARETURN), initializes, "found", "(Ljava/lang/Class;Z)Ljava/lang/Class;");
+    let on_twin = |signature| Hook {
+        before: None,
+        arguments: &[ALOAD_0],
+        callee: [TWINS, "definer", signature],
+        result: &[ASTORE_0],
+    };
     Some(match (class, &method.name[..]) {
         ("java/lang/Class", "forName") if method.signature.starts_with("(Ljava/lang/String;Z") => {
             after_for_name(&[ILOAD_1])
@@ -41,22 +56,25 @@ fn hook_for(class: &str, method: &Member) -> Option<Hook> {
         ("jdk/internal/reflect/Reflection", "filterFields") => {
             hook(None, &[ALOAD_0, ALOAD_1], "restoreFinal", "(Ljava/lang/Class;[Ljava/lang/reflect/Field;)V")
         }
-        ("java/net/URLClassLoader", "findClass") => Hook {
-            before: None,
-            arguments: &[ALOAD_0],
-            callee: [
-                "zygote/fork/rehearsal/Twins",
-                "definer",
-                "(Ljava/net/URLClassLoader;)Ljava/net/URLClassLoader;",
-            ],
-            result: &[ASTORE_0],
-        },
+        ("java/net/URLClassLoader", "findClass") => {
+            on_twin("(Ljava/net/URLClassLoader;)Ljava/net/URLClassLoader;")
+        }
+        (
+            "java/lang/ClassLoader",
+            "setDefaultAssertionStatus"
+            | "setPackageAssertionStatus"
+            | "setClassAssertionStatus"
+            | "clearAssertionStatus",
+        ) => on_twin("(Ljava/lang/ClassLoader;)Ljava/lang/ClassLoader;"),
         _ => return None,
     })
 }
 
-pub fn add_to(original: &[u8]) -> Result<Vec<u8>> {
-    let class = ClassFile::parse(original)?;
+/// `None` for a class that needs no hook.
+pub fn add_to(class: &ClassFile) -> Result<Option<Vec<u8>>> {
+    if !HOOKED.contains(&&*class.name) {
+        return Ok(None);
+    }
     let mut editor = class.edit();
     for (method, hook) in
         class.methods.iter().filter_map(|method| Some((method, hook_for(&class.name, method)?)))
@@ -72,5 +90,5 @@ pub fn add_to(original: &[u8]) -> Result<Vec<u8>> {
         }
     }
     ensure!(editor.has_changes(), "this JDK lacks the expected methods of {}", class.name);
-    editor.finish()
+    editor.finish().map(Some)
 }

@@ -57,31 +57,32 @@ pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptio
     Ok(stamps)
 }
 
+/// Whether the recipe says that this read does not matter, or each worker repairs what the JDK has kept of it.
+pub fn is_harmless(rehearsal: &Rehearsal, read: &Read) -> bool {
+    let harmless = &rehearsal.recipe.description.harmless;
+    read.site.split(' ').any(|frame| {
+        harmless.iter().any(|start| frame.starts_with(start))
+            || (read.name == "user.dir" && frame == REPAIRED_SITE)
+    })
+}
+
 /// `reads` are those that the last round did not repeat.
 pub fn from_reads(rehearsal: &Rehearsal, reads: &[Read], assumptions: &mut Assumptions) -> Result<()> {
-    let harmless = &rehearsal.recipe.description.harmless;
-    let is_harmless =
-        |read: &Read| read.site.split(' ').any(|frame| harmless.iter().any(|start| frame.starts_with(start)));
-    let is_repaired =
-        |read: &Read| read.name == "user.dir" && read.site.split(' ').any(|frame| frame == REPAIRED_SITE);
     let mut kept = Vec::new();
-    for read in reads.iter().filter(|read| !is_harmless(read) && !is_repaired(read)) {
+    for read in reads {
         let mut refuse = |what: &str| {
             control::note(format!("{what} is read once by {}", read.site.replace(' ', " from ")));
             kept.push(what.to_owned());
         };
         match (read.source, &read.name[..]) {
             (Source::Environment, ALL) => refuse("the whole environment"),
-            (Source::Environment, "PWD") | (Source::Properties, "user.dir") => {
-                refuse("its working directory")
-            }
+            (Source::Environment, "PWD") => refuse("its working directory"),
             (Source::Environment, name) => assumptions.variables.push(Word::from(name)),
-            (Source::Properties, ALL) => assumptions.all_properties = true,
-            (Source::Properties, "sun.java.command") => refuse("its command line"),
-            (Source::Properties, name) if rehearsal.replaces_property(name) => {
-                refuse(&format!("the property {name:?}"))
-            }
-            (Source::Properties, name) => assumptions.properties.push(Word::from(name)),
+            (_, "user.dir") => refuse("its working directory"),
+            (_, ALL) => assumptions.all_properties = true,
+            (_, "sun.java.command") => refuse("its command line"),
+            (_, name) if rehearsal.replaces_property(name) => refuse(&format!("the property {name:?}")),
+            (_, name) => assumptions.properties.push(Word::from(name)),
         }
     }
     if !kept.is_empty() {

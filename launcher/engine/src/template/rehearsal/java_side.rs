@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use jni::objects::{JClass, JObject};
 use jni::{Env, jni_sig};
 use jvm::vm::{MainClass, helper};
+use natives::strings;
 use os::words::{self, Word};
 use registry::{BootClass, Proc, native, with_frame};
 
@@ -22,10 +23,12 @@ pub const PROC: Proc = Proc::new(
     &[native! { static fn rebind() }],
 );
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Source {
     Environment,
     Properties,
+    /// The sample itself had given the property another value.
+    ChangedProperties,
 }
 
 /// A variable or a property that some code has read.
@@ -34,6 +37,25 @@ pub struct Read {
     pub name: String,
     /// The methods that read it, innermost first, with spaces between them.
     pub site: String,
+    /// Whether the first of them belongs to a class that is not reset.
+    pub is_by_kept_class: bool,
+    /// The index of the last sample that made it.
+    pub sample: u32,
+}
+
+impl Read {
+    fn parse(lines: &str) -> Option<Self> {
+        let [sample, source, reader, site, name] =
+            lines.splitn(5, '\n').collect::<Vec<_>>().try_into().ok()?;
+        let source = match source {
+            "environment" => Source::Environment,
+            "properties" => Source::Properties,
+            "changed properties" => Source::ChangedProperties,
+            _ => return None,
+        };
+        let (is_by_kept_class, sample) = (reader == "kept", sample.parse().ok()?);
+        Some(Self { source, name: name.into(), site: site.into(), is_by_kept_class, sample })
+    }
 }
 
 /// The class whose `main` samples and workers call. A recipe can put the launcher's own in a preloader's place.
@@ -57,6 +79,12 @@ pub fn prepare_classes(env: &mut Env) -> Result<()> {
     Ok(())
 }
 
+/// Resets the classes for the last time. No code may use one of them again until the VM is frozen.
+pub fn complete_classes(env: &mut Env) -> Result<()> {
+    call_static!(env, REHEARSAL, "completeClasses", "()V")?;
+    Ok(())
+}
+
 /// Makes the calling thread look like the one that created the VM, which has ended.
 pub fn take_over(env: &mut Env) -> Result<()> {
     call_static!(env, REHEARSAL, "takeOver", "()V")?;
@@ -73,15 +101,20 @@ impl<'local> Stage<'local> {
             .map(|entry| helper::platform_string(env, words::of(entry)))
             .transpose()?
             .unwrap_or_default();
-        let signature = jni_sig!("(Ljava/lang/String;Ljava/lang/String;)V");
-        Ok(Self(env.new_object(REHEARSAL, signature, &[(&scratch).into(), (&probe).into()])?))
+        let description = &rehearsal.recipe.description;
+        let loaders = strings::to_array(env, &description.plain_loaders)?;
+        let libraries = strings::to_array(env, &description.native_libraries)?;
+        let signature =
+            jni_sig!("(Ljava/lang/String;Ljava/lang/String;[Ljava/lang/String;[Ljava/lang/String;)V");
+        let arguments = [(&scratch).into(), (&probe).into(), (&loaders).into(), (&libraries).into()];
+        Ok(Self(env.new_object(REHEARSAL, signature, &arguments)?))
     }
 
     /// `properties` are each `name=value`.
     pub fn begin_run(
         &self,
         env: &mut Env,
-        round: usize,
+        [round, sample]: [usize; 2],
         directory: &Path,
         command: &[u8],
         properties: &[Word],
@@ -93,8 +126,9 @@ impl<'local> Stage<'local> {
             env,
             &self.0,
             "beginRun",
-            "(ILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;)V",
+            "(IILjava/lang/String;Ljava/lang/String;[Ljava/lang/String;)V",
             round as i32,
+            sample as i32,
             &directory,
             &command,
             &properties
@@ -102,13 +136,14 @@ impl<'local> Stage<'local> {
         Ok(())
     }
 
-    /// Throws what `main` threw, unless the sample is meant to fail.
-    pub fn end_run(&self, env: &mut Env, may_throw: bool) -> Result<()> {
+    /// Throws what `main` threw, unless the sample is meant to fail. Returns what the run has done that cannot be
+    /// undone, to follow the words "The program".
+    pub fn end_run(&self, env: &mut Env, may_throw: bool) -> Result<Option<String>> {
         let thrown: JObject =
             env.exception_occurred().filter(|_| !may_throw).map(Into::into).unwrap_or_default();
         env.exception_clear();
-        call!(env, &self.0, "endRun", "(Ljava/lang/Throwable;)V", &thrown)?;
-        Ok(())
+        let fault = call!(env, &self.0, "endRun", "(Ljava/lang/Throwable;)Ljava/lang/String;", &thrown)?;
+        optional_string(env, fault)
     }
 
     /// The class of an object that the JDK holds from an earlier run, and the fields through which it does.
@@ -140,16 +175,7 @@ impl<'local> Stage<'local> {
             )?;
             java::strings(env, lines)
         })?;
-        let parse = |line: &String| {
-            let (source, rest) = match line.split_once('\n') {
-                Some(("environment", rest)) => (Source::Environment, rest),
-                Some(("properties", rest)) => (Source::Properties, rest),
-                _ => bail!("a read has an unknown source"),
-            };
-            let (site, name) = rest.split_once('\n').context("a read has no name")?;
-            Ok(Read { source, name: name.into(), site: site.into() })
-        };
-        lines.iter().map(parse).collect()
+        lines.iter().map(|line| Read::parse(line).context("a read is described in an unknown way")).collect()
     }
 }
 

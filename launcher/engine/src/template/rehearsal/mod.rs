@@ -8,6 +8,7 @@ mod conclusions;
 mod file_trace;
 mod java_side;
 mod jdk_warnings;
+mod latched;
 mod pace;
 mod rounds;
 
@@ -15,7 +16,7 @@ use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::JoinHandle;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use file_trace::FileTrace;
 use jni::JavaVM;
 use jvm::vm::{Libjvm, Vm};
@@ -25,6 +26,8 @@ use rounds::Findings;
 pub use rounds::NEEDS_TERMINALS;
 
 use super::control::give_up;
+use super::stages::Materials;
+use crate::class_path::sensitive;
 use crate::confine::{self, Guard};
 use crate::recipe::scratch;
 use crate::spec::{Plan, Rehearsal};
@@ -39,14 +42,12 @@ pub struct ConfinedThread {
 /// Options for a VM that is rehearsed, which its workers do not list.
 pub fn vm_options(plan: &Plan, rehearsal: &Rehearsal) -> Vec<Word> {
     // Compiled code would hold on to the scratch directories that these classes have in static fields.
-    let classes = [
-        "jdk/internal/util/StaticProperty",
-        "java/io/File$TempDirectory",
-        "java/nio/file/TempFileHelper",
-        "java/io/FilePermission",
-    ];
+    let classes = ["jdk/internal/util/StaticProperty", "java/io/FilePermission"];
     let mut options: Vec<Word> =
         classes.iter().map(|class| format!("-XX:CompileCommand=exclude,{class}.*").into()).collect();
+    options.push("-XX:CompileCommand=exclude,zygote/fork/reset/ClassState.runOrAwaitInitializer".into());
+    // Compiled code checks whether the class is initialized, unless that is a constant of the caller.
+    options.push("-XX:CompileCommand=dontinline,sun/misc/Unsafe.allocateInstance".into());
     // Newer JDKs let compiled code hold on to an enum's constants, which each run makes anew.
     options.push("-XX:CompileCommand=dontinline,java/lang/Class.getEnumConstantsShared".into());
     options.push("-XX:CompileCommand=dontinline,java/lang/Class.enumConstantDirectory".into());
@@ -56,6 +57,17 @@ pub fn vm_options(plan: &Plan, rehearsal: &Rehearsal) -> Vec<Word> {
     options.push("-XX:MarkSweepDeadRatio=0".into());
     options.extend(confine::user_options(&plan.spec.invocation));
     options
+}
+
+/// An agent that a run attaches to itself would not see the rehearsed classes being loaded. The programs of the
+/// bundled recipes attach none to their own classes.
+pub fn check_class_path(Materials { plan, search_path, .. }: &Materials) -> Result<()> {
+    if plan.rehearsal().is_some_and(|rehearsal| !rehearsal.recipe.is_bundled())
+        && let Some(code) = search_path.entries.iter().find_map(|entry| sensitive::find_attaching_in(entry))
+    {
+        bail!("the program can attach an agent to itself: {code}");
+    }
+    Ok(())
 }
 
 impl ConfinedThread {
@@ -97,7 +109,7 @@ fn run(
     started: Receiver<()>,
 ) -> Result<Findings> {
     let trace = FileTrace::new(&rehearsal.scratch);
-    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.recipe.is_bundled(), trace.clone())?;
+    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), trace.clone())?;
     // The guard keeps its priority, since every watched call waits for it.
     confine::lower_priority()?;
     let handed_over = Mutex::new(Some((guard, started)));
@@ -106,7 +118,10 @@ fn run(
             handed_over.lock().ok().and_then(|mut only| only.take()).context("booted twice")?;
         let vm = libjvm.create_vm(options)?;
         created.send((vm.handle(), guard)).ok().context("the template's thread is gone")?;
-        started.recv()?;
+        // If the template's thread has failed, it reports why and ends the process.
+        while started.recv().is_err() {
+            std::thread::park();
+        }
         vm.run_and_detach(|env| {
             let rehearsed = rounds::run(env, plan, rehearsal, &trace);
             explain(env, rehearsed)
@@ -114,4 +129,4 @@ fn run(
     })
 }
 
-pub use java_side::{PROC, main_class, prepare_classes, take_over};
+pub use java_side::{PROC, complete_classes, main_class, prepare_classes, take_over};

@@ -16,8 +16,8 @@ use snapshot::heap_size;
 use super::conclusions;
 use super::file_trace::{self, FileTrace, Run};
 use super::java_side::{self, Stage};
-use super::jdk_warnings;
 use super::pace::{Pace, Stopwatch};
+use super::{jdk_warnings, latched};
 use crate::confine;
 use crate::recipe::format::Sample;
 use crate::recipe::scratch;
@@ -99,16 +99,20 @@ impl Rounds<'_, '_> {
                 made: Default::default(),
             });
             let stopwatch = Stopwatch::start();
-            let ran = with_frame(env, |env| self.run_sample(env, round, sample, &directory));
+            let ran =
+                with_frame(env, |env| self.run_sample(env, [round, index as usize], sample, &directory));
             self.pace.note_run(stopwatch.undisturbed_time(), sample.learned.is_some());
             self.trace.record().run = None;
             let ran = explain(env, ran);
             // A real build reaches out in many ways that it can do without, and the check shows whether it could.
             let denial = self.trace.record().first_denial.take().filter(|_| sample.learned.is_none());
             conclusions::check_denial(self.rehearsal, denial, ran.is_err())?;
-            ran.with_context(|| {
+            let lasting_effect = ran.with_context(|| {
                 format!("the program fails when its sample {} is repeated (round {})", index + 1, round + 1)
             })?;
+            if let Some(effect) = lasting_effect {
+                bail!("the program {effect}");
+            }
             if let Some(errors) = errors {
                 let warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
                 control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
@@ -138,14 +142,21 @@ impl Rounds<'_, '_> {
         Ok(descriptors::redirect_standard([stdin, self.streams[1].as_fd(), stderr])?)
     }
 
-    fn run_sample(&mut self, env: &mut Env, round: usize, sample: &Sample, directory: &Path) -> Result<()> {
+    /// Returns what the run has done that cannot be undone.
+    fn run_sample(
+        &mut self,
+        env: &mut Env,
+        round_and_index: [usize; 2],
+        sample: &Sample,
+        directory: &Path,
+    ) -> Result<Option<String>> {
         let arguments = self.rehearsal.arguments(sample, directory);
         let command = self.plan.spec.invocation.java.command(&arguments).unwrap_or_default();
         let mut properties = self.rehearsal.properties(sample, directory);
         let class_path = Some(&self.rehearsal.surroundings.per_run.class_path).filter(|it| it.is_open());
         properties.extend(class_path.map(|open| [b"java.class.path=", &open.text()[..]].concat()));
         let arguments = jvm::vm::helper::platform_strings(env, &arguments)?;
-        self.stage.begin_run(env, round, directory, &command, &properties)?;
+        self.stage.begin_run(env, round_and_index, directory, &command, &properties)?;
         let allocated = || heap_size::allocated_by(self.own_thread).unwrap_or(0);
         let allocated_before = allocated();
         self.main.call_with(env, &arguments);
@@ -170,11 +181,18 @@ impl Rounds<'_, '_> {
             self.stage.clean_up(env, last_round)?;
             heap::collect(env)?;
         }
-        let reads = self.stage.finish(env, self.plan, last_round)?;
+        let mut reads = self.stage.finish(env, self.plan, last_round)?;
+        reads.retain(|read| !conclusions::is_harmless(self.rehearsal, read));
         let mut record = std::mem::take(&mut *self.trace.record());
         conclusions::check_denial(self.rehearsal, record.first_denial.take(), false)?;
         let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
         let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
+        if let Some((sample, reason)) =
+            latched::first_harmful(self.plan, self.rehearsal, &reads, &mut assumptions)
+        {
+            control::report(&TemplateEvent::Rehearses(Some(sample)), &[]);
+            bail!(reason);
+        }
         conclusions::from_reads(self.rehearsal, &reads, &mut assumptions)?;
         control::report(
             &TemplateEvent::HasRead(record.read_outside(&self.plan.spec.invocation.jdk.home)),

@@ -72,13 +72,10 @@ impl Listing {
         });
         let mut recipes: Vec<Recipe> =
             readable.filter(|recipe| recipe.description.main_classes.contains(main_class)).collect();
-        // Training a tool does not stop it from learning.
         if let Some(bundled) =
             recipes.iter().find(|recipe| recipe.is_bundled()).map(|it| it.description.clone())
         {
-            for description in recipes.iter_mut().map(|recipe| &mut recipe.description) {
-                description.learn = description.learn.take().or_else(|| bundled.learn.clone());
-            }
+            recipes.iter_mut().for_each(|recipe| recipe.description.inherit(&bundled));
         }
         Self { folder, stamps, recipes, is_known_build: known_builds::find(main_class).is_some() }
     }
