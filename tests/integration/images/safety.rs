@@ -38,8 +38,11 @@ fn a_template_that_cannot_do_without_a_secret_is_not_saved() {
         return;
     }
     let sandbox = Sandbox::default();
-    let run = with_recipe(&sandbox, "agent", "");
-    let ran = prepare(&sandbox, &format!("set -- \"$@\" -Dhttp.agent=word-from-property; {run}"));
+    let run = with_recipe(&sandbox, "switch", "");
+    let ran = prepare(
+        &sandbox,
+        &format!("set -- \"$@\" -Dorg.openjdk.java.util.stream.tripwire=word-from-property; {run}"),
+    );
     assert!(ran.err().contains("the warm template is not saved"), "{ran:?}");
     assert!(!cache_holds(&sandbox, "word-from-"));
 }

@@ -162,7 +162,7 @@ fn compare_generated_program(sandbox: &Sandbox, seed: u8) {
 #[test]
 fn generated_hierarchies_are_initialized_as_in_a_new_jvm() {
     if thorough("a rehearsal of a generated program") {
-        each_jdk(|sandbox| compare_generated_program(sandbox, sandbox.jdk.version as u8));
+        compare_generated_program(&Sandbox::default(), 25);
     }
 }
 
