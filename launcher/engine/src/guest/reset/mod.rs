@@ -121,6 +121,9 @@ fn before_parsing(env: &mut Env, loader: &JObject, bytes: &[u8]) -> Option<Vec<u
             return Ok(rewritten);
         }
         catalog.add_class(env, loader, &class)?;
+        if !loader.is_null() {
+            return Ok(rewritten);
+        }
         Ok(rewrite::without_stable_fields(rewritten.as_deref().unwrap_or(bytes)).or(rewritten))
     });
     rewritten.unwrap_or_else(|error| {
