@@ -148,15 +148,17 @@ fn trained_tools(tools: &[Tool], report: &mut Report) {
     let mut ratios = Vec::new();
     for tool in tools {
         let what = format!("trained {}", tool.name);
+        let has_target = [FOP, ANTLR, SAXON].iter().any(|it| it.name == tool.name);
         match Installation::try_training(tool, tool.suitable_jdk().expect("a JDK that the tool runs on")) {
-            Ok(installation) => {
-                let warmed = Warmed::from(*tool, installation);
-                let Medians { java, warm, .. } = warmed.measure(&what, &from_scratch, None, report);
-                ratios.push(java / warm);
-                if [FOP, ANTLR, SAXON].iter().any(|it| it.name == tool.name) {
-                    report.target(&format!("{what}: java / warm"), java / warm, AtLeast(6.0));
-                }
+            Ok(installation) if has_target => {
+                ratios.push(Warmed::from(*tool, installation).judge(&what, &from_scratch, 6.0, report));
             }
+            Ok(installation) => {
+                let Medians { java, warm, .. } =
+                    Warmed::from(*tool, installation).measure(&what, &from_scratch, None, report);
+                ratios.push(java / warm);
+            }
+            Err(reason) if has_target => panic!("{what}: {reason}"),
             Err(reason) => report.note(&what, reason),
         }
     }
