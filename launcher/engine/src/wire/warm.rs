@@ -46,7 +46,7 @@ impl Surroundings {
         })
     }
 
-    fn property(&self, wanted: &[u8]) -> Option<Word> {
+    pub fn property(&self, wanted: &[u8]) -> Option<Word> {
         match wanted {
             b"java.class.path" => Some(self.per_run.class_path.text()),
             _ => self.properties().filter(|(name, _)| *name == wanted).last().map(|(_, value)| value.into()),

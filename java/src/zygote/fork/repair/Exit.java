@@ -66,7 +66,7 @@ public final class Exit implements Runnable {
     }
   }
 
-  static boolean hasCalledNativeCode() throws ReflectiveOperationException {
+  public static boolean hasCalledNativeCode() throws ReflectiveOperationException {
     return Internals.isInitialized(NATIVE_CALLS);
   }
 

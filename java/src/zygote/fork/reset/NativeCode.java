@@ -7,14 +7,12 @@ import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import zygote.fork.Internals;
+import zygote.fork.repair.Exit;
 
 /** The native libraries that samples have loaded. Nothing can put their variables back. */
 public final class NativeCode {
   /** Stands for the name of a library, if the program calls C functions without one of its own. */
   private static final String FOREIGN_CALLS = "java.lang.foreign";
-
-  /** The JDK initializes this class when it first links a C function. Older ones lack it. */
-  private static final Class<?> LINKER = Internals.optionalType("jdk.internal.foreign.CABI");
 
   /** With this class the JDK links its own library for fonts. */
   private static final Class<?> TEXT_SHAPER = Internals.optionalType("sun.font.HBShaper");
@@ -53,7 +51,7 @@ public final class NativeCode {
         }
       }
     }
-    if (Internals.isInitialized(LINKER) && !Internals.isInitialized(TEXT_SHAPER)) {
+    if (Exit.hasCalledNativeCode() && !Internals.isInitialized(TEXT_SHAPER)) {
       names.add(FOREIGN_CALLS);
     }
     return names.stream().filter(name -> vouchedFor.stream().noneMatch(name::contains)).findFirst().orElse(null);

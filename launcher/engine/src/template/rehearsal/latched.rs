@@ -122,12 +122,9 @@ pub fn first_harmful(
 /// A rehearsal reaches no display, so its template can serve only runs that would not use one.
 fn is_headless_before_main(plan: &Plan, rehearsal: &Rehearsal) -> bool {
     let (inputs, run) = (VmInputs::of(&plan.spec.invocation), &rehearsal.surroundings);
-    let own = run.properties().filter(|(name, _)| *name == HEADLESS.as_bytes()).map(|(_, value)| value);
     let option = format!("-D{HEADLESS}=");
-    inputs
-        .values(option.as_bytes())
-        .chain(own)
-        .last()
-        .is_some_and(|value| value.eq_ignore_ascii_case(b"true"))
+    let value = run.property(HEADLESS.as_bytes());
+    let value = value.as_deref().or_else(|| inputs.values(option.as_bytes()).last());
+    value.is_some_and(|value| value.eq_ignore_ascii_case(b"true"))
         || run.variable(DISPLAY.as_bytes()).is_none_or(<[u8]>::is_empty)
 }
