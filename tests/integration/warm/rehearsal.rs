@@ -202,12 +202,17 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
             let source = format!(
                 r#"public class Plugin {{ static int uses;
                   public static String describe(String name) throws Exception {{
-                    if (Boolean.getBoolean("tell")) return "" + (Plugin.class.getClassLoader() != Thread.currentThread().getContextClassLoader());
+                    if (Boolean.getBoolean("tell")) return "" + (Plugin.class.getClassLoader().getDefinedPackage("used") != null);
+                    new used.Used();
                     if (uses++ > 0) return "used before";
                     return "v{version} " + (name.startsWith("use") ? Later.get() + Class.forName("Own").getField("V").get(null) : ""); }} }}
                 class Later {{ static String get() {{ return "later "; }} }}"#
             );
-            sandbox.compile("plugin", &[], &[("Plugin.java", &source)]);
+            sandbox.compile(
+                "plugin",
+                &[],
+                &[("Plugin.java", &source), ("Used.java", "package used; public class Used {}")],
+            );
             sandbox.jar("plugin.jar", "", &["-C", "plugin", "."]);
         };
         plugin(3);
@@ -221,7 +226,7 @@ fn a_new_loader_uses_its_twins_classes_but_never_a_projects() {
         assert_eq!(
             script(sandbox, Way::Require, &["--warm"], &run("-Dtell=true")).run().ok(),
             "true\n",
-            "its class is that of a twin"
+            "a twin has the packages that the samples used"
         );
         for project in ["a", "b"] {
             sandbox.compile(

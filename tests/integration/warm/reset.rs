@@ -178,22 +178,80 @@ fn only_a_loader_that_the_recipe_names_gets_a_twin_which_follows_its_settings() 
             Class<?> type = loader.loadClass("Plugin");
             loader.setDefaultAssertionStatus(arguments[0].equals("0"));
             System.out.println(type.getConstructor().newInstance());
-            if (arguments.length > 1) System.err.print((type.getClassLoader() == loader) + " ");
+            if (arguments.length > 1) System.err.print((loader.getDefinedPackage("used") != null) + " ");
+            loader.loadClass("used.Used");
           } } }"#;
     let sandbox = Sandbox::default();
     sandbox.compile("classes", &[], &[("Main.java", main)]);
-    sandbox.compile("plugin", &[], &[("Plugin.java", plugin)]);
-    sandbox.jar("user/file", "", &["-C", "plugin", "Plugin.class"]);
+    sandbox.compile(
+        "plugin",
+        &[],
+        &[("Plugin.java", plugin), ("Used.java", "package used; public class Used {}")],
+    );
+    sandbox.jar("user/file", "", &["-C", "plugin", "Plugin.class", "-C", "plugin", "used"]);
     let recipe = "format = 1\nmain_classes = ['Main']\nplain_loaders = ['java.net.URLClassLoader']";
     sandbox
         .write("config/launcher/recipes/own/recipe.toml", format!("{recipe}\n[[sample]]\narguments = ['0']"));
     let run = format!("\"$@\" -cp {} Main", sandbox.path("classes").display());
     warm_up(&sandbox, &format!("{run} 0"));
     let told = script(&sandbox, Way::Require, &["--warm"], &format!("{run} 0 tell")).run();
-    assert_eq!(told.err(), "false true ", "only the first has a twin");
+    assert_eq!(told.err(), "true false ", "only the first has a twin");
     for other in [format!("{run} 1"), format!("cd plugin; {run} 0")] {
         assert!(runs_as_java(&sandbox, &other));
     }
+}
+
+#[test]
+fn a_program_cannot_tell_a_loader_from_its_twin() {
+    if !thorough("rehearsing twin loaders") {
+        return;
+    }
+    let plugin = r#"import java.lang.reflect.Proxy; import java.util.function.*;
+        public class Plugin implements Function<ClassLoader, String> {
+          interface Hidden { int get(); }
+          static int secret() { return 7; }
+          public String apply(ClassLoader asked) {
+            Runnable lambda = () -> {};
+            Hidden hidden = (Hidden) Proxy.newProxyInstance(asked, new Class<?>[] {Hidden.class}, (p, m, a) -> 3);
+            Object open = Proxy.newProxyInstance(asked, new Class<?>[] {Runnable.class}, (p, m, a) -> null);
+            StringBuilder told = new StringBuilder(hidden.get() + " " + Proxy.isProxyClass(open.getClass()));
+            for (Class<?> type : new Class<?>[] {Plugin.class, Plugin[].class, lambda.getClass(), open.getClass()}) {
+              told.append(" " + (type.getClassLoader() == asked) + "," + (type.getModule().getClassLoader() == asked));
+            }
+            return told + " " + (Plugin.class.getModule() == asked.getUnnamedModule())
+                + " " + (Plugin.class.getProtectionDomain().getClassLoader() == asked)
+                + " " + (Plugin.class.getPackage() == asked.getDefinedPackage("")); } }
+        class Generated { public String toString() { return "" + Plugin.secret(); } }"#;
+    let main = r#"import java.net.*; import java.nio.file.*; import java.util.function.*;
+        public class Main { static class Loader extends URLClassLoader {
+            Loader(URL jar) { super(new URL[] {jar}); }
+            Class<?> define(byte[] bytes) { return defineClass(null, bytes, 0, bytes.length); } }
+          @SuppressWarnings("unchecked") public static void main(String[] arguments) throws Exception {
+            Loader loader = new Loader(new java.io.File(System.getenv("VICTIM")).toURI().toURL());
+            Object plugin = Class.forName("Plugin", true, loader).getConstructor().newInstance();
+            System.gc();
+            System.out.println(((Function<ClassLoader, String>) plugin).apply(loader));
+            if (arguments.length == 0) return;
+            var made = loader.define(Files.readAllBytes(Path.of(arguments[0]))).getDeclaredConstructor();
+            made.setAccessible(true);
+            System.out.println(made.newInstance()); } }"#;
+    each_jdk(|sandbox| {
+        sandbox.compile("classes", &[], &[("Main.java", main)]);
+        sandbox.compile("plugin", &[], &[("Plugin.java", plugin)]);
+        sandbox.jar(
+            "user/file",
+            "",
+            &["-C", "plugin", "Plugin.class", "-C", "plugin", "Plugin$Hidden.class"],
+        );
+        let recipe = "format = 1\nmain_classes = ['Main']\nplain_loaders = ['Main$Loader']";
+        sandbox.write(
+            "config/launcher/recipes/own/recipe.toml",
+            format!("{recipe}\n[[sample]]\narguments = []"),
+        );
+        let run = format!("\"$@\" -cp {} Main", sandbox.path("classes").display());
+        warm_up(sandbox, &run);
+        assert!(runs_as_java(sandbox, &format!("{run} plugin/Generated.class")));
+    });
 }
 
 #[test]

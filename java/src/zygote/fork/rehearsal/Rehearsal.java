@@ -61,6 +61,7 @@ final class Rehearsal {
   static void prepareClasses() throws ReflectiveOperationException, IOException {
     Internals.allowCalls(Object.class, Twins.class);
     Class.forName(Twins.class.getName());
+    Class.forName(Aliases.class.getName());
     Classes.start();
   }
 

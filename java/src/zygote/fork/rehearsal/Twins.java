@@ -30,8 +30,8 @@ import zygote.fork.repair.ClassPath;
  * answers with the classes of that twin. The twin in turn takes on the new loader's class path and
  * fields, so it sees directories, settings, later additions and closing just as the new loader would.
  *
- * <p>That is right only for a loader that defines its classes as its jars have them, in a program that does not
- * mind that the twin is another object. So a recipe names the classes of the loaders that get twins.
+ * <p>That is right only for a loader that defines its classes as its jars have them. So a recipe names the classes of
+ * the loaders that get twins. {@link Aliases} hides that the twin is another object.
  */
 public final class Twins {
   private static final int MOST_KEPT = 256;
@@ -92,9 +92,6 @@ public final class Twins {
      */
     final Map<String, Set<String>> askedFor = new HashMap<>();
 
-    /** The packages in which it defines classes from the jars of a loader that it has in a field. */
-    final Set<String> borrowedPackages = new HashSet<>();
-
     /** Two loaders of one run must not share static fields, so each twin serves one. */
     boolean isInUse = true;
 
@@ -131,10 +128,11 @@ public final class Twins {
     }
   }
 
-  static void start(String scratchDirectory, String[] plainLoaderClasses) {
+  static void start(String scratchDirectory, String[] plainLoaderClasses) throws ReflectiveOperationException {
     scratch = scratchDirectory;
     plainLoaders = List.of(plainLoaderClasses);
     if (!plainLoaders.isEmpty()) {
+      Aliases.start();
       rebind();
     }
   }
@@ -151,12 +149,12 @@ public final class Twins {
     Class<?> loaded = (Class<?>) FIND_LOADED.invoke(twin, name);
     String outer = delegated.get();
     if (loaded != null || name.equals(outer)) {
-      return loaded != null && loaded.getClassLoader() == twin ? loaded : null;
+      return loaded;
     }
-    // The twin must define the class, or the two loaders would split a package between them.
+    // The VM asks the twin for classes too, so only the twin's lock keeps two threads from defining the same one.
     delegated.set(name);
     try {
-      return hasClassFile(ENTRIES.get(loader), name) || borrows(twin, name) ? twin.loadClass(name) : null;
+      return hasClassFile(ENTRIES.get(loader), name) ? twin.loadClass(name) : null;
     } catch (ClassNotFoundException unreadable) {
       return null;
     } finally {
@@ -172,21 +170,12 @@ public final class Twins {
     }
   }
 
-  private static synchronized boolean borrows(URLClassLoader twin, String name) {
-    for (Kept each : kept) {
-      if (each.loader == twin) {
-        return each.borrowedPackages.contains(name.substring(0, Math.max(0, name.lastIndexOf('.'))));
-      }
-    }
-    return false;
-  }
-
   /** {@link URLClassLoader#findClass} is redefined to define its class in the loader that this returns. */
   public static synchronized URLClassLoader definer(URLClassLoader loader) {
     return twins.getOrDefault(loader, Optional.empty()).orElse(loader);
   }
 
-  /** The methods that turn assertions on and off are redefined to do that in the loader that this returns. */
+  /** The methods that switch assertions or load native libraries are redefined to use the loader that this returns. */
   public static ClassLoader definer(ClassLoader loader) {
     return loader instanceof URLClassLoader ? definer((URLClassLoader) loader) : loader;
   }
@@ -230,6 +219,7 @@ public final class Twins {
           && !hidesAnyClass(directories, candidate) && candidate.isCurrent()) {
         candidate.isInUse = true;
         takeOn(loader, candidate.loader);
+        Aliases.join(loader, candidate.loader);
         return candidate.loader;
       }
     }
@@ -299,6 +289,7 @@ public final class Twins {
 
   /** Frees the kept loaders for the next run, and drops those that have loaded a class of the sample's own. */
   static synchronized void endRun(int round) throws ReflectiveOperationException, IOException {
+    Aliases.endRun();
     for (Kept each : new ArrayList<>(kept)) {
       if (!each.isInUse) {
         continue;
@@ -341,11 +332,8 @@ public final class Twins {
       if (origin != null && (added.contains(origin) || isInScratch(origin) || origin.isDirectory())) {
         return false;
       }
-      if (isGenerated(type, ENTRIES.get(each.loader))) {
-        if (!isInJarOfRelative(each.loader, name)) {
-          return false;
-        }
-        each.borrowedPackages.add(type.getPackageName());
+      if (isGenerated(type, ENTRIES.get(each.loader)) && !isInJarOfRelative(each.loader, name)) {
+        return false;
       }
       if (origin != null) {
         each.addSource(origin);

@@ -8,6 +8,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import jdk.internal.misc.Unsafe;
 import jdk.internal.vm.annotation.Hidden;
+import zygote.fork.Internals;
 
 /**
  * Whether this run has initialized a class. During the rehearsal it takes the VM's place, closely enough for samples
@@ -20,6 +21,9 @@ final class ClassState {
   private static final int FAILED = 3;
 
   private static final Unsafe UNSAFE = Unsafe.getUnsafe();
+
+  /** Where a class has the loader that defined it. If that is a twin, {@link Class#getClassLoader} names another. */
+  private static final long DEFINER = UNSAFE.objectFieldOffset(Internals.optionalField(Class.class, "classLoader"));
 
   /** Stands for every class that is not reset. */
   static final ClassState KEPT = new ClassState();
@@ -98,7 +102,7 @@ final class ClassState {
   static ClassState of(Class<?> type) {
     ClassState state = states.get(type);
     if (state == null && !isComplete && !type.isArray()) {
-      int outline = Catalog.find(type.getClassLoader(), type.getName());
+      int outline = Catalog.find(Internals.getReference(type, DEFINER), type.getName());
       if (outline >= 0) {
         return add(type, outline);
       }

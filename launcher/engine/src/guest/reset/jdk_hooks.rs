@@ -1,44 +1,66 @@
 //! Adds the launcher's calls to a few of the JDK's methods. Reflection asks the launcher whether a class is
-//! initialized, where it would ask the VM. And a class loader leaves some of its work to its twin.
+//! initialized, where it would ask the VM. And a class loader leaves some of its work to its twin, whose classes
+//! name that loader as theirs.
 
 use anyhow::{Result, bail, ensure};
 use jvm::class_file::code::{ALOAD_0, ALOAD_1, ARETURN, ASTORE_0, Additions, ILOAD_1, IRETURN, RETURN};
 use jvm::class_file::{ClassFile, Member};
 
-const HOOKED: [&str; 5] = [
+const HOOKED: [&str; 9] = [
     "java/lang/Class",
     "java/lang/ClassLoader",
+    "java/lang/ClassLoader$NativeLibrary",
+    "java/lang/Module",
     "java/net/URLClassLoader",
+    "java/security/ProtectionDomain",
+    "jdk/internal/loader/NativeLibraries",
     "jdk/internal/misc/Unsafe",
     "jdk/internal/reflect/Reflection",
 ];
 const REFLECTION: &str = "zygote/fork/reset/Reflection";
 const TWINS: &str = "zygote/fork/rehearsal/Twins";
+const ALIASES: &str = "zygote/fork/rehearsal/Aliases";
+const MAPS_LOADER: &str = "(Ljava/lang/ClassLoader;)Ljava/lang/ClassLoader;";
 const ICONST_1: u8 = 0x04;
+const INVOKEVIRTUAL: u8 = 0xb6;
+
+enum Position {
+    Start,
+    /// Before each instruction of this kind.
+    Before(u8),
+    /// After each call of an instance method of this name.
+    AfterCallOf(&'static str),
+}
 
 /// What is called, with which instructions before and after the call.
 struct Hook {
-    /// The instruction that it precedes, or `None` for the start of the method.
-    before: Option<u8>,
+    position: Position,
     arguments: &'static [u8],
     callee: [&'static str; 3],
     result: &'static [u8],
 }
 
 fn hook_for(class: &str, method: &Member) -> Option<Hook> {
-    let hook = |before, arguments, name, signature| Hook {
-        before,
+    let hook = |position, arguments, name, signature| Hook {
+        position,
         arguments,
         callee: [REFLECTION, name, signature],
         result: &[],
     };
-    let after_for_name =
-        |initializes| hook(Some(ARETURN), initializes, "found", "(Ljava/lang/Class;Z)Ljava/lang/Class;");
+    let after_for_name = |initializes| {
+        hook(Position::Before(ARETURN), initializes, "found", "(Ljava/lang/Class;Z)Ljava/lang/Class;")
+    };
     let on_twin = |signature| Hook {
-        before: None,
+        position: Position::Start,
         arguments: &[ALOAD_0],
         callee: [TWINS, "definer", signature],
         result: &[ASTORE_0],
+    };
+    let on_loader = |position, class, name| Hook {
+        position,
+        arguments: &[],
+        callee: [class, name, MAPS_LOADER],
+        result: &[],
     };
     Some(match (class, &method.name[..]) {
         ("java/lang/Class", "forName") if method.signature.starts_with("(Ljava/lang/String;Z") => {
@@ -48,14 +70,17 @@ fn hook_for(class: &str, method: &Member) -> Option<Hook> {
             after_for_name(&[ICONST_1])
         }
         ("jdk/internal/misc/Unsafe", "ensureClassInitialized") => {
-            hook(Some(RETURN), &[ALOAD_1], "initialize", "(Ljava/lang/Class;)V")
+            hook(Position::Before(RETURN), &[ALOAD_1], "initialize", "(Ljava/lang/Class;)V")
         }
         ("jdk/internal/misc/Unsafe", "shouldBeInitialized") => {
-            hook(Some(IRETURN), &[ALOAD_1], "isPending", "(ZLjava/lang/Class;)Z")
+            hook(Position::Before(IRETURN), &[ALOAD_1], "isPending", "(ZLjava/lang/Class;)Z")
         }
-        ("jdk/internal/reflect/Reflection", "filterFields") => {
-            hook(None, &[ALOAD_0, ALOAD_1], "restoreFinal", "(Ljava/lang/Class;[Ljava/lang/reflect/Field;)V")
-        }
+        ("jdk/internal/reflect/Reflection", "filterFields") => hook(
+            Position::Start,
+            &[ALOAD_0, ALOAD_1],
+            "restoreFinal",
+            "(Ljava/lang/Class;[Ljava/lang/reflect/Field;)V",
+        ),
         ("java/net/URLClassLoader", "findClass") => {
             on_twin("(Ljava/net/URLClassLoader;)Ljava/net/URLClassLoader;")
         }
@@ -65,7 +90,18 @@ fn hook_for(class: &str, method: &Member) -> Option<Hook> {
             | "setPackageAssertionStatus"
             | "setClassAssertionStatus"
             | "clearAssertionStatus",
-        ) => on_twin("(Ljava/lang/ClassLoader;)Ljava/lang/ClassLoader;"),
+        ) => on_twin(MAPS_LOADER),
+        (
+            "java/lang/Class" | "java/lang/Module" | "java/security/ProtectionDomain",
+            "getClassLoader" | "getClassLoader0",
+        ) => on_loader(Position::Before(ARETURN), ALIASES, "visible"),
+        // A library is unloaded with its loader, and the twin's classes stay linked to it.
+        ("java/lang/ClassLoader", "loadLibrary" | "loadLibrary0")
+        | ("java/lang/ClassLoader$NativeLibrary" | "jdk/internal/loader/NativeLibraries", _)
+            if method.has_content() =>
+        {
+            on_loader(Position::AfterCallOf("getClassLoader"), TWINS, "definer")
+        }
         _ => return None,
     })
 }
@@ -84,9 +120,18 @@ pub fn add_to(class: &ClassFile) -> Result<Option<Vec<u8>>> {
         }
         let [receiver, name, signature] = hook.callee;
         let code = [hook.arguments, &editor.call(receiver, name, signature), hook.result].concat();
-        match hook.before {
-            Some(opcode) => editor.insert_before(method, opcode, &code)?,
-            None => editor.add(method, &Additions { prologue: code, ..Additions::default() })?,
+        match hook.position {
+            Position::Start => editor.add(method, &Additions { prologue: code, ..Additions::default() })?,
+            Position::Before(opcode) => editor.insert_before(method, opcode, &code)?,
+            Position::AfterCallOf(callee) => {
+                let mut insertions = Vec::new();
+                for pair in class.instructions(method)?.windows(2) {
+                    if pair[0].opcode == INVOKEVIRTUAL && class.member_name(pair[0].index())?.1 == callee {
+                        insertions.push((pair[1].offset, code.clone()));
+                    }
+                }
+                editor.add(method, &Additions { insertions, ..Additions::default() })?;
+            }
         }
     }
     ensure!(editor.has_changes(), "this JDK lacks the expected methods of {}", class.name);
