@@ -44,7 +44,7 @@ pub struct Group {
 }
 
 /// A limit that applies to a process.
-#[derive(Debug, Hash, PartialEq)]
+#[derive(Debug, PartialEq, borsh::BorshSerialize)]
 pub struct GroupLimit {
     file: &'static str,
     value: String,

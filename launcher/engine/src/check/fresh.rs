@@ -16,7 +16,7 @@ use os::watch::Access;
 use os::words::{self, Word};
 use os::{Pid, failure, libc_state};
 
-use super::Trial;
+use super::SampleRun;
 use super::outcome::Outcome;
 use super::streams::Streams;
 use crate::confine::{self, Denial, Guard, Observer};
@@ -63,12 +63,13 @@ pub fn first_denial(rehearsal: &Rehearsal) -> Option<Denial> {
     read_denial(&denials_file(rehearsal))
 }
 
-pub fn run(trial: &Trial) -> Result<Outcome> {
-    let (streams, own) = Streams::prepare(trial)?;
-    let child =
-        process::spawn(|| process::finish_with(trial.clone(), own.into(), StandardStreams::Keep, start))?;
+pub fn run(sample_run: &SampleRun) -> Result<Outcome> {
+    let (streams, own) = Streams::prepare(sample_run)?;
+    let child = process::spawn(|| {
+        process::finish_with(sample_run.clone(), own.into(), StandardStreams::Keep, start)
+    })?;
     let tether = Tether::to_group_of(child)?;
-    let deadline = trial.deadline();
+    let deadline = sample_run.deadline();
     let output = streams.read(deadline);
     if output.is_ok() {
         Readable::wait([child.watch()?.as_fd()], deadline)?;
@@ -76,10 +77,10 @@ pub fn run(trial: &Trial) -> Result<Outcome> {
     child.signal_group(libc::SIGKILL);
     drop(tether);
     let status = process::wait_for(child).context("the JVM was lost")?;
-    Ok(Outcome::collect(status, output?, &trial.directory))
+    Ok(Outcome::collect(status, output?, &sample_run.directory))
 }
 
-fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
+fn start(sample_run: SampleRun, streams: Vec<OwnedFd>) -> i32 {
     let run = || -> Result<i32> {
         nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL)?;
         process::lead_new_group()?;
@@ -88,19 +89,21 @@ fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
         descriptors::redirect_standard(streams.each_ref().map(AsFd::as_fd))?;
         drop(streams);
         SignalSet::ALL.iter().for_each(signals::reset);
-        trial.plan.blocked_signals.set_blocked();
-        std::env::set_current_dir(&trial.directory)?;
-        OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &trial.environment()))?;
-        if trial.sampler.as_ref().is_some_and(|sampler| sampler.learning.is_some()) {
+        sample_run.plan.blocked_signals.set_blocked();
+        std::env::set_current_dir(&sample_run.directory)?;
+        OnlyThread::with(|only_thread| {
+            libc_state::replace_environment(only_thread, &sample_run.environment())
+        })?;
+        if sample_run.sampler.as_ref().is_some_and(|sampler| sampler.learning.is_some()) {
             // A longer build would use up a rehearsal in a few rounds. The compilers' time counts too.
             let seconds = 2 * settings::step_time().as_secs();
             let _ = Limit { soft: seconds, hard: seconds }.set(Resource::RLIMIT_CPU);
         }
-        let (rehearsal, invocation) = (&trial.rehearsal, invocation_for(&trial));
+        let (rehearsal, invocation) = (&sample_run.rehearsal, invocation_for(&sample_run));
         let watch = Watch {
             denials: denials_file(rehearsal),
-            directory: trial.directory.clone(),
-            sampler: trial.sampler.clone(),
+            directory: sample_run.directory.clone(),
+            sampler: sample_run.sampler.clone(),
         };
         let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), watch)?;
         std::process::exit(jvm::vm::run_directly(&invocation)?)
@@ -109,21 +112,21 @@ fn start(trial: Trial, streams: Vec<OwnedFd>) -> i32 {
 }
 
 /// The command line that the sample stands for. The program's own relative paths lead to where they did.
-fn invocation_for(trial: &Trial) -> Invocation {
-    let mut invocation = trial.plan.spec.invocation.clone();
-    let (java, origin) = (&mut invocation.java, &trial.plan.directory);
+fn invocation_for(sample_run: &SampleRun) -> Invocation {
+    let mut invocation = sample_run.plan.spec.invocation.clone();
+    let (java, origin) = (&mut invocation.java, &sample_run.plan.directory);
     let absolute = |entry: &Path| words::of(&origin.join(entry)).to_vec();
-    let class_path = &trial.rehearsal.surroundings.per_run.class_path;
+    let class_path = &sample_run.rehearsal.surroundings.per_run.class_path;
     let list = match class_path.text() {
         list if class_path.is_open() || list.is_empty() => list,
         _ => class_path.stable().map(|entry| absolute(&entry)).collect::<Vec<Word>>().join(&b':'),
     };
     java.vm.push([CLASS_PATH, &list].concat());
-    java.vm.extend(trial.properties());
-    java.vm.extend(confine::user_options(&trial.plan.spec.invocation));
+    java.vm.extend(sample_run.properties());
+    java.vm.extend(confine::user_options(&sample_run.plan.spec.invocation));
     if let Some(jar) = java.target.as_mut().filter(|target| target.mode == Mode::Jar) {
         jar.name = absolute(words::path(&jar.name));
     }
-    java.arguments = trial.arguments();
+    java.arguments = sample_run.arguments();
     invocation
 }

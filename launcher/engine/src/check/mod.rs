@@ -32,7 +32,7 @@ const MOST_VARIANTS: usize = 3;
 
 /// One sample, set in a directory and an environment that no rehearsal has seen.
 #[derive(Clone)]
-struct Trial {
+struct SampleRun {
     plan: Plan,
     rehearsal: Rehearsal,
     sample: Sample,
@@ -41,7 +41,7 @@ struct Trial {
     sampler: Option<Sampler>,
 }
 
-impl Trial {
+impl SampleRun {
     fn new(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample) -> Self {
         let directory = rehearsal.scratch.join("check/project");
         Self {
@@ -91,7 +91,7 @@ impl Trial {
 
 /// Runs a sample once, confined, and fails if it cannot be rehearsed.
 pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<()> {
-    let ran = Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) }.run_fresh();
+    let ran = SampleRun { sampler: Some(sampler), ..SampleRun::new(plan, rehearsal, sample) }.run_fresh();
     // What was denied is the likely cause of any other failure.
     match fresh::first_denial(rehearsal).as_ref().and_then(|denial| denial.fault(ran.is_err())) {
         Some(attempt) => bail!("it {attempt}"),
@@ -107,7 +107,8 @@ pub fn take_sample(
     sample: &Sample,
     sampler: Sampler,
 ) -> Result<(i32, String)> {
-    let outcome = fresh::run(&Trial { sampler: Some(sampler), ..Trial::new(plan, rehearsal, sample) })?;
+    let outcome =
+        fresh::run(&SampleRun { sampler: Some(sampler), ..SampleRun::new(plan, rehearsal, sample) })?;
     match outcome.status {
         WaitStatus::Killed(libc::SIGKILL) => {
             bail!("it needs too much processor time (LAUNCHER_STEP_TIMEOUT)")
@@ -138,18 +139,18 @@ fn run((plan, rehearsal): (Plan, Rehearsal), mut kept: Vec<OwnedFd>) -> i32 {
 
 fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent, ()>) -> CheckEvent {
     for (index, sample) in rehearsal.samples() {
-        let (trial, describe) =
-            (Trial::new(plan, rehearsal, sample), |error| format!("sample {}: {error:#}", index + 1));
-        match trial.run_fresh().map(|fresh| compare(&trial, &fresh, supervisor)) {
+        let (sample_run, describe) =
+            (SampleRun::new(plan, rehearsal, sample), |error| format!("sample {}: {error:#}", index + 1));
+        match sample_run.run_fresh().map(|fresh| compare(&sample_run, &fresh, supervisor)) {
             Err(error) => return CheckEvent::Unusable(index, describe(error)),
             Ok(Err(error)) => return CheckEvent::Failed(index, describe(error)),
             Ok(Ok(())) => {}
         }
     }
     let fails_without = |(_, sample): &(&String, Sample)| {
-        let trial = Trial::new(plan, rehearsal, sample);
+        let sample_run = SampleRun::new(plan, rehearsal, sample);
         // A variant that does not even end in a new JVM shows nothing.
-        fresh::run(&trial).is_ok_and(|fresh| compare(&trial, &fresh, supervisor).is_err())
+        fresh::run(&sample_run).is_ok_and(|fresh| compare(&sample_run, &fresh, supervisor).is_err())
     };
     CheckEvent::Passed(
         variants(rehearsal)
@@ -178,22 +179,22 @@ fn variants(rehearsal: &Rehearsal) -> Vec<(&String, Sample)> {
 }
 
 /// `first` is what a new JVM has just done.
-fn compare(trial: &Trial, first: &Outcome, supervisor: &Channel<CheckEvent, ()>) -> Result<()> {
+fn compare(sample_run: &SampleRun, first: &Outcome, supervisor: &Channel<CheckEvent, ()>) -> Result<()> {
     let finished = Instant::now();
-    let warm = warm::run(trial, supervisor)?;
-    let skipped = &trial.rehearsal.recipe.description.variable_lines;
+    let warm = warm::run(sample_run, supervisor)?;
+    let skipped = &sample_run.rehearsal.recipe.description.variable_lines;
     if warm.difference([first, first], skipped).is_none() {
         return Ok(());
     }
     std::thread::sleep(CLOCK_STEP.saturating_sub(finished.elapsed()));
-    let fresh = [first, &fresh::run(trial)?];
+    let fresh = [first, &fresh::run(sample_run)?];
     if let Some(difference) = warm.difference(fresh, skipped) {
         bail!("a warm run differs from a new JVM's in {difference}");
     }
     // Two runs may agree by chance, so a third has to agree as well.
     let mut repeated = None;
     for _ in 0..2 {
-        repeated = warm.repetition(&warm::run(trial, supervisor)?, fresh, skipped);
+        repeated = warm.repetition(&warm::run(sample_run, supervisor)?, fresh, skipped);
         if repeated.is_none() {
             break;
         }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use os::poll::{Deadline, Readable, has_passed};
 use os::terminal;
 
-use super::Trial;
+use super::SampleRun;
 use crate::recipe::scratch;
 
 const LARGEST_OUTPUT: usize = 64 << 20;
@@ -21,18 +21,18 @@ pub struct Streams {
 
 impl Streams {
     /// Copies the sample's files, and returns the run's own three streams as well.
-    pub fn prepare(trial: &Trial) -> Result<(Self, [OwnedFd; 3])> {
-        scratch::fill(&trial.directory, &trial.rehearsal.recipe, &trial.sample)?;
+    pub fn prepare(sample_run: &SampleRun) -> Result<(Self, [OwnedFd; 3])> {
+        scratch::fill(&sample_run.directory, &sample_run.rehearsal.recipe, &sample_run.sample)?;
         let open = |is_terminal: bool| -> Result<(OwnedFd, OwnedFd)> {
             if is_terminal {
                 return Ok(terminal::open_without_input()?);
             }
             Ok(std::io::pipe().map(|(reader, writer)| (reader.into(), writer.into()))?)
         };
-        let terminals = trial.plan.terminals;
-        let (keyboard, stdin) = match &trial.sample.stdin {
+        let terminals = sample_run.plan.terminals;
+        let (keyboard, stdin) = match &sample_run.sample.stdin {
             Some(file) => {
-                (None, File::open(trial.directory.join(file)).context("cannot open its input")?.into())
+                (None, File::open(sample_run.directory.join(file)).context("cannot open its input")?.into())
             }
             None if terminals.stdin => open(true).map(|(keyboard, device)| (Some(keyboard), device))?,
             None => (None, File::open("/dev/null")?.into()),

@@ -8,7 +8,7 @@ use crate::spec::{Requirements, Spec};
 use crate::store::history::History;
 use crate::store::profile::{KeyPart, Profile};
 use crate::store::runtime_dir::RuntimeDir;
-use crate::store::verdict::{Subject, Verdict};
+use crate::store::verdict::{TemplateId, Verdict};
 use crate::supervisor::{self, Urgency};
 
 /// The reason why this key's zygote was refused a short while ago.
@@ -17,7 +17,7 @@ struct Remembered(String);
 
 impl Remembered {
     fn recall(requirements: &Requirements, directory: &RuntimeDir) -> Option<Self> {
-        Verdict::recall_refusal(directory, Subject::Exact, &requirements.key)?.reason.map(Self)
+        Verdict::recall_refusal(directory, TemplateId::Exact, &requirements.key)?.reason.map(Self)
     }
 }
 

@@ -8,8 +8,8 @@ use crate::recipe::Source;
 use crate::recipe::library::{self, Entry};
 use crate::spec::settings::cache_path;
 use crate::store::runtime_dir::{RuntimeDir, VERDICT};
-use crate::store::samples::Learned;
-use crate::store::verdict::{Subject, Verdict};
+use crate::store::samples::LearnedSample;
+use crate::store::verdict::{TemplateId, Verdict};
 
 #[derive(Serialize)]
 pub struct RecipeStatus {
@@ -41,7 +41,7 @@ pub fn recipes() -> Result<Vec<RecipeStatus>> {
     let mut verdicts: Vec<_> =
         directory.names(VERDICT).iter().filter_map(|name| Verdict::read(&directory, name)).collect();
     verdicts.sort_by_key(|verdict| verdict.time);
-    let learned = cache_path().map(|cache| Learned::all(&cache)).unwrap_or_default();
+    let learned = cache_path().map(|cache| LearnedSample::all(&cache)).unwrap_or_default();
     let users = library::user_folder().map(|folder| library::users(&folder, &mut FileStamps::default()));
     Ok(users
         .into_iter()
@@ -51,11 +51,11 @@ pub fn recipes() -> Result<Vec<RecipeStatus>> {
         .collect())
 }
 
-fn describe(entry: Entry, verdicts: &[Verdict], learned: &[Learned]) -> RecipeStatus {
+fn describe(entry: Entry, verdicts: &[Verdict], learned: &[LearnedSample]) -> RecipeStatus {
     let latest = |recipe| {
         verdicts
             .iter()
-            .rfind(|verdict| verdict.subject == Subject::of(recipe))
+            .rfind(|verdict| verdict.template == TemplateId::of(recipe))
             .map(|verdict| verdict.reason.clone())
     };
     let (state, reason) = match entry.recipe.as_ref().map(latest) {
@@ -69,7 +69,7 @@ fn describe(entry: Entry, verdicts: &[Verdict], learned: &[Learned]) -> RecipeSt
         Source::User(folder) => Some(folder.to_string_lossy().into_owned()),
         Source::Bundled => None,
     };
-    let describe_learned = |learned: &Learned| {
+    let describe_learned = |learned: &LearnedSample| {
         Some(LearnedStatus {
             project: learned.lesson.project.to_string_lossy().into(),
             arguments: learned.lesson.sample(description.learn.as_ref()?)?.arguments,

@@ -33,7 +33,7 @@ impl Machine {
     pub fn current() -> Self {
         let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
         // The VM goes on reading a group's limits from the place where it first found them.
-        let limited = groups.iter().map(|group| (Group::limits(group), group.directory()));
+        let limited = groups.iter().map(|group| (Group::limits(group), group.directory().map(os::words::of)));
         Self {
             processor: Processor::current(),
             processors: processors(),

@@ -55,7 +55,7 @@ pub struct Description {
     /// Whether a JVM that the program starts with its own JDK's `java` is forked too.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub forks_java: bool,
-    pub learn: Option<Learning>,
+    pub learn: Option<LearningRules>,
     #[serde(rename = "sample")]
     pub samples: Vec<Sample>,
 }
@@ -63,7 +63,7 @@ pub struct Description {
 /// How a build tool's real runs become samples. Any argument that is not named here is left out of them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Learning {
+pub struct LearningRules {
     /// The file that makes a directory a project, or a part of one.
     pub project_file: String,
     /// Options that name the project's file or directory.
@@ -163,7 +163,7 @@ impl Description {
         let is_wrappers =
             |inner: Inner| inner.class_path.max(inner.main_class) < self.wrapper_arguments.len();
         ensure!(self.inner.is_none_or(is_wrappers), "`inner` must refer to `wrapper_arguments`");
-        let can_learn = |learn: &Learning| !learn.project_file.is_empty() && !learn.goals.is_empty();
+        let can_learn = |learn: &LearningRules| !learn.project_file.is_empty() && !learn.goals.is_empty();
         ensure!(self.learn.as_ref().is_none_or(can_learn), "`learn` needs a `project_file` and `goals`");
         for path in self.samples.iter().flat_map(|sample| sample.files.iter().chain(&sample.stdin)) {
             let stays_inside = Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));

@@ -7,7 +7,7 @@ use os::words::Word;
 use serde::{Deserialize, Serialize};
 
 use super::DIRECTORY_MARK;
-use super::format::{Learning, Sample};
+use super::format::{LearningRules, Sample};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Lesson {
@@ -37,7 +37,7 @@ fn join(name: &str, value: &str) -> Vec<String> {
 
 impl Lesson {
     /// `None` if the run has no goal that can be rehearsed, or is not in a project.
-    pub fn of(rules: &Learning, arguments: &[Word], directory: &Path) -> Option<Self> {
+    pub fn of(rules: &LearningRules, arguments: &[Word], directory: &Path) -> Option<Self> {
         let (mut start, mut goal) = (directory.to_owned(), None);
         let (mut kept, mut switches) = (Vec::new(), BTreeMap::new());
         let mut words = arguments.iter().map(|word| str::from_utf8(word).unwrap_or_default());
@@ -87,7 +87,7 @@ impl Lesson {
     }
 
     /// `None` if the recipe no longer has its goal.
-    pub fn sample(&self, rules: &Learning) -> Option<Sample> {
+    pub fn sample(&self, rules: &LearningRules) -> Option<Sample> {
         let goal = rules.goals.get(self.goal)?;
         let arguments =
             self.arguments.iter().chain(self.switches.keys()).chain(&rules.arguments).chain([goal]);
@@ -100,11 +100,11 @@ impl Lesson {
 }
 
 /// As in `-Prelease`.
-fn has_attached_value(rules: &Learning, word: &str) -> bool {
+fn has_attached_value(rules: &LearningRules, word: &str) -> bool {
     rules.value_options.iter().any(|option| option.len() == "-P".len() && word.starts_with(option))
 }
 
-fn is_switch(rules: &Learning, word: &str) -> bool {
+fn is_switch(rules: &LearningRules, word: &str) -> bool {
     let Some(rest) = rules.switch_prefix.as_ref().and_then(|prefix| word.strip_prefix(prefix)) else {
         return false;
     };
@@ -118,7 +118,7 @@ mod tests {
 
     fn lesson(command: &str) -> Option<(Lesson, String)> {
         let maven = library::bundled().find(|entry| entry.name == "maven").unwrap().recipe.unwrap();
-        let rules = Learning { arguments: Vec::new(), ..maven.description.learn.unwrap() };
+        let rules = LearningRules { arguments: Vec::new(), ..maven.description.learn.unwrap() };
         let project =
             Path::new(env!("CARGO_MANIFEST_DIR")).join("../../recipes/maven/files").canonicalize().unwrap();
         let arguments: Vec<Word> = command.split(' ').map(Word::from).collect();

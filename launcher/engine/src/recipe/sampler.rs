@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 use os::watch::Access;
 
-use super::format::Learning;
+use super::format::LearningRules;
 use super::scratch::{self, MOST_BYTES, MOST_FILES};
 
 /// How much of a file a run has needed.
@@ -27,7 +27,7 @@ pub struct Sampler {
     /// The program's own jars and classes, and the launcher's own folders.
     excluded: Vec<PathBuf>,
     /// Present if the sample is taken from a project as it is now, with no real run to watch.
-    pub learning: Option<Learning>,
+    pub learning: Option<LearningRules>,
     /// By relative path. A file that the run made itself counts as copied whole.
     copied: HashMap<PathBuf, Need>,
     started: SystemTime,

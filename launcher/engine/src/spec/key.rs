@@ -1,6 +1,5 @@
 //! The key decides which zygote may serve a run.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -84,10 +83,9 @@ pub struct Key {
     pub scope: u64,
 }
 
-pub fn hash(value: &impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
+/// Files are named by this, so it rests only on specified formats. Rust's own hashing may change with its version.
+pub fn hash(value: &impl BorshSerialize) -> u64 {
+    os::file_stamps::checksum_of(&borsh::to_vec(value).unwrap_or_default()) as u64
 }
 
 impl<'a> Selection<'a> {
@@ -133,7 +131,7 @@ pub struct Part {
 
 pub(super) fn parts(plan: &Plan, caller: &Caller, identity: &Identity) -> Vec<Part> {
     fn part(name: &'static str, value: &impl BorshSerialize, shown: &[&[u8]]) -> Part {
-        let digest = hash(&borsh::to_vec(value).unwrap_or_default());
+        let digest = hash(value);
         Part { name, digest, shown: String::from_utf8_lossy(&shown.join(&b' ')).into_owned() }
     }
     fn name_of(entry: &[u8]) -> &[u8] {

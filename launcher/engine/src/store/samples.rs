@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
 use super::cache_dir::{self, SAMPLES};
-use crate::recipe::format::{Learning, Sample};
+use crate::recipe::format::{LearningRules, Sample};
 use crate::recipe::lesson::Lesson;
 use crate::recipe::scratch;
 use crate::spec::Plan;
@@ -31,7 +31,7 @@ const FIRST_RETRY: Duration = Duration::from_secs(10);
 const SHORTEST_LIFE: Duration = Duration::from_secs(1800);
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Learned {
+pub struct LearnedSample {
     /// The time of its last change is when the project was last built.
     #[serde(skip)]
     pub folder: PathBuf,
@@ -49,14 +49,14 @@ pub struct Learned {
 
 fn program_of(plan: &Plan) -> u64 {
     let invocation = &plan.spec.invocation;
-    hash(&(&invocation.libjvm, &invocation.java.vm, plan.spec.program()))
+    hash(&(words::of(&invocation.libjvm), &invocation.java.vm, plan.spec.program()))
 }
 
 fn age_of(time: SystemTime) -> Duration {
     time.elapsed().unwrap_or_default()
 }
 
-impl Learned {
+impl LearnedSample {
     /// Its folder is new, and has no record until [`Self::store`].
     pub fn draft(cache: &Path, plan: &Plan, recipe: &str, lesson: Lesson) -> Result<Self> {
         let folder = cache_dir::create(cache, SAMPLES)?.join(format!("{:016x}", os::process::entropy()?));
@@ -85,7 +85,7 @@ impl Learned {
     }
 
     /// `None` if it is not to be rehearsed.
-    pub fn sample(&self, rules: &Learning) -> Option<Sample> {
+    pub fn sample(&self, rules: &LearningRules) -> Option<Sample> {
         let (status, files) = (self.status.filter(|_| self.refusal.is_none())?, self.folder.join(FILES));
         Some(Sample { status, learned: Some(words::of(&files).into()), ..self.lesson.sample(rules)? })
     }
@@ -102,7 +102,7 @@ impl Learned {
         self.folder.metadata().and_then(|found| found.modified()).map_or(Duration::MAX, age_of)
     }
 
-    fn is_outdated(&self, rules: &Learning) -> bool {
+    fn is_outdated(&self, rules: &LearningRules) -> bool {
         let files = self.folder.join(FILES);
         let has_changed = |copy: walkdir::DirEntry| {
             let real = self.lesson.project.join(copy.path().strip_prefix(&files).unwrap_or(copy.path()));
@@ -149,12 +149,12 @@ impl Learned {
 }
 
 /// Whether a run teaches anything that the `known` samples do not. Also notes that its project is in use.
-pub fn is_wanted(lesson: &Lesson, rules: &Learning, known: &[Learned]) -> bool {
+pub fn is_wanted(lesson: &Lesson, rules: &LearningRules, known: &[LearnedSample]) -> bool {
     let own: Vec<_> = known.iter().filter(|learned| learned.lesson.project == lesson.project).collect();
     for learned in &own {
         let _ = fs::File::open(&learned.folder).and_then(|folder| folder.set_modified(SystemTime::now()));
     }
-    let is_enough = |learned: &&Learned| {
+    let is_enough = |learned: &&LearnedSample| {
         learned.lesson.covers(lesson)
             && (learned.is_sound() || lesson.covers(&learned.lesson))
             && !learned.is_outdated(rules)
@@ -165,14 +165,14 @@ pub fn is_wanted(lesson: &Lesson, rules: &Learning, known: &[Learned]) -> bool {
         && (has_room_for(lesson, known) || abandoned_project(known).is_some())
 }
 
-fn has_room_for(lesson: &Lesson, known: &[Learned]) -> bool {
+fn has_room_for(lesson: &Lesson, known: &[LearnedSample]) -> bool {
     let projects: std::collections::HashSet<_> =
         known.iter().map(|learned| &learned.lesson.project).collect();
     projects.len() < MOST_PROJECTS || projects.contains(&lesson.project)
 }
 
-fn abandoned_project(known: &[Learned]) -> Option<&Path> {
-    let idle_time = |learned: &Learned| {
+fn abandoned_project(known: &[LearnedSample]) -> Option<&Path> {
+    let idle_time = |learned: &LearnedSample| {
         if learned.lesson.project.exists() { learned.unused_for() } else { Duration::MAX }
     };
     let oldest = known.iter().max_by_key(|learned| idle_time(learned))?;
@@ -181,8 +181,8 @@ fn abandoned_project(known: &[Learned]) -> Option<&Path> {
 
 /// Deletes the least recently used samples past the size limit, and the drafts that a killed process has left.
 fn trim(cache: &Path) {
-    let mut all = Learned::all(cache);
-    all.sort_by_cached_key(Learned::unused_for);
+    let mut all = LearnedSample::all(cache);
+    all.sort_by_cached_key(LearnedSample::unused_for);
     let mut bytes = 0;
     for learned in &all {
         bytes += scratch::measure(&learned.folder).1;

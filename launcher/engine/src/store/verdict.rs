@@ -14,13 +14,13 @@ pub const WARM: &str = "-warm";
 
 /// Which of a zygote's templates a verdict is about.
 #[derive(Clone, Copy, PartialEq, BorshSerialize, BorshDeserialize)]
-pub enum Subject {
+pub enum TemplateId {
     Exact,
     /// With a hash of the recipe's text.
     Warm(u64),
 }
 
-impl Subject {
+impl TemplateId {
     pub fn of(recipe: &Recipe) -> Self {
         Self::Warm(hash(&recipe.text))
     }
@@ -40,7 +40,7 @@ impl Subject {
 
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Verdict {
-    pub subject: Subject,
+    pub template: TemplateId,
     key: u64,
     /// In milliseconds since 1970.
     pub time: u64,
@@ -55,13 +55,13 @@ fn now() -> Duration {
 }
 
 impl Verdict {
-    pub fn pass(subject: Subject, key: &Key) -> Self {
+    pub fn pass(template: TemplateId, key: &Key) -> Self {
         let time = now().as_millis() as u64;
-        Self { subject, key: key.digest(), time, inputs: FileStamps::default(), reason: None }
+        Self { template, key: key.digest(), time, inputs: FileStamps::default(), reason: None }
     }
 
-    pub fn refusal(subject: Subject, key: &Key, inputs: FileStamps, reason: String) -> Self {
-        Self { inputs, reason: Some(reason), ..Self::pass(subject, key) }
+    pub fn refusal(template: TemplateId, key: &Key, inputs: FileStamps, reason: String) -> Self {
+        Self { inputs, reason: Some(reason), ..Self::pass(template, key) }
     }
 
     pub fn read(directory: &RuntimeDir, name: &str) -> Option<Self> {
@@ -69,22 +69,22 @@ impl Verdict {
     }
 
     /// The stored refusal of this template, if it still holds.
-    pub fn recall_refusal(directory: &RuntimeDir, subject: Subject, key: &Key) -> Option<Self> {
-        Self::read(directory, &subject.file_name(key)).filter(|verdict| verdict.refuses(subject, key))
+    pub fn recall_refusal(directory: &RuntimeDir, template: TemplateId, key: &Key) -> Option<Self> {
+        Self::read(directory, &template.file_name(key)).filter(|verdict| verdict.refuses(template, key))
     }
 
     pub fn write(&self, directory: &RuntimeDir, key: &Key) {
-        let write = |record: Vec<u8>| directory.write(&self.subject.file_name(key), VERDICT, &record);
+        let write = |record: Vec<u8>| directory.write(&self.template.file_name(key), VERDICT, &record);
         if let Err(error) = borsh::to_vec(self).map_err(Into::into).and_then(write) {
             tracing::warn!("cannot record the verdict: {error}");
         }
     }
 
-    pub fn refuses(&self, subject: Subject, key: &Key) -> bool {
+    pub fn refuses(&self, template: TemplateId, key: &Key) -> bool {
         let age = now().checked_sub(Duration::from_millis(self.time));
         self.reason.is_some()
-            && (self.subject, self.key) == (subject, key.digest())
-            && age.is_some_and(|age| age < subject.lifetime())
+            && (self.template, self.key) == (template, key.digest())
+            && age.is_some_and(|age| age < template.lifetime())
             && self.inputs.first_change().is_none()
     }
 }

@@ -74,6 +74,7 @@ pub struct TemplateHandle {
     pub spares: Spares,
     pub assumptions: Assumptions,
     pub jdk_warnings: Vec<u8>,
+    pub needs_terminals: bool,
     /// The index of the sample that is being rehearsed.
     pub sample: Option<u32>,
     pub listeners: Vec<(String, OwnedFd)>,
@@ -117,6 +118,7 @@ impl TemplateHandle {
             spares: Spares::default(),
             assumptions: Assumptions::default(),
             jdk_warnings: Vec::new(),
+            needs_terminals: false,
             sample: None,
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
@@ -243,6 +245,7 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
+                Ok(Some(TemplateEvent::NeedsTerminals)) => self.needs_terminals = true,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),

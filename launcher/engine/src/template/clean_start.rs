@@ -1,7 +1,7 @@
 //! Starts a template as a new program.
 //!
 //! A fork of the supervisor would have its callers' arguments and environments somewhere in its memory, and so would
-//! every image of it. This one has only what its order says.
+//! every image of it. This one has only what its instructions say.
 
 use std::ffi::{CString, OsString};
 use std::fs::File;
@@ -14,23 +14,25 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use os::words::Word;
 use os::{descriptors, failure, libc_state};
 
-use super::Order;
+use super::Instructions;
 use crate::image::header::LAUNCHER;
 use crate::spec::secrets;
 
-/// The numbers of descriptors follow it. The first holds the order.
+/// The numbers of descriptors follow it. The first holds the instructions.
 pub const TEMPLATE_OPTION: &str = "--template-order";
 
-pub(super) fn exec(mut order: Order, kept: Vec<OwnedFd>) -> i32 {
+pub(super) fn exec(mut instructions: Instructions, kept: Vec<OwnedFd>) -> i32 {
     let start = || -> Result<std::convert::Infallible> {
-        let spec = &mut order.plan.spec;
+        let spec = &mut instructions.plan.spec;
         (spec.invocation.java.arguments, spec.title) = Default::default();
-        let environment = match order.plan.rehearsal() {
+        let environment = match instructions.plan.rehearsal() {
             Some(rehearsal) => rehearsal.environment(&rehearsal.scratch),
-            None => secrets::plain_environment(&libc_state::environment(), &order.plan.spec.key_variables),
+            None => {
+                secrets::plain_environment(&libc_state::environment(), &instructions.plan.spec.key_variables)
+            }
         };
         let mut letter = File::from(memfd_create(c"order", MFdFlags::empty())?);
-        letter.write_all(&borsh::to_vec(&order)?)?;
+        letter.write_all(&borsh::to_vec(&instructions)?)?;
         letter.rewind()?;
         kept.iter()
             .try_for_each(|descriptor| fcntl(descriptor, FcntlArg::F_SETFD(FdFlag::empty())).map(drop))?;
@@ -40,7 +42,7 @@ pub(super) fn exec(mut order: Order, kept: Vec<OwnedFd>) -> i32 {
             .chain(numbers.map(|it| it.to_string().into()));
         let as_c = |words: Vec<Word>| words.into_iter().map(CString::new).collect::<Result<Vec<_>, _>>();
         // The dynamic loader may be told to look for a library relative to the directory.
-        std::env::set_current_dir(order.plan.boot_directory())
+        std::env::set_current_dir(instructions.plan.boot_directory())
             .context("cannot enter the first caller's directory")?;
         Ok(nix::unistd::execve(&CString::new(LAUNCHER)?, &as_c(arguments.collect())?, &as_c(environment)?)?)
     };
@@ -52,7 +54,7 @@ pub(super) fn exec(mut order: Order, kept: Vec<OwnedFd>) -> i32 {
 /// `numbers` are the words after [`TEMPLATE_OPTION`].
 pub fn run_clean_template(numbers: &[OsString]) -> i32 {
     let take = |word: &OsString| descriptors::take_inherited(word.to_str()?.parse().ok()?, 3).ok();
-    let read = || -> Option<(Order, Vec<OwnedFd>)> {
+    let read = || -> Option<(Instructions, Vec<OwnedFd>)> {
         let (mut inherited, mut bytes) =
             (numbers.iter().map(take).collect::<Option<Vec<_>>>()?.into_iter(), Vec::new());
         File::from(inherited.next()?).read_to_end(&mut bytes).ok()?;
@@ -60,7 +62,7 @@ pub fn run_clean_template(numbers: &[OsString]) -> i32 {
     };
     let _ = nix::sys::prctl::set_name(c"launcher");
     match read() {
-        Some((order, kept)) => super::run(order, kept),
+        Some((instructions, kept)) => super::run(instructions, kept),
         None => failure::report(&anyhow::anyhow!("{TEMPLATE_OPTION} is only for the launcher's own use")),
     }
 }

@@ -44,7 +44,6 @@ use os::words::Word;
 use os::{Pid, libc_state, logging, terminal, vm_clock};
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
-pub use rehearsal::NEEDS_TERMINALS;
 use search_path::SearchPath;
 use snapshot::{arguments, freeze};
 use stages::{Materials, Ready};
@@ -60,7 +59,7 @@ use crate::worker;
 
 /// What a new template is told, apart from descriptors.
 #[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
-struct Order {
+struct Instructions {
     plan: Plan,
     learned: Learned,
     listener_names: Vec<String>,
@@ -75,19 +74,19 @@ pub fn spawn(
     listeners: &[(String, OwnedFd)],
 ) -> Result<Pid> {
     let listener_names = listeners.iter().map(|(name, _)| name.clone()).collect();
-    let order = Order { plan: plan.clone(), learned, listener_names };
+    let instructions = Instructions { plan: plan.clone(), learned, listener_names };
     let mut kept = vec![control];
     kept.extend(capture.copy_descriptors()?);
     for (_, socket) in listeners {
         kept.push(socket.try_clone()?);
     }
     let start = if plan.starts_clean() { clean_start::exec } else { run };
-    process::spawn(|| process::finish_with(order, kept, StandardStreams::Keep, start))
+    process::spawn(|| process::finish_with(instructions, kept, StandardStreams::Keep, start))
 }
 
-fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
-    let search_path = SearchPath::of(&order.plan, |_| {});
-    let must_open_jars = order.plan.runs_code_early() || order.plan.serves_pool();
+fn run(instructions: Instructions, descriptors: Vec<OwnedFd>) -> i32 {
+    let search_path = SearchPath::of(&instructions.plan, |_| {});
+    let must_open_jars = instructions.plan.runs_code_early() || instructions.plan.serves_pool();
     let can_open_every_jar = numbering::choose_first_own_number(search_path.jar_count(), must_open_jars);
     let moved: Result<Vec<_>> = descriptors.into_iter().map(numbering::move_up).collect();
     let mut moved = moved.unwrap_or_default().into_iter();
@@ -95,9 +94,14 @@ fn run(order: Order, descriptors: Vec<OwnedFd>) -> i32 {
         return CANNOT_FORK;
     };
     control::connect(control);
-    natives::shared_listener::inherit(order.listener_names.into_iter().zip(moved).collect());
-    boot(&order.plan, order.learned, can_open_every_jar, Capture::from_descriptors(stdout, stderr))
-        .unwrap_or_else(|error| give_up(error))
+    natives::shared_listener::inherit(instructions.listener_names.into_iter().zip(moved).collect());
+    boot(
+        &instructions.plan,
+        instructions.learned,
+        can_open_every_jar,
+        Capture::from_descriptors(stdout, stderr),
+    )
+    .unwrap_or_else(|error| give_up(error))
 }
 
 fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Capture) -> Result<i32> {

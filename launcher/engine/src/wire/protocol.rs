@@ -161,6 +161,8 @@ pub enum TemplateEvent {
     Rehearses(Option<u32>),
     /// The JDK's one-time warnings from the first rehearsed run.
     Warnings(Vec<u8>),
+    /// The rehearsal is about to give up, and is to start again with the real run's terminals.
+    NeedsTerminals,
     /// What a rehearsal has shown the program to keep.
     Assumes(Box<Assumptions>),
     /// The files outside the scratch directory that a rehearsal has read.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use os::poll::{Deadline, after, now};
-use os::words::Word;
+use os::words::{self, Word};
 
 use super::edits::Edits;
 use crate::class_path::left_out;
@@ -47,8 +47,14 @@ impl<'a> Learning<'a> {
         // A build's test JVMs all begin with the same jar, so they are told apart by the module that they run in.
         let first_entry = plan.class_path.stable_in(&plan.directory).into_iter().next();
         let place = if plan.class_path.is_interleaved() { Some(plan.directory.clone()) } else { first_entry };
-        let shared =
-            format!("{:016x}-program", hash(&(&plan.spec.invocation.libjvm, plan.spec.program(), place)));
+        let shared = format!(
+            "{:016x}-program",
+            hash(&(
+                words::of(&plan.spec.invocation.libjvm),
+                plan.spec.program(),
+                place.as_deref().map(words::of)
+            ))
+        );
         Self {
             directory,
             plan,

@@ -46,7 +46,7 @@ use crate::class_path::loaded::Outdated;
 use crate::spec::Requirements;
 use crate::spec::key::hash;
 use crate::store::runtime_dir::{Claim, RuntimeDir, SOCKET};
-use crate::store::verdict::{Subject, Verdict};
+use crate::store::verdict::{TemplateId, Verdict};
 use crate::wire::protocol::Reply;
 use crate::wire::status::ImageStatus;
 
@@ -356,7 +356,8 @@ impl<'a> Daemon<'a> {
             End::Failed(Failure::Refused(reason)) => {
                 if let Some(current) = self.templates.current.as_mut().filter(|_| !self.foreground) {
                     let (key, inputs) = (&self.requirements.key, std::mem::take(&mut current.inputs));
-                    Verdict::refusal(Subject::Exact, key, inputs, reason.clone()).write(self.directory, key);
+                    Verdict::refusal(TemplateId::Exact, key, inputs, reason.clone())
+                        .write(self.directory, key);
                 }
                 Reply::Declined(reason.clone())
             }

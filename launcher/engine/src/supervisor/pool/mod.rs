@@ -171,7 +171,11 @@ impl Pool {
         let spec = &origin.plan.spec;
         let list = format!(
             "{:016x}-pool",
-            hash(&(origin.directory_name(), spec.program(), &spec.invocation.jdk.home))
+            hash(&[
+                os::words::of(origin.directory_name()),
+                spec.program(),
+                os::words::of(&spec.invocation.jdk.home)
+            ])
         );
         let learned = || LearnedList::read(RuntimeDir::open().ok().as_ref(), &[&list]);
         Self {

@@ -23,7 +23,6 @@ use jvm::vm::{Libjvm, Vm};
 use os::words::{self, Word};
 use registry::exception::explain;
 use rounds::Findings;
-pub use rounds::NEEDS_TERMINALS;
 
 use super::control::give_up;
 use super::stages::Materials;

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use jni::Env;
 use jvm::vm::MainClass;
 use os::descriptors;
@@ -26,9 +26,6 @@ use crate::template::control::{self, begin_step};
 use crate::template::{Capture, freezing, heap};
 use crate::wire::protocol::TemplateEvent;
 use crate::wire::warm::Assumptions;
-
-/// The reason that makes the supervisor start again, with the real run's terminals.
-pub const NEEDS_TERMINALS: &str = "the program asks whether it has a terminal";
 
 struct Rounds<'a, 'local> {
     plan: &'a Plan,
@@ -118,8 +115,10 @@ impl Rounds<'_, '_> {
                 control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
                 self.findings.warnings = warnings;
             }
-            if self.trace.record().has_asked_for_terminal {
-                ensure!(self.plan.terminals == self.rehearsal.surroundings.terminals, NEEDS_TERMINALS);
+            let has_asked_for_terminal = self.trace.record().has_asked_for_terminal;
+            if has_asked_for_terminal && self.plan.terminals != self.rehearsal.surroundings.terminals {
+                control::report(&TemplateEvent::NeedsTerminals, &[]);
+                bail!("the program asks whether it has a terminal");
             }
             if round == 0 {
                 confine::end_leftover_processes();

@@ -14,10 +14,9 @@ use crate::recipe::Recipe;
 use crate::recipe::scratch::Scratch;
 use crate::spec::Requirements;
 use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
-use crate::store::verdict::{Subject, Verdict};
+use crate::store::verdict::{TemplateId, Verdict};
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::template_handle::Failure;
-use crate::template::NEEDS_TERMINALS;
 use crate::wire::status::WarmState;
 
 /// This many rounds give most tools half of their final speed.
@@ -104,10 +103,10 @@ impl<'a> Builder<'a> {
     }
 
     pub fn refusal_of(&mut self, recipe: &Recipe) -> Option<String> {
-        let (subject, key) = (Subject::of(recipe), &self.requirements.key);
-        self.refusals.retain(|verdict| verdict.subject != subject || verdict.refuses(subject, key));
+        let (subject, key) = (TemplateId::of(recipe), &self.requirements.key);
+        self.refusals.retain(|verdict| verdict.template != subject || verdict.refuses(subject, key));
         let kept =
-            self.refusals.iter().find(|verdict| verdict.subject == subject).map(|it| it.reason.clone());
+            self.refusals.iter().find(|verdict| verdict.template == subject).map(|it| it.reason.clone());
         kept.unwrap_or_else(|| Verdict::recall_refusal(self.directory, subject, key)?.reason)
     }
 
@@ -191,7 +190,7 @@ impl<'a> Builder<'a> {
             return;
         }
         tracing::info!("the recipe {:?} has passed its check", order.recipe.name);
-        Verdict::pass(Subject::of(&order.recipe), key).write(self.directory, key);
+        Verdict::pass(TemplateId::of(&order.recipe), key).write(self.directory, key);
         self.due = (build.is_brief || self.has_new_samples(&build)).then(|| order.clone());
         *serving = Some(build);
     }
@@ -209,7 +208,7 @@ impl<'a> Builder<'a> {
             blame.map_or(attempt.learned_samples().next_back(), |index| attempt.learned_sample(index));
         match (failure, learned) {
             (Failure::Lost(reason), _) => return tracing::info!("the warm template was lost: {reason}"),
-            (Failure::Refused(reason), _) if reason == NEEDS_TERMINALS => {
+            _ if attempt.template.needs_terminals => {
                 self.due = Some(Order { terminals: order.run.terminals, ..order });
                 return;
             }
@@ -229,7 +228,7 @@ impl<'a> Builder<'a> {
             tracing::info!("the recipe {:?} is refused; see --recipes", order.recipe.name);
             let mut inputs = std::mem::take(&mut attempt.template.inputs);
             inputs.forget_changed();
-            let verdict = Verdict::refusal(Subject::of(&order.recipe), key, inputs, failure.to_string());
+            let verdict = Verdict::refusal(TemplateId::of(&order.recipe), key, inputs, failure.to_string());
             verdict.write(self.directory, key);
             self.refusals.push(verdict);
             serving.take_if(|build| build.order.recipe.text == order.recipe.text);

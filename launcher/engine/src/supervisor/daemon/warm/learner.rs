@@ -14,12 +14,12 @@ use os::{Pid, words};
 use crate::check;
 use crate::guest::set_title;
 use crate::recipe::Recipe;
-use crate::recipe::format::{Learning, Sample};
+use crate::recipe::format::{LearningRules, Sample};
 use crate::recipe::lesson::Lesson;
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch::{self, Scratch};
 use crate::spec::{Plan, Rehearsal, secrets};
-use crate::store::samples::{self, FILES, Learned};
+use crate::store::samples::{self, FILES, LearnedSample};
 use crate::wire::warm::Surroundings;
 
 /// The status of a process that has changed the stored samples.
@@ -39,7 +39,7 @@ pub struct Learner<'a> {
 }
 
 /// The cache, if this run of the recipe's program may learn.
-fn cache_of<'a>(recipe: &'a Recipe, run: &'a Surroundings) -> Option<(&'a Path, &'a Learning)> {
+fn cache_of<'a>(recipe: &'a Recipe, run: &'a Surroundings) -> Option<(&'a Path, &'a LearningRules)> {
     Some((
         words::path(run.cache.as_ref().filter(|_| run.allows_learning())?),
         recipe.description.learn.as_ref()?,
@@ -57,13 +57,13 @@ impl<'a> Learner<'a> {
 
     pub fn samples(&self, recipe: &Recipe, run: &Surroundings) -> Vec<Sample> {
         let Some((cache, rules)) = cache_of(recipe, run) else { return Vec::new() };
-        Learned::of(cache, self.plan).iter().filter_map(|learned| learned.sample(rules)).collect()
+        LearnedSample::of(cache, self.plan).iter().filter_map(|learned| learned.sample(rules)).collect()
     }
 
     /// Keeps a sample out of later rehearsals.
     pub fn refuse(&self, sample: &Sample, run: &Surroundings, reason: &str) -> Result<()> {
         let (files, cache) = sample.learned.as_ref().zip(run.cache.as_ref()).context("it was not learned")?;
-        let all = Learned::all(words::path(cache));
+        let all = LearnedSample::all(words::path(cache));
         let found = all.into_iter().find(|learned| words::path(files).starts_with(&learned.folder));
         found.map_or(Ok(()), |mut learned| {
             learned.refusal = Some(reason.into());
@@ -75,7 +75,7 @@ impl<'a> Learner<'a> {
         let Some((cache, rules)) = cache_of(recipe, run) else { return };
         let arguments = &run.arguments[recipe.description.wrapper_arguments.len()..];
         let Some(lesson) = Lesson::of(rules, arguments, words::path(&run.directory)) else { return };
-        let known = Learned::of(cache, self.plan);
+        let known = LearnedSample::of(cache, self.plan);
         let underway =
             self.pending.iter().map(|task| &task.lesson).chain(self.working.iter().map(|it| &it.2));
         if !samples::is_wanted(&lesson, rules, &known) || underway.clone().any(|other| other.covers(&lesson))
@@ -139,18 +139,18 @@ fn run((plan, task, scratch): (Plan, Task, PathBuf), _: Vec<OwnedFd>) -> i32 {
 
 fn learn(plan: &Plan, Task { lesson, recipe, run }: &Task, scratch: &Path) -> Result<bool> {
     let (cache, rules) = cache_of(recipe, run).context("there is no cache")?;
-    if !samples::is_wanted(lesson, rules, &Learned::of(cache, plan)) {
+    if !samples::is_wanted(lesson, rules, &LearnedSample::of(cache, plan)) {
         return Ok(false);
     }
     crate::confine::lower_priority()?;
     let rehearsal =
         Rehearsal::new(recipe.clone(), secrets::withhold(run, recipe, &plan.spec.key_variables), scratch);
-    let mut draft = Learned::draft(cache, plan, &recipe.name, lesson.clone())?;
+    let mut draft = LearnedSample::draft(cache, plan, &recipe.name, lesson.clone())?;
     let files = draft.folder.join(FILES);
     let sample =
         Sample { learned: Some(words::of(&files).into()), ..lesson.sample(rules).context("it has no goal")? };
     // A whole build runs the most code. If that takes too long, one that finds the earlier results has to do.
-    for rules in [rules.clone(), Learning { outputs: Vec::new(), ..rules.clone() }] {
+    for rules in [rules.clone(), LearningRules { outputs: Vec::new(), ..rules.clone() }] {
         let mut sampler = Sampler::new(&lesson.project, &files, vec![cache.into()]);
         sampler.learning = Some(rules);
         match check::take_sample(plan, &rehearsal, &sample, sampler) {
