@@ -26,6 +26,7 @@ mod class_path;
 mod client;
 mod confine;
 mod guest;
+mod helper;
 mod image;
 mod recipe;
 mod spec;

@@ -6,18 +6,17 @@ mod streams;
 mod variation;
 mod warm;
 
-use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use os::logging;
 use os::poll::{Deadline, after};
-use os::process::{self, StandardStreams, WaitStatus};
+use os::process::WaitStatus;
 use os::words::Word;
-use os::{Pid, logging};
 use outcome::Outcome;
 
-use crate::guest::set_title;
+use crate::helper::Helper;
 use crate::recipe::format::Sample;
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch;
@@ -120,21 +119,20 @@ pub fn take_sample(
     }
 }
 
-/// Starts a checker as a child of this process. `supervisor` is its end of the channel between the two.
-pub fn spawn(plan: &Plan, rehearsal: &Rehearsal, supervisor: OwnedFd) -> Result<Pid> {
-    let data = (plan.clone(), rehearsal.clone());
-    process::spawn(|| process::finish_with(data, vec![supervisor], StandardStreams::Keep, run))
-}
-
-fn run((plan, rehearsal): (Plan, Rehearsal), mut kept: Vec<OwnedFd>) -> i32 {
-    let Some(supervisor) = kept.pop().map(Channel::<CheckEvent, ()>::new) else { return 1 };
-    let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
-    logging::set_filter(None);
-    set_title("checker", &plan.spec);
-    os::oom::make_first_victim(Pid::own());
-    let event = check_all(&plan, &rehearsal, &supervisor);
-    scratch::remove(&rehearsal.scratch.join("check"));
-    supervisor.send(&event, &[], None).is_err().into()
+pub fn start(plan: &Plan, rehearsal: &Rehearsal) -> Result<Helper<CheckEvent>> {
+    Helper::start(
+        "checker",
+        &plan.spec,
+        (plan.clone(), rehearsal.clone()),
+        Vec::new(),
+        |data, _, supervisor| {
+            let (plan, rehearsal) = data;
+            logging::set_filter(None);
+            let event = check_all(&plan, &rehearsal, supervisor);
+            scratch::remove(&rehearsal.scratch.join("check"));
+            event
+        },
+    )
 }
 
 fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent, ()>) -> CheckEvent {

@@ -24,16 +24,19 @@ pub struct Rehearsal {
 
 impl Rehearsal {
     pub fn new(recipe: Recipe, surroundings: Surroundings, scratch: &Path) -> Self {
-        let most_rounds = super::settings::number("LAUNCHER_MAX_ROUNDS", 1000);
-        let most_rounds = most_rounds.min(recipe.description.rounds.unwrap_or(u32::MAX));
         Self {
+            most_rounds: Self::most_rounds_of(&recipe),
             recipe,
             surroundings,
             scratch: scratch.into(),
-            most_rounds,
             jdk_warnings: Vec::new(),
             left_out: Vec::new(),
         }
+    }
+
+    pub fn most_rounds_of(recipe: &Recipe) -> u32 {
+        super::settings::number("LAUNCHER_MAX_ROUNDS", 1000)
+            .min(recipe.description.rounds.unwrap_or(u32::MAX))
     }
 
     /// Each with its index in the recipe.

@@ -15,6 +15,7 @@ mod runs;
 mod saver;
 mod shortage;
 pub mod start;
+mod succession;
 mod templates;
 pub mod warm;
 
@@ -41,7 +42,7 @@ use templates::Templates;
 use warm::Warm;
 
 use super::event_loop::{EventLoop, Handler, earliest};
-use super::template_handle::{Failure, TemplateHandle};
+use super::template_handle::Failure;
 use crate::class_path::loaded::Outdated;
 use crate::spec::Requirements;
 use crate::spec::key::hash;
@@ -95,7 +96,7 @@ impl Handler for Daemon<'_> {
         let mut watched: Vec<_> = self.claim.iter().map(|claim| claim.listener.as_fd()).collect();
         watched.extend(self.socket_watch.as_ref().map(AsFd::as_fd));
         watched.extend(self.boot_gate.descriptor().into_iter().chain(self.shortage.descriptor()));
-        watched.extend(self.templates.all().flat_map(TemplateHandle::descriptors));
+        watched.extend(self.templates.succession.descriptors());
         watched.extend(self.warm.descriptors());
         watched.extend(self.callers.descriptors().chain(self.runs.descriptors()));
         watched
@@ -119,7 +120,7 @@ impl Handler for Daemon<'_> {
         }
         self.runs.on_readable(readable).into_iter().for_each(|report| self.on_report(report));
         self.warm.on_readable(readable);
-        self.templates.on_readable(readable);
+        self.templates.succession.on_readable(readable);
         self.boot_gate.on_readable(readable);
         self.shortage.on_readable(readable);
         let Some(claim) = &self.claim else { return };
@@ -137,7 +138,7 @@ impl Handler for Daemon<'_> {
     fn on_child(&mut self, child: Pid, status: WaitStatus) {
         self.runs.on_child(child, status).into_iter().for_each(|report| self.on_report(report));
         self.warm.on_child(child, status);
-        self.templates.on_child(child, status);
+        self.templates.succession.on_child(child, status);
     }
 
     fn on_signal(&mut self, _: i32) {
@@ -241,21 +242,30 @@ impl<'a> Daemon<'a> {
         self.warm.on_turn(&mut self.runs, &mut self.waiting);
         if self.warm.has_new_template() {
             // Few runs are exact from now on.
-            self.templates.current.iter_mut().for_each(|exact| exact.spares.forget_surveys());
+            self.templates.succession.serving.iter_mut().for_each(|exact| exact.spares.forget_surveys());
         }
         self.dispatch()?;
         if self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting() {
             self.templates.save_if_due(self.warm.is_in_use());
-            let frozen =
-                self.templates.current.iter().chain(self.warm.template()).filter(|it| it.is_frozen());
+            let frozen = self
+                .templates
+                .succession
+                .serving
+                .iter()
+                .chain(self.warm.template())
+                .filter(|it| it.is_frozen());
             self.pinning.examine(frozen.map(|template| template.pid).collect(), self.directory, &self.name);
         }
         if self.runs.total > runs_before {
             self.accounting.on_run_started();
         }
         if let Some(claim) = &self.claim {
-            match self.accounting.on_turn(claim, self.templates.current.as_ref(), &self.warm, self.runs.total)
-            {
+            match self.accounting.on_turn(
+                claim,
+                self.templates.succession.serving.as_ref(),
+                &self.warm,
+                self.runs.total,
+            ) {
                 Ok(()) => {}
                 Err(Excess::Pages) => self.warm.economize(&mut self.runs),
                 Err(Excess::Warm(reason)) => self.warm.give_way(reason, &mut self.waiting),
@@ -279,7 +289,7 @@ impl<'a> Daemon<'a> {
             && self.waiting.is_empty()
             && !self.warm.is_busy()
             && self.templates.image_status() != Some(ImageStatus::Saving);
-        let has_image = self.warm.has_image().unwrap_or(self.templates.saver.has_image());
+        let has_image = self.warm.has_image().unwrap_or(self.templates.succession.saver.has_image());
         let time = self.idle_time.unwrap_or(match (&self.pinning.mount, has_image) {
             (Some(_), _) => IDLE_TIME_ON_DISK,
             (None, true) => IDLE_TIME_WITH_IMAGE,
@@ -294,7 +304,7 @@ impl<'a> Daemon<'a> {
             return Err(End::Retired(reason));
         }
         tracing::info!("rebuilding: {reason}");
-        self.templates.discard();
+        self.templates.succession.discard();
         self.warm.discard(&mut self.waiting);
         self.boot_gate = BootGate::at_once();
         Ok(())
@@ -312,7 +322,7 @@ impl<'a> Daemon<'a> {
             Err(Outdated::Program(reason)) => self.rebuild_or_retire(reason)?,
             Err(Outdated::Classes(reason, _)) => {
                 tracing::info!("rebuilding: {reason}");
-                self.templates.discard();
+                self.templates.succession.discard();
                 self.boot_gate = BootGate::after_exit_of(caller, 0);
                 let reply = Reply::Declined(format!("{reason}; the zygote is loading its classes again"));
                 self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
@@ -332,7 +342,8 @@ impl<'a> Daemon<'a> {
 
     fn dispatch(&mut self) -> Result<(), End> {
         self.check_class_path()?;
-        if let Some(current) = self.templates.current.as_mut().filter(|current| current.is_frozen())
+        if let Some(current) =
+            self.templates.succession.serving.as_mut().filter(|current| current.is_frozen())
             && let Err(change) = self.waiting.dispatch(current, &mut self.runs)
         {
             self.rebuild_or_retire(change)?;
@@ -354,7 +365,8 @@ impl<'a> Daemon<'a> {
             End::Retired(reason) | End::Failed(Failure::Lost(reason)) => Reply::Retired(reason.clone()),
             End::Failed(Failure::Boot(transcript, status)) => Reply::BootFailed(transcript.clone(), *status),
             End::Failed(Failure::Refused(reason)) => {
-                if let Some(current) = self.templates.current.as_mut().filter(|_| !self.foreground) {
+                if let Some(current) = self.templates.succession.serving.as_mut().filter(|_| !self.foreground)
+                {
                     let (key, inputs) = (&self.requirements.key, std::mem::take(&mut current.inputs));
                     Verdict::refusal(TemplateId::Exact, key, inputs, reason.clone())
                         .write(self.directory, key);
@@ -368,7 +380,7 @@ impl<'a> Daemon<'a> {
         // Someone may be deleting the runtime directory, which a new file in it would prevent.
         self.accounting.close(self.claim.as_ref().is_some_and(Claim::is_intact));
         (self.claim, self.socket_watch, self.boot_gate) = (None, None, BootGate::passed());
-        self.templates.discard();
+        self.templates.succession.discard();
         self.warm.discard(&mut self.waiting);
         (self.callers, self.shortage) = Default::default();
         self.waiting.dismiss(&reply, |_| true);

@@ -72,7 +72,7 @@ impl Daemon<'_> {
     }
 
     fn on_status_request(&mut self, client: &Connection) {
-        let (spec, current) = (&self.requirements.plan.spec, self.templates.current.as_ref());
+        let (spec, current) = (&self.requirements.plan.spec, self.templates.succession.serving.as_ref());
         let exiting = self.runs.exiting();
         let state = match (self.templates.is_ready(), exiting > 0 || self.templates.is_learning()) {
             (false, _) => State::Starting,

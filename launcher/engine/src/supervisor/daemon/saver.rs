@@ -1,25 +1,22 @@
 //! Saves a daemon's template to the cache, in a process of its own.
 
-use std::fs::File;
-use std::io::{PipeReader, Read, Write};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use anyhow::{Result, anyhow, bail};
-use os::Pid;
-use os::process::{self, StandardStreams, WaitStatus};
+use anyhow::{Context, Result, anyhow, bail};
+use os::poll::{Readable, now};
 
-use crate::guest::set_title;
+use crate::helper::Helper;
 use crate::image::Subject;
 use crate::image::saving::{self, Job};
 use crate::image::shelf::{Kind, Shelf};
-use crate::spec::{Plan, Spec, secrets};
+use crate::spec::{Plan, secrets};
 use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::status::ImageStatus;
 
 #[derive(Default)]
 pub struct Saver {
-    /// With the pipe on which it says how it went.
-    working: Option<(Pid, PipeReader)>,
+    /// It reports the file and its size.
+    working: Option<Helper<Result<(String, u64), String>>>,
     pub status: Option<ImageStatus>,
 }
 
@@ -63,9 +60,16 @@ impl Saver {
                 destination: shelf.path(kind),
                 most_bytes: shelf.most_bytes,
             };
-            let (data, (outcome, report)) = ((plan.spec.clone(), shelf, job), std::io::pipe()?);
-            let kept = vec![template.lend()?, report.into()];
-            Ok((process::spawn(|| process::finish_with(data, kept, StandardStreams::Keep, run))?, outcome))
+            Helper::start(
+                "saver",
+                &plan.spec,
+                (shelf, job),
+                vec![template.lend()?],
+                |(shelf, job), mut kept, _| {
+                    save(&shelf, job, kept.pop())
+                        .map_err(|error| format!("{error:#}").chars().take(1000).collect())
+                },
+            )
         };
         self.stop();
         match start() {
@@ -74,38 +78,31 @@ impl Saver {
         }
     }
 
-    pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        let Some((_, mut outcome)) = self.working.take_if(|(pid, _)| *pid == child && status.has_ended())
-        else {
-            return;
-        };
-        let mut text = String::new();
-        match outcome.read_to_string(&mut text).ok().and_then(|_| serde_json::from_str(&text).ok()) {
-            Some(ImageStatus::Unsaved { reason }) => self.give_up(reason),
-            None => self.give_up(format!("the process that saves it {status}")),
-            saved => self.status = saved,
+    pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.working.as_ref().map(AsFd::as_fd)
+    }
+
+    pub fn on_readable(&mut self, readable: &Readable) {
+        let Some(helper) = self.working.as_mut().filter(|helper| readable.has(helper)) else { return };
+        let Some(report) = helper.receive(now()).transpose() else { return };
+        self.working = None;
+        match report.unwrap_or_else(|error| Err(error.to_string())) {
+            Ok((file, bytes)) => self.status = Some(ImageStatus::Saved { file, bytes }),
+            Err(reason) => self.give_up(reason),
         }
     }
 
     pub fn stop(&mut self) {
-        self.status = None;
-        self.working.take().iter().for_each(|(pid, _)| pid.signal(libc::SIGKILL));
+        (self.status, self.working) = (None, None);
     }
 }
 
-fn run((spec, shelf, job): (Spec, Shelf, Job), kept: Vec<OwnedFd>) -> i32 {
-    let Ok([lender, report]) = <[OwnedFd; 2]>::try_from(kept) else { return 1 };
-    let _ = (nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL), crate::confine::lower_priority());
-    set_title("saver", &spec);
-    os::oom::make_first_victim(Pid::own());
+fn save(shelf: &Shelf, job: Job, lender: Option<OwnedFd>) -> Result<(String, u64)> {
+    let _ = crate::confine::lower_priority();
     let file = job.destination.to_string_lossy().into_owned();
-    let status = match shelf.create().and_then(|()| saving::save(job, lender)) {
-        Ok(bytes) => {
-            tracing::info!("saved the image {file} ({} MiB)", bytes >> 20);
-            shelf.trim();
-            ImageStatus::Saved { file, bytes }
-        }
-        Err(error) => ImageStatus::Unsaved { reason: format!("{error:#}").chars().take(1000).collect() },
-    };
-    File::from(report).write_all(&serde_json::to_vec(&status).unwrap_or_default()).is_err().into()
+    shelf.create()?;
+    let bytes = saving::save(job, lender.context("the template has gone")?)?;
+    tracing::info!("saved the image {file} ({} MiB)", bytes >> 20);
+    shelf.trim();
+    Ok((file, bytes))
 }

@@ -38,7 +38,8 @@ impl Shortage {
 impl Daemon<'_> {
     /// Spares inherit the score, and each takes on its caller's as it becomes a worker.
     pub(super) fn mark_first_victims(&mut self) {
-        let templates = self.templates.all().chain(self.warm.template()).chain(self.warm.rehearsal());
+        let templates =
+            self.templates.succession.templates().chain(self.warm.template()).chain(self.warm.rehearsal());
         let pids: Vec<_> = templates.map(|template| template.pid).collect();
         pids.iter()
             .filter(|pid| !self.shortage.marked.contains(pid))
@@ -50,20 +51,22 @@ impl Daemon<'_> {
     pub(super) fn yield_memory(&mut self) -> Result<(), End> {
         let is_quiet = self.runs.is_empty() && self.waiting.is_empty() && !self.warm.has_waiting();
         let is_under_pressure = std::mem::take(&mut self.shortage.is_under_pressure) && is_quiet;
-        let reason = if self.templates.current.iter().chain(self.warm.template()).any(|it| it.was_killed()) {
-            "a template or a spare was killed, probably for lack of memory"
-        } else if !is_under_pressure || (self.warm.is_being_prepared() && self.warm.is_busy()) {
-            return Ok(());
-        } else if self.warm.rehearsal().is_some() {
-            // The rehearsal may be the cause. If the pressure lasts, the next window tells.
-            tracing::info!("ending the rehearsal, because memory is short");
-            self.warm.abandon_rehearsal();
-            return Ok(());
-        } else if self.last_used.elapsed() < WINDOW {
-            return Ok(());
-        } else {
-            "memory is short, and the zygote was idle"
-        };
+        let reason =
+            if self.templates.succession.serving.iter().chain(self.warm.template()).any(|it| it.was_killed())
+            {
+                "a template or a spare was killed, probably for lack of memory"
+            } else if !is_under_pressure || (self.warm.is_being_prepared() && self.warm.is_busy()) {
+                return Ok(());
+            } else if self.warm.rehearsal().is_some() {
+                // The rehearsal may be the cause. If the pressure lasts, the next window tells.
+                tracing::info!("ending the rehearsal, because memory is short");
+                self.warm.abandon_rehearsal();
+                return Ok(());
+            } else if self.last_used.elapsed() < WINDOW {
+                return Ok(());
+            } else {
+                "memory is short, and the zygote was idle"
+            };
         self.accounting.note_shortage();
         Err(End::Retired(reason.into()))
     }

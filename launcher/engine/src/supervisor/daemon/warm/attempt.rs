@@ -3,14 +3,13 @@
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use anyhow::Result;
-use os::Pid;
 use os::limits::Limits;
 use os::poll::{Readable, now};
-use os::process::WaitStatus;
 use os::terminal::Terminals;
 use os::words::Word;
 
 use crate::check;
+use crate::helper::Helper;
 use crate::image::{Image, Subject};
 use crate::recipe::format::Sample;
 use crate::recipe::scratch::Scratch;
@@ -19,24 +18,13 @@ use crate::supervisor::daemon::callers::Connection;
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::spares::Spares;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
-use crate::wire::channel::Channel;
 use crate::wire::protocol::SpareKind;
 use crate::wire::warm::CheckEvent;
 
 struct Checker {
-    pid: Pid,
-    channel: Channel<(), CheckEvent>,
+    helper: Helper<CheckEvent>,
     /// The connection on which it waits for a worker.
     waiting: Option<OwnedFd>,
-    is_reaped: bool,
-}
-
-impl Drop for Checker {
-    fn drop(&mut self) {
-        if !self.is_reaped {
-            self.pid.signal(libc::SIGKILL);
-        }
-    }
 }
 
 pub struct Attempt {
@@ -110,33 +98,16 @@ impl Attempt {
         matches!(self.verdict, Some(Ok(())))
     }
 
-    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.template.descriptors().chain(self.checker.iter().map(|checker| checker.channel.as_fd()))
+    pub fn checker_descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.checker.as_ref().map(|checker| checker.helper.as_fd())
     }
 
-    pub fn on_readable(&mut self, readable: &Readable) {
-        self.template.on_readable(readable);
-        if self.checker.as_ref().is_some_and(|checker| readable.has(&checker.channel)) {
-            self.read_check_events();
-        }
-    }
-
-    pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        self.template.on_child(child, status);
-        if let Some(checker) =
-            self.checker.as_mut().filter(|checker| checker.pid == child && status.has_ended())
-        {
-            checker.is_reaped = true;
-            self.read_check_events();
-        }
-    }
-
-    fn read_check_events(&mut self) {
-        while let Some(checker) = &mut self.checker {
-            let verdict = match checker.channel.receive(now()) {
+    pub fn read_checker(&mut self, readable: &Readable) {
+        while let Some(checker) = self.checker.as_mut().filter(|checker| readable.has(&checker.helper)) {
+            let verdict = match checker.helper.receive(now()) {
                 Ok(None) => return,
                 Ok(Some(CheckEvent::NeedsWorker)) => {
-                    checker.waiting = checker.channel.take_descriptors().pop();
+                    checker.waiting = checker.helper.take_descriptors().pop();
                     continue;
                 }
                 Ok(Some(CheckEvent::Passed(required))) => {
@@ -152,7 +123,7 @@ impl Attempt {
                     self.template.sample = Some(sample).filter(|&index| self.learned_sample(index).is_some());
                     Err(Failure::Refused(reason))
                 }
-                Err(_) => Err(Failure::Lost("the checker has gone".into())),
+                Err(error) => Err(Failure::Lost(error.to_string())),
             };
             (self.verdict, self.checker, self.template.spares) =
                 (Some(verdict), None, Spares::warm(SpareKind::Free));
@@ -173,9 +144,8 @@ impl Attempt {
 
     fn serve_checker(&mut self, runs: &mut Runs) -> Result<()> {
         let Some(checker) = &mut self.checker else {
-            let (channel, far) = Channel::pair()?;
-            let pid = check::spawn(&self.plan, &self.rehearsal, far)?;
-            self.checker = Some(Checker { pid, channel, waiting: None, is_reaped: false });
+            self.checker =
+                Some(Checker { helper: check::start(&self.plan, &self.rehearsal)?, waiting: None });
             return Ok(());
         };
         if self.template.spares.has_ready()

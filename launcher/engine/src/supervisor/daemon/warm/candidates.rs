@@ -29,15 +29,13 @@ impl<'a> Candidates<'a> {
         Self { plan, program: None, listing: None }
     }
 
-    /// Whether the JVMs that the run starts are to be forked too.
-    pub fn forks_java(&mut self, run: &Surroundings) -> bool {
-        self.suiting(run).iter().any(|recipe| recipe.description.forks_java)
-            || self.listing.as_ref().is_some_and(|listing| listing.is_known_build)
-    }
-
-    /// Those that may warm the run, best first. An agent would miss the code that a rehearsal has run.
-    pub fn recipes_for(&mut self, run: &Surroundings) -> Vec<Recipe> {
-        if run.per_run.agents.is_empty() { self.suiting(run) } else { Vec::new() }
+    /// Those that may warm the run, best first, and whether the JVMs that it starts are to be forked too.
+    pub fn for_run(&mut self, run: &Surroundings) -> (Vec<Recipe>, bool) {
+        let suiting = self.suiting(run);
+        let forks_java = suiting.iter().any(|recipe| recipe.description.forks_java)
+            || self.listing.as_ref().is_some_and(|listing| listing.is_known_build);
+        // An agent would miss the code that a rehearsal has run.
+        (if run.per_run.agents.is_empty() { suiting } else { Vec::new() }, forks_java)
     }
 
     fn suiting(&mut self, run: &Surroundings) -> Vec<Recipe> {

@@ -4,15 +4,15 @@
 //! command, confined, in an empty directory that gets each file of the project as it is needed.
 
 use std::collections::VecDeque;
-use std::os::fd::OwnedFd;
-use std::path::{Path, PathBuf};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::path::Path;
 
 use anyhow::{Context, Result};
-use os::process::{self, StandardStreams, WaitStatus};
-use os::{Pid, words};
+use os::poll::{Readable, now};
+use os::words;
 
 use crate::check;
-use crate::guest::set_title;
+use crate::helper::Helper;
 use crate::recipe::Recipe;
 use crate::recipe::format::{LearningRules, Sample};
 use crate::recipe::lesson::Lesson;
@@ -22,9 +22,6 @@ use crate::spec::{Plan, Rehearsal, secrets};
 use crate::store::samples::{self, FILES, LearnedSample};
 use crate::wire::warm::Surroundings;
 
-/// The status of a process that has changed the stored samples.
-const STORED: i32 = 0;
-
 #[derive(Clone)]
 struct Task {
     lesson: Lesson,
@@ -32,10 +29,13 @@ struct Task {
     run: Surroundings,
 }
 
+/// Whether the stored samples have changed.
+type Report = Result<bool, String>;
+
 pub struct Learner<'a> {
     plan: &'a Plan,
     pending: VecDeque<Task>,
-    working: Option<(Pid, Scratch, Lesson)>,
+    working: Option<(Helper<Report>, Scratch, Lesson)>,
 }
 
 /// The cache, if this run of the recipe's program may learn.
@@ -89,9 +89,7 @@ impl<'a> Learner<'a> {
         });
         self.pending.retain(|task| !lesson.covers(&task.lesson));
         // The new sample would replace that one before it was ever rehearsed.
-        if let Some((pid, ..)) = self.working.as_ref().filter(|(.., taken)| lesson.covers(taken)) {
-            pid.signal(libc::SIGKILL);
-        }
+        self.working.take_if(|(.., taken)| lesson.covers(taken));
         self.pending.push_back(Task { lesson, recipe: recipe.clone(), run: run.clone() });
     }
 
@@ -101,42 +99,42 @@ impl<'a> Learner<'a> {
         let start = || {
             let scratch = scratch()?;
             let (lesson, data) = (task.lesson.clone(), (self.plan.clone(), task, scratch.root.clone()));
-            Ok((
-                process::spawn(|| process::finish_with(data, Vec::new(), StandardStreams::Keep, run))?,
-                scratch,
-                lesson,
-            ))
+            let helper = Helper::start(
+                "learner",
+                &self.plan.spec,
+                data,
+                Vec::new(),
+                |(plan, task, scratch), _, _| {
+                    learn(&plan, &task, &scratch).map_err(|error| format!("{error:#}"))
+                },
+            )?;
+            Ok((helper, scratch, lesson))
         };
         self.working =
             start().inspect_err(|error: &anyhow::Error| tracing::warn!("cannot learn: {error:#}")).ok();
     }
 
+    pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.working.as_ref().map(|(helper, ..)| helper.as_fd())
+    }
+
     /// Returns whether the samples have changed.
-    pub fn on_child(&mut self, child: Pid, status: WaitStatus) -> bool {
-        self.working.take_if(|(pid, ..)| *pid == child && status.has_ended()).is_some()
-            && status == WaitStatus::Exited(STORED)
+    pub fn on_readable(&mut self, readable: &Readable) -> bool {
+        let Some((helper, ..)) = self.working.as_mut().filter(|(helper, ..)| readable.has(helper)) else {
+            return false;
+        };
+        let Some(report) = helper.receive(now()).transpose() else { return false };
+        self.working = None;
+        let outcome = report.unwrap_or_else(|error| Err(error.to_string()));
+        outcome.inspect_err(|reason| tracing::warn!("cannot learn: {reason}")).unwrap_or(false)
     }
 
     pub fn stop(&mut self) {
-        self.pending.clear();
-        self.working.take().iter().for_each(|(pid, ..)| pid.signal(libc::SIGKILL));
+        (self.pending, self.working) = (VecDeque::new(), None);
     }
 }
 
-fn run((plan, task, scratch): (Plan, Task, PathBuf), _: Vec<OwnedFd>) -> i32 {
-    let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
-    set_title("learner", &plan.spec);
-    os::oom::make_first_victim(Pid::own());
-    match learn(&plan, &task, &scratch) {
-        Ok(true) => STORED,
-        Ok(false) => 1,
-        Err(error) => {
-            tracing::warn!("cannot learn: {error:#}");
-            1
-        }
-    }
-}
-
+/// Returns whether the stored samples have changed.
 fn learn(plan: &Plan, Task { lesson, recipe, run }: &Task, scratch: &Path) -> Result<bool> {
     let (cache, rules) = cache_of(recipe, run).context("there is no cache")?;
     if !samples::is_wanted(lesson, rules, &LearnedSample::of(cache, plan)) {

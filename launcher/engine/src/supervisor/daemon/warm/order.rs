@@ -49,6 +49,10 @@ impl Order {
         }
     }
 
+    pub fn most_rounds(&self) -> u32 {
+        Rehearsal::most_rounds_of(&self.recipe)
+    }
+
     pub fn rehearsal(&self, plan: &Plan, learned: Vec<Sample>, scratch: &Path) -> Rehearsal {
         let surroundings = match self.secrets {
             Secrets::Withheld => secrets::withhold(&self.run, &self.recipe, &plan.spec.key_variables),
