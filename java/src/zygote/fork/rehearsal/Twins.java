@@ -46,6 +46,10 @@ public final class Twins {
 
   private static final List<Kept> kept = new ArrayList<>();
 
+  /** The JDK makes a loader of the first class whenever a compiler opens the modules of a JDK by its path. */
+  private static final List<String> plainLoaders =
+      new ArrayList<>(List.of("jdk.internal.jrtfs.JrtFileSystemProvider$JrtFsLoader"));
+
   /** For each loader that has been asked for a class, its twin if it has one. */
   private static final Map<ClassLoader, Optional<URLClassLoader>> twins = new WeakHashMap<>();
 
@@ -55,7 +59,6 @@ public final class Twins {
   /** Null once the rehearsal is over. No loader is kept from then on. */
   private static String scratch;
 
-  private static List<String> plainLoaders = List.of();
   private static int checkedApplicationClasses;
 
   static {
@@ -130,11 +133,9 @@ public final class Twins {
 
   static void start(String scratchDirectory, String[] plainLoaderClasses) throws ReflectiveOperationException {
     scratch = scratchDirectory;
-    plainLoaders = List.of(plainLoaderClasses);
-    if (!plainLoaders.isEmpty()) {
-      Aliases.start();
-      rebind();
-    }
+    plainLoaders.addAll(List.of(plainLoaderClasses));
+    Aliases.start();
+    rebind();
   }
 
   /** Called when a loader finds that it has not loaded this class. */
