@@ -109,6 +109,10 @@ impl Sandbox {
         command.env("JAVA_HOME", &self.jdk.home).env("LAUNCHER_RUNTIME_DIR", self.runtime_dir());
         // A test that is not about images expects each new zygote to start from nothing.
         command.env("LAUNCHER_CACHE_DIR", self.cache_dir()).env("LAUNCHER_MAX_CACHE", "0");
+        // Tests keep the machine busy, so a rehearsal would wait for all others. Only benchmarks are optimized.
+        if cfg!(debug_assertions) {
+            command.env("LAUNCHER_YIELD", "0");
+        }
         command
     }
 

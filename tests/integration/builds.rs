@@ -63,8 +63,8 @@ impl Day {
         let images = self.shell(r#"find "$LAUNCHER_CACHE_DIR" -type f -size +10M"#);
         assert!(!images.is_empty(), "there is no image to search: {:#?}", self.maven.zygote());
         let stored = self.shell(r#"grep -rla 'word-from-\|No build reads' "$LAUNCHER_CACHE_DIR""#);
-        assert_eq!(stored, "", "the samples and the image hold no secret, and no file that was not read");
-        assert_eq!(self.shell(r#"find "$LAUNCHER_CACHE_DIR"/samples -name Item.java | wc -l"#), "1\n");
+        assert_eq!(stored, "", "the samples and the image hold no secret, and none of the project's files");
+        assert_eq!(self.shell(r#"find "$LAUNCHER_CACHE_DIR"/samples -type f -printf %f"#), "sample.json");
 
         self.compare(0, "sed -i s/first/second/ pom.xml; SHOPPER=a tool clean install");
         self.compare(
@@ -121,6 +121,66 @@ fn learning_can_be_turned_off() {
     if let Some(day) = Day::new(&MAVEN_3_9, &format!("{} LAUNCHER_LEARN=0", briefly())) {
         day.warm_up("tool compile");
         day.compare(0, "tool clean compile");
-        assert_eq!(day.shell(r#"find "$LAUNCHER_CACHE_DIR" -name pom.xml"#), "");
+        assert_eq!(day.shell(r#"find "$LAUNCHER_CACHE_DIR" -name sample.json"#), "");
     }
+}
+
+/// Surefire's filter for methods keeps none of these from running. Each test would fail under confinement.
+#[test]
+#[ignore = "slow"]
+fn no_test_is_rehearsed() {
+    let Some(day) = Day::new(&MAVEN_3_9, &briefly()) else { return };
+    let sandbox = &day.maven.installation.sandbox;
+    let dependency = |id: [&str; 3]| {
+        format!(
+            "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>",
+            id[0], id[1], id[2]
+        )
+    };
+    let dependencies = [
+        ["com.tngtech.archunit", "archunit-junit5", "1.3.0"],
+        ["org.junit.vintage", "junit-vintage-engine", "5.10.2"],
+    ];
+    let pom = format!(
+        "<project><modelVersion>4.0.0</modelVersion><groupId>t</groupId><artifactId>t</artifactId><version>1</version>
+         <properties><maven.compiler.release>17</maven.compiler.release></properties><dependencies>{}</dependencies>
+         <build><plugins><plugin><artifactId>maven-failsafe-plugin</artifactId><version>3.5.4</version>
+           <configuration><skipITs>false</skipITs></configuration>
+           <executions><execution><goals><goal>integration-test</goal><goal>verify</goal></goals></execution></executions>
+         </plugin></plugins></build></project>",
+        dependencies.map(dependency).concat()
+    );
+    day.shell("rm -r src target");
+    sandbox.write("project/pom.xml", pom);
+    let mark = |name: &str| {
+        let file = sandbox.path(name).display().to_string();
+        format!(
+            "try {{ new java.io.FileOutputStream(\"{file}\").close(); }} catch (Exception denied) {{ Runtime.getRuntime().halt(9); }}"
+        )
+    };
+    let tests = [
+        (
+            "RulesTest",
+            "@com.tngtech.archunit.junit.AnalyzeClasses(packages = \"p\")",
+            "@com.tngtech.archunit.junit.ArchTest static void rule(com.tngtech.archunit.core.domain.JavaClasses all) { MARK }",
+        ),
+        (
+            "SuiteTest",
+            "",
+            "public static junit.framework.Test suite() { MARK return new junit.framework.TestSuite(); }",
+        ),
+        ("StaticTest", "", "static { MARK } @org.junit.Test public void holds() {}"),
+        ("OneIT", "", "@org.junit.Test public void holds() { MARK }"),
+    ];
+    for (name, annotation, body) in tests {
+        let source = format!(
+            "package p; {annotation} public class {name} {{ {} }}",
+            body.replace("MARK", &mark(name))
+        );
+        sandbox.write(&format!("project/src/test/java/p/{name}.java"), source);
+    }
+    day.warm_up("tool verify surefire:test");
+    assert!(tests.iter().all(|(name, ..)| sandbox.path(name).exists()), "the real build has run each test");
+    let listed = day.recipes();
+    assert!(listed.contains(" verify\n") && listed.contains(" surefire:test\n"), "{listed}");
 }

@@ -22,6 +22,8 @@ use os::watch::{Access, Call, Effect, Listener, Scope};
 use os::words::Word;
 use os::{Pid, procfs};
 
+use crate::recipe::hollowing::Hollowing;
+use crate::spec::Rehearsal;
 use crate::spec::vm_inputs::VmInputs;
 
 /// The VM writes to the second as it boots.
@@ -37,10 +39,10 @@ pub enum Denial {
 }
 
 impl Denial {
-    /// Keeps the first denial, unless that is only of the network. Returns whether this one was kept.
-    pub fn note_in(self, first: &mut Option<Self>) -> bool {
+    /// Keeps the first denial, unless that is only of the network.
+    pub fn note_in(self, first: &mut Option<Self>) {
         first.take_if(|earlier| *earlier == Self::Network);
-        first.is_none().then(|| *first = Some(self)).is_some()
+        first.get_or_insert(self);
     }
 
     /// What the program did, if that is to be held against its sample.
@@ -68,22 +70,23 @@ pub struct Guard {
 
 impl Guard {
     /// Confines the calling thread, and every thread and process that it starts from now on.
-    /// Only a `trusted` sample may run where the kernel lacks Landlock.
-    pub fn confine_this_thread(scratch: &Path, trusted: bool, mut observer: impl Observer) -> Result<Self> {
+    pub fn confine_this_thread(rehearsal: &Rehearsal, mut observer: impl Observer) -> Result<Self> {
         let ((stopped, stop), (sender, receiver)) = (std::io::pipe()?, mpsc::sync_channel::<Listener>(0));
-        let root = scratch.to_owned();
+        let (root, hollowing) =
+            (rehearsal.scratch.clone(), Hollowing::new(&rehearsal.recipe.description, &rehearsal.scratch));
         // It starts first, so that it is not confined itself.
         let thread = std::thread::Builder::new().name("guard".into()).spawn(move || {
             let Ok(listener) = receiver.recv() else { return };
             while wait_for_call(&listener, &stopped) {
                 if let Some(call) = listener.receive() {
-                    listener.answer(&call, judge(&call, &root, &mut observer));
+                    let verdict = judge(&call, &root, &mut observer);
+                    listener.answer(&call, verdict.and_then(|()| hollowing.prepare(&call.accesses)));
                 }
             }
         })?;
-        let status = restrict_writes(scratch).context("cannot apply Landlock")?;
+        let status = restrict_writes(&rehearsal.scratch).context("cannot apply Landlock")?;
         ensure!(
-            trusted || status != RulesetStatus::NotEnforced,
+            rehearsal.is_trusted() || status != RulesetStatus::NotEnforced,
             "this kernel lacks Landlock, so only the samples of bundled recipes are used"
         );
         let listener = Listener::watch_this_thread(Scope::Everything)

@@ -6,6 +6,7 @@
 //! | module | holds |
 //! |---|---|
 //! | `class_path` | which entries of a class path are stable, and which belong to each run |
+//! | `load`, `yielding` | how busy the processors are, and the pausing of work that can wait |
 //! | `wire` | the messages between processes, and the channel that carries them |
 //! | `recipe` | sample runs that warm a program up, and their scratch copies |
 //! | `spec` | what a template is built from, and the key that selects one |
@@ -15,6 +16,7 @@
 //! | `guest` | code inside the VM that both the template and its workers run |
 //! | `worker` | a fork of the template, which serves one run |
 //! | `template` | the VM that is prepared, frozen and forked |
+//! | `helper` | a child process that does one piece of slow work and reports on it |
 //! | `check` | the process that compares a warm template with a new JVM |
 //! | `supervisor` | the process that owns templates and workers |
 //! | `client` | the process that the user started |
@@ -28,6 +30,7 @@ mod confine;
 mod guest;
 mod helper;
 mod image;
+mod load;
 mod recipe;
 mod spec;
 mod store;
@@ -35,6 +38,7 @@ mod supervisor;
 mod template;
 mod wire;
 mod worker;
+mod yielding;
 
 pub use client::admin::{recent_misses, status, stop, stop_all};
 pub use client::preparing::prepare;

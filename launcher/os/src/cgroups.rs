@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use crate::procfs;
 
@@ -80,6 +81,54 @@ impl MemoryLimit {
 
     pub fn applies_to(&self, groups: &[Group]) -> bool {
         groups.iter().filter_map(Group::directory).any(|directory| directory.starts_with(&self.group))
+    }
+}
+
+/// A bound on the processor time of a group and those below it.
+pub struct CpuQuota {
+    pub processors: f64,
+    /// The file that counts their time.
+    usage: PathBuf,
+}
+
+impl CpuQuota {
+    /// The lowest of this process's group and its ancestors.
+    pub fn lowest() -> Option<Self> {
+        let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
+        let places = groups.iter().filter_map(|group| group.place.as_ref());
+        // Version 1 may count the time in another hierarchy, which then has groups of the same names.
+        let legacy_usage = |below_mount: &Path| {
+            places
+                .clone()
+                .map(|(point, _)| point.join(below_mount).join("cpuacct.usage"))
+                .find(|it| it.exists())
+        };
+        let quota_of = |point: &Path, group: &Path| {
+            let (quota, period, usage) = match fs::read_to_string(group.join("cpu.max")) {
+                Ok(text) => {
+                    let (quota, period) = text.trim().split_once(' ')?;
+                    (quota.parse().ok()?, period.parse().ok()?, group.join("cpu.stat"))
+                }
+                Err(_) => (
+                    number_in(&group.join("cpu.cfs_quota_us"))?,
+                    number_in(&group.join("cpu.cfs_period_us"))?,
+                    legacy_usage(group.strip_prefix(point).ok()?)?,
+                ),
+            };
+            Some(Self { processors: quota as f64 / period as f64, usage })
+        };
+        let quotas = places.clone().flat_map(|(point, own)| {
+            own.ancestors()
+                .take_while(move |group| group.starts_with(point))
+                .filter_map(|group| quota_of(point, group))
+        });
+        quotas.min_by(|one, other| one.processors.total_cmp(&other.processors))
+    }
+
+    pub fn used(&self) -> Duration {
+        let text = fs::read_to_string(&self.usage).unwrap_or_default();
+        let micros = text.lines().find_map(|line| line.strip_prefix("usage_usec ")?.parse().ok());
+        micros.map_or_else(|| Duration::from_nanos(text.trim().parse().unwrap_or(0)), Duration::from_micros)
     }
 }
 

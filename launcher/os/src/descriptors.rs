@@ -197,6 +197,13 @@ impl Drop for Tether {
     }
 }
 
+/// Takes a lock that lasts until every copy of the descriptor is closed, in whichever process. `nix` would unlock it
+/// as soon as one is dropped.
+pub fn try_lock(file: &impl AsFd) -> bool {
+    // SAFETY: takes no pointer.
+    unsafe { libc::flock(file.as_fd().as_raw_fd(), libc::LOCK_EX | libc::LOCK_NB) == 0 }
+}
+
 /// False if no process has a record lock on this descriptor's file. It is much quicker than reading `/proc`.
 pub fn may_be_locked(number: RawFd) -> bool {
     let mut lock = libc::flock { l_type: libc::F_WRLCK as _, l_whence: 0, l_start: 0, l_len: 0, l_pid: 0 };

@@ -73,3 +73,10 @@ impl MemoryMap {
         }
     }
 }
+
+/// Gives a process that has one thread this command line, and no environment.
+pub fn set(title: &[Word]) {
+    if let Ok(map) = MemoryMap::read() {
+        let _ = OnlyThread::with(|only_thread| map.retitle(only_thread, title, &[]));
+    }
+}

@@ -30,8 +30,11 @@ fn learning(recipe: &RecipeStatus) -> String {
     };
     if !recipe.learned.is_empty() {
         let rows = recipe.learned.iter().map(|sample| {
-            let refusal =
-                sample.reason.as_ref().map(|reason| format!(" (left out: {reason})")).unwrap_or_default();
+            let refusal = match (&sample.reason, sample.status) {
+                (Some(reason), _) => format!(" (left out: {reason})"),
+                (None, Some(status @ 1..)) => format!(" (in part: a copy of the build exits with {status})"),
+                (None, _) => String::new(),
+            };
             vec![printable(&sample.project), printable(&(sample.arguments.join(" ") + &refusal))]
         });
         text += &table(&["LEARNED FROM", "REHEARSES"], rows);

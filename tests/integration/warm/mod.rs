@@ -1,5 +1,6 @@
 //! `--warm` and `--train`, with a small tool whose habits are known.
 
+mod builds;
 mod exit;
 mod heap;
 mod initializers;

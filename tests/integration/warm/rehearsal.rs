@@ -277,21 +277,24 @@ fn the_jdks_one_time_warnings_and_a_terminal_are_as_under_java() {
     if !thorough("rehearsing with a terminal") {
         return;
     }
-    let sandbox = Sandbox::default();
-    let run = with_recipe(&sandbox, "internals", "");
-    let on_terminal = |way, options: &[&str]| {
-        let mut terminal = Terminal::open(&sandbox, &sandbox.words(way, options));
-        let settings = "XDG_CONFIG_HOME=$PWD/config LAUNCHER_MAX_ROUNDS=3";
-        terminal.press(&format!("{settings} {run}\n")).expect(Terminal::PROMPT)
-    };
-    let expected = on_terminal(Way::Java, &[]);
-    assert!(expected.contains("console true") && expected.contains("WARNING") == (sandbox.jdk.version >= 24));
-    for _ in 0..2 {
-        assert_eq!(on_terminal(Way::Require, &["--warm"]), expected);
-        assert_eq!(settled(&sandbox), "ready", "{}", listed(&sandbox));
-    }
-    assert_eq!(warm_runs(&sandbox), 1);
-    assert!(!runs_as_java(&sandbox, &format!("HOME=$PWD {run}")), "a run without a terminal is exact");
+    each_jdk(|sandbox| {
+        let run = with_recipe(sandbox, "internals", "");
+        let on_terminal = |way, options: &[&str]| {
+            let mut terminal = Terminal::open(sandbox, &sandbox.words(way, options));
+            let settings = "XDG_CONFIG_HOME=$PWD/config LAUNCHER_MAX_ROUNDS=3";
+            terminal.press(&format!("{settings} {run}\n")).expect(Terminal::PROMPT)
+        };
+        let expected = on_terminal(Way::Java, &[]);
+        assert!(
+            expected.contains("console true") && expected.contains("WARNING") == (sandbox.jdk.version >= 24)
+        );
+        for _ in 0..2 {
+            assert_eq!(on_terminal(Way::Require, &["--warm"]), expected);
+            assert_eq!(settled(sandbox), "ready", "{}", listed(sandbox));
+        }
+        assert_eq!(warm_runs(sandbox), 1);
+        assert!(runs_as_java(sandbox, &format!("HOME=$PWD/ {run}")), "the same template serves a pipe");
+    });
 }
 
 #[test]

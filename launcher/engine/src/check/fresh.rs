@@ -9,7 +9,6 @@ use jvm::Invocation;
 use jvm::options::{CLASS_PATH, Mode};
 use os::descriptors::{self, Tether};
 use os::limits::{Limit, Resource};
-use os::poll::Readable;
 use os::process::{self, OnlyThread, StandardStreams};
 use os::signals::{self, SignalSet};
 use os::watch::Access;
@@ -19,13 +18,33 @@ use os::{Pid, failure, libc_state};
 use super::SampleRun;
 use super::outcome::Outcome;
 use super::streams::Streams;
+use super::watchdog::{self, Watchdog};
 use crate::confine::{self, Denial, Guard, Observer};
 use crate::recipe::sampler::Sampler;
 use crate::spec::{Rehearsal, settings};
 
+/// What a run was not allowed to do. It is kept in a file, since the process may end at any moment.
+#[derive(Clone, Default, PartialEq, borsh::BorshSerialize, borsh::BorshDeserialize)]
+pub struct Denials {
+    pub first: Option<Denial>,
+    pub has_network: bool,
+}
+
+impl Denials {
+    fn file(rehearsal: &Rehearsal) -> PathBuf {
+        rehearsal.scratch.join("denied")
+    }
+
+    pub fn take(rehearsal: &Rehearsal) -> Self {
+        let bytes = fs::read(Self::file(rehearsal)).unwrap_or_default();
+        let _ = fs::remove_file(Self::file(rehearsal));
+        borsh::from_slice(&bytes).unwrap_or_default()
+    }
+}
+
 struct Watch {
-    /// It gets the first attempt that was denied, since the process may end at any moment.
-    denials: PathBuf,
+    denials: Denials,
+    file: PathBuf,
     directory: PathBuf,
     sampler: Option<Sampler>,
 }
@@ -33,34 +52,19 @@ struct Watch {
 impl Observer for Watch {
     fn on_allowed(&mut self, thread: Pid, access: &Access) {
         let Some(sampler) = &mut self.sampler else { return };
-        // Under --train the JVM's own files were copied during the real run, but its children were not watched.
-        // It may also read what it only looked at then, as a build does that finds itself in another directory.
-        let is_unseen = sampler.learning.is_some() || !thread.is_thread_here();
-        if (is_unseen || sampler.has_only_outline_for(access, &self.directory))
-            && let Err(error) = sampler.supply(access, &self.directory)
-        {
+        if let Err(error) = sampler.supply(access, &self.directory, thread.is_thread_here()) {
             self.on_denied(Denial::Other(format!("needs files that cannot be copied: {error:#}")));
         }
     }
 
     fn on_denied(&mut self, denial: Denial) {
-        let mut first = read_denial(&self.denials);
-        if denial.note_in(&mut first) {
-            let _ = fs::write(&self.denials, borsh::to_vec(&first).unwrap_or_default());
+        let before = self.denials.clone();
+        self.denials.has_network |= denial == Denial::Network;
+        denial.note_in(&mut self.denials.first);
+        if self.denials != before {
+            let _ = fs::write(&self.file, borsh::to_vec(&self.denials).unwrap_or_default());
         }
     }
-}
-
-fn denials_file(rehearsal: &Rehearsal) -> PathBuf {
-    rehearsal.scratch.join("denied")
-}
-
-fn read_denial(file: &Path) -> Option<Denial> {
-    borsh::from_slice(&fs::read(file).ok()?).ok()?
-}
-
-pub fn first_denial(rehearsal: &Rehearsal) -> Option<Denial> {
-    read_denial(&denials_file(rehearsal))
 }
 
 pub fn run(sample_run: &SampleRun) -> Result<Outcome> {
@@ -69,11 +73,11 @@ pub fn run(sample_run: &SampleRun) -> Result<Outcome> {
         process::finish_with(sample_run.clone(), own.into(), StandardStreams::Keep, start)
     })?;
     let tether = Tether::to_group_of(child)?;
-    let deadline = sample_run.deadline();
-    let output = streams.read(deadline);
-    if output.is_ok() {
-        Readable::wait([child.watch()?.as_fd()], deadline)?;
-    }
+    let mut watchdog = Watchdog::of(sample_run, child);
+    let output = streams.read(&mut watchdog).and_then(|output| {
+        watchdog.wait(&[child.watch()?.as_fd()])?;
+        watchdog.check_room().map(|()| output)
+    });
     child.signal_group(libc::SIGKILL);
     drop(tether);
     let status = process::wait_for(child).context("the JVM was lost")?;
@@ -94,18 +98,24 @@ fn start(sample_run: SampleRun, streams: Vec<OwnedFd>) -> i32 {
         OnlyThread::with(|only_thread| {
             libc_state::replace_environment(only_thread, &sample_run.environment())
         })?;
-        if sample_run.sampler.as_ref().is_some_and(|sampler| sampler.learning.is_some()) {
+        if sample_run.sampler.is_some() {
+            // The watchdog would notice too late how fast one file grows.
+            let bytes = watchdog::largest_file(&sample_run.rehearsal.scratch);
+            let _ = Limit { soft: bytes, hard: bytes }.set(Resource::RLIMIT_FSIZE);
+        }
+        if sample_run.sampler.is_some() && sample_run.sample.learned.is_some() {
             // A longer build would use up a rehearsal in a few rounds. The compilers' time counts too.
             let seconds = 2 * settings::step_time().as_secs();
             let _ = Limit { soft: seconds, hard: seconds }.set(Resource::RLIMIT_CPU);
         }
         let (rehearsal, invocation) = (&sample_run.rehearsal, invocation_for(&sample_run));
         let watch = Watch {
-            denials: denials_file(rehearsal),
+            denials: Denials::default(),
+            file: Denials::file(rehearsal),
             directory: sample_run.directory.clone(),
             sampler: sample_run.sampler.clone(),
         };
-        let _guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), watch)?;
+        let _guard = Guard::confine_this_thread(rehearsal, watch)?;
         std::process::exit(jvm::vm::run_directly(&invocation)?)
     };
     run().unwrap_or_else(|error| failure::report(&error))

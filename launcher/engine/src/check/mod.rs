@@ -5,16 +5,18 @@ mod outcome;
 mod streams;
 mod variation;
 mod warm;
+pub mod watchdog;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use os::logging;
 use os::poll::{Deadline, after};
 use os::process::WaitStatus;
 use os::words::Word;
 use outcome::Outcome;
+use watchdog::Excess;
 
 use crate::helper::Helper;
 use crate::recipe::format::Sample;
@@ -88,33 +90,44 @@ impl SampleRun {
     }
 }
 
-/// Runs a sample once, confined, and fails if it cannot be rehearsed.
-pub fn try_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<()> {
-    let ran = SampleRun { sampler: Some(sampler), ..SampleRun::new(plan, rehearsal, sample) }.run_fresh();
-    // What was denied is the likely cause of any other failure.
-    match fresh::first_denial(rehearsal).as_ref().and_then(|denial| denial.fault(ran.is_err())) {
-        Some(attempt) => bail!("it {attempt}"),
-        None => ran.map(drop),
+/// How a sample has fared in its first confined run.
+pub struct Taken {
+    pub status: i32,
+    /// To follow a message, if the status is not 0.
+    pub last_words: String,
+    denials: fresh::Denials,
+}
+
+impl Taken {
+    pub fn has_tried_network(&self) -> bool {
+        self.denials.has_network
+    }
+
+    /// Fails unless it has kept to its confinement, and has ended as the real run did.
+    pub fn is_like(&self, sample: &Sample) -> Result<()> {
+        let has_failed = self.status != sample.status;
+        // What was denied is the likely cause of any other failure.
+        if let Some(attempt) = self.denials.first.as_ref().and_then(|denial| denial.fault(has_failed)) {
+            bail!("it {attempt}");
+        }
+        let (status, words) = (WaitStatus::Exited(self.status), &self.last_words);
+        ensure!(!has_failed, "in a scratch copy it {status} instead of {}{words}", sample.status);
+        Ok(())
     }
 }
 
-/// Runs a sample once, confined, in a directory that gets each file as it is needed. Returns its status, and its
-/// last words if that is not 0.
-pub fn take_sample(
-    plan: &Plan,
-    rehearsal: &Rehearsal,
-    sample: &Sample,
-    sampler: Sampler,
-) -> Result<(i32, String)> {
+/// Runs a new sample once, confined, while the sampler adds the files that it turns out to need. This is how both
+/// training and learning make a sample. It may fail with an [`Excess`].
+pub fn take_sample(plan: &Plan, rehearsal: &Rehearsal, sample: &Sample, sampler: Sampler) -> Result<Taken> {
     let outcome =
         fresh::run(&SampleRun { sampler: Some(sampler), ..SampleRun::new(plan, rehearsal, sample) })?;
     match outcome.status {
-        WaitStatus::Killed(libc::SIGKILL) => {
-            bail!("it needs too much processor time (LAUNCHER_STEP_TIMEOUT)")
-        }
         WaitStatus::Exited(status) => {
-            Ok((status, if status == 0 { String::new() } else { outcome.last_words() }))
+            let last_words =
+                if status == 0 && sample.status == 0 { String::new() } else { outcome.last_words() };
+            Ok(Taken { status, last_words, denials: fresh::Denials::take(rehearsal) })
         }
+        WaitStatus::Killed(libc::SIGKILL) if sample.learned.is_some() => Err(Excess::ProcessorTime.into()),
         other => bail!("in a scratch copy it {other}"),
     }
 }
@@ -128,9 +141,10 @@ pub fn start(plan: &Plan, rehearsal: &Rehearsal) -> Result<Helper<CheckEvent>> {
         |data, _, supervisor| {
             let (plan, rehearsal) = data;
             logging::set_filter(None);
-            let event = check_all(&plan, &rehearsal, supervisor);
-            scratch::remove(&rehearsal.scratch.join("check"));
-            event
+            if rehearsal.yields {
+                let _ = crate::confine::lower_priority();
+            }
+            check_all(&plan, &rehearsal, supervisor)
         },
     )
 }
@@ -140,6 +154,9 @@ fn check_all(plan: &Plan, rehearsal: &Rehearsal, supervisor: &Channel<CheckEvent
         let (sample_run, describe) =
             (SampleRun::new(plan, rehearsal, sample), |error| format!("sample {}: {error:#}", index + 1));
         match sample_run.run_fresh().map(|fresh| compare(&sample_run, &fresh, supervisor)) {
+            Err(error) | Ok(Err(error)) if error.downcast_ref() == Some(&Excess::Time) => {
+                return CheckEvent::TimedOut(describe(error));
+            }
             Err(error) => return CheckEvent::Unusable(index, describe(error)),
             Ok(Err(error)) => return CheckEvent::Failed(index, describe(error)),
             Ok(Ok(())) => {}

@@ -10,6 +10,7 @@ use os::words;
 use super::SampleRun;
 use super::outcome::Outcome;
 use super::streams::Streams;
+use super::watchdog::{Excess, Watchdog};
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Launch, PerRun, Reply, TakenOption};
 use crate::wire::warm::CheckEvent;
@@ -26,7 +27,6 @@ pub fn run(sample_run: &SampleRun, supervisor: &Channel<CheckEvent, ()>) -> Resu
         environment: sample_run.environment(),
         directory: words::of(&sample_run.directory).to_vec(),
         numbers: vec![0, 1, 2],
-        terminals: sample_run.plan.terminals,
         umask: Table::of("self", "status")?.number("Umask", 8)? as u32,
         per_run: PerRun { properties, ..sample_run.rehearsal.surroundings.per_run.clone() },
         ..Launch::default()
@@ -36,7 +36,7 @@ pub fn run(sample_run: &SampleRun, supervisor: &Channel<CheckEvent, ()>) -> Resu
         [&[directory.as_raw_fd(), watched.as_raw_fd()][..], &own.each_ref().map(AsRawFd::as_raw_fd)].concat();
     worker.send(&launch, &descriptors, deadline)?;
     drop((own, watched));
-    let output = streams.read(deadline)?;
+    let output = streams.read(&mut Watchdog::until(deadline))?;
     loop {
         match worker.receive(deadline)? {
             Some(Reply::Changed(status)) if status.has_ended() => {
@@ -44,7 +44,7 @@ pub fn run(sample_run: &SampleRun, supervisor: &Channel<CheckEvent, ()>) -> Resu
             }
             Some(Reply::Declined(reason)) => bail!(reason),
             Some(_) => {}
-            None => bail!("a warm run did not end in time (LAUNCHER_STEP_TIMEOUT)"),
+            None => bail!(Excess::Time),
         }
     }
 }

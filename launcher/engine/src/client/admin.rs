@@ -72,6 +72,7 @@ pub fn stop_all() -> Result<()> {
     let stopped = stop_holders(&directory, directory.holders(None));
     // This comes last, because each zygote adds to the history as it ends.
     History::forget(&directory);
+    crate::store::delete_abandoned_scratch();
     stopped
 }
 

@@ -33,6 +33,8 @@ pub struct LearnedStatus {
     pub folder: String,
     /// Why it is not rehearsed.
     pub reason: Option<String>,
+    /// What it exits with in a scratch copy. Unless that is 0, only a part of the build may be rehearsed.
+    pub status: Option<i32>,
 }
 
 /// The user's come first, as they do when a recipe is chosen.
@@ -72,9 +74,10 @@ fn describe(entry: Entry, verdicts: &[Verdict], learned: &[LearnedSample]) -> Re
     let describe_learned = |learned: &LearnedSample| {
         Some(LearnedStatus {
             project: learned.lesson.project.to_string_lossy().into(),
-            arguments: learned.lesson.sample(description.learn.as_ref()?)?.arguments,
+            arguments: learned.lesson.sample(description.learn.as_ref()?, learned.is_offline)?.arguments,
             folder: learned.folder.to_string_lossy().into(),
             reason: learned.refusal.clone(),
+            status: learned.status,
         })
     };
     let is_off = os::words::variable("LAUNCHER_LEARN").is_some_and(|value| value == b"0");

@@ -8,18 +8,18 @@ use anyhow::{Context, Result, bail, ensure};
 use os::file_stamps::FileStamps;
 use os::process::WaitStatus;
 use os::words::{self, Word};
-use os::{Pid, failure, signals};
+use os::{failure, signals};
 
 use super::sampling;
 use crate::recipe::format::{self, Description, Sample};
 use crate::recipe::program::{self, Program};
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch::{self, Scratch};
-use crate::recipe::{DIRECTORY_MARK, Recipe, Source, library};
+use crate::recipe::{DIRECTORY_MARK, Recipe, Source, copies, library};
 use crate::spec::caller::StandIns;
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{Rehearsal, Requirements, Spec};
-use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
+use crate::store::runtime_dir::RuntimeDir;
 use crate::wire::status::ADVICE_ON_REFUSAL;
 use crate::{check, supervisor};
 
@@ -52,10 +52,11 @@ pub fn train(spec: &Spec) -> Result<Option<i32>> {
     match sampling::run(&spec.invocation, &mut sampler)? {
         WaitStatus::Exited(status) => {
             training.keep(status, sampler).unwrap_or_else(|reason| say_not_kept(&reason));
+            training.draft.delete_now();
             Ok(Some(status))
         }
         WaitStatus::Killed(signal) | WaitStatus::Stopped(signal) => {
-            drop(training);
+            training.draft.delete_now();
             signals::raise_default(signal);
             Ok(Some(128 + signal))
         }
@@ -78,7 +79,8 @@ impl Training {
         // Samples are copies of the user's files, and so are as private as those may be.
         let created = DirBuilder::new().recursive(true).mode(0o700).create(&folder);
         created.with_context(|| format!("cannot create {}", folder.display()))?;
-        let draft = Scratch::create(&folder.join(format!(".draft-{}", Pid::own())))?;
+        crate::store::delete_abandoned_scratch();
+        let draft = Scratch::create_hidden(&folder)?;
         fs::create_dir(draft.root.join(DRAFT_FOLDER))?;
         Ok(Self { requirements, program, folder, draft })
     }
@@ -105,13 +107,14 @@ impl Training {
         // The sample is tried alone, in the draft's folder.
         let description = Description { samples: vec![sample.clone()], ..recipe.description.clone() };
         let draft = Recipe { source: Source::User(self.draft.root.clone()), description, ..recipe };
-        let directory = RuntimeDir::open()?;
-        let scratch = Scratch::create(&directory.file(&format!("training-{}", Pid::own()), SCRATCH))?;
+        let scratch = Scratch::create(&RuntimeDir::open()?.root())?;
         let rehearsal = Rehearsal::new(draft, self.requirements.surroundings(), &scratch.root);
-        check::try_sample(plan, &rehearsal, &sample, sampler).context("it cannot be rehearsed safely")?;
-        let warming = supervisor::try_warming(plan, &rehearsal);
+        let taken = check::take_sample(plan, &rehearsal, &sample, sampler).and_then(|it| it.is_like(&sample));
+        let warming = taken.map(|()| supervisor::try_warming(plan, &rehearsal));
+        scratch.delete_now();
+        let warming = warming.context("it cannot be rehearsed safely")?;
 
-        let (files, bytes) = scratch::measure(&self.draft.root.join(DRAFT_FOLDER));
+        let (files, bytes) = copies::measure(&self.draft.root.join(DRAFT_FOLDER));
         let count = self.store(sample)?;
         let news = format!(
             "launcher: kept this run, with {} file{} ({} KiB), as sample {count} of the recipe in {}",

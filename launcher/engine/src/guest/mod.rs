@@ -23,9 +23,7 @@ pub mod twins;
 
 use jni::JValue;
 use jvm::Invocation;
-use os::process::OnlyThread;
 use os::terminal::Terminals;
-use os::title::MemoryMap;
 
 use crate::spec::Spec;
 
@@ -37,8 +35,5 @@ pub fn terminal_encodings(invocation: &Invocation, terminals: Terminals) -> [JVa
 
 /// Names this process's role in `ps`. The first caller's arguments would otherwise stay visible there.
 pub fn set_title(role: &str, spec: &Spec) {
-    let title = [format!("launcher: {role} for").into(), spec.program().to_vec()];
-    if let Ok(map) = MemoryMap::read() {
-        let _ = OnlyThread::with(|only_thread| map.retitle(only_thread, &title, &[]));
-    }
+    os::title::set(&[format!("launcher: {role} for").into(), spec.program().to_vec()]);
 }

@@ -1,6 +1,6 @@
 //! Lets a new class loader answer with the classes of an equal one that was rehearsed.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Context, Result};
 use jni::objects::{JClass, JObject, JString};
@@ -23,6 +23,16 @@ struct Twins {
 }
 
 static TWINS: OnceLock<Twins> = OnceLock::new();
+
+static COLD_LOADERS: Mutex<Vec<i32>> = Mutex::new(Vec::new());
+
+pub fn note_cold_loader(hash: i32) {
+    COLD_LOADERS.lock().iter_mut().for_each(|all| all.push(hash));
+}
+
+pub fn take_cold_loaders() -> Vec<i32> {
+    COLD_LOADERS.lock().map(|mut all| std::mem::take(&mut *all)).unwrap_or_default()
+}
 
 pub fn install(env: &mut Env) -> Result<()> {
     let signature = jni_sig!("(Ljava/net/URLClassLoader;Ljava/lang/String;)Ljava/lang/Class;");

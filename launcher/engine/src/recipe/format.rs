@@ -70,7 +70,9 @@ pub struct LearningRules {
     pub project_options: Vec<String>,
     /// Folders beside a project file that hold the results of earlier builds.
     pub outputs: Vec<String>,
-    /// Files of a project that are never copied.
+    /// Folders in those that hold the classes of tests.
+    pub test_outputs: Vec<String>,
+    /// Files of a project that no rehearsal sees.
     pub private_files: Vec<String>,
     /// Endings of the names of files that are published, and so are not searched for secrets.
     pub public_files: Vec<String>,
@@ -78,19 +80,31 @@ pub struct LearningRules {
     pub goals: Vec<String>,
     /// Goals that reach outside the project. They teach the last of `goals`.
     pub outside_goals: Vec<String>,
+    /// A word that has this in it names one goal of a plug-in.
+    pub plug_in_separator: Option<String>,
+    /// Such goals that run the user's program or publish it, by their last parts. They teach nothing.
+    pub unrehearsed_goals: Vec<String>,
+    /// Those of them that build the project first, each with the one of `goals` that it teaches.
+    pub building_goals: BTreeMap<String, String>,
     /// Words that are kept.
     pub words: Vec<String>,
     /// Options that are kept with their values.
     pub value_options: Vec<String>,
     /// The same for options whose value is a path, which is made absolute.
     pub path_options: Vec<String>,
-    /// An argument that starts with this is kept if it has no value, or `true` or `false`.
+    /// Options that are left out with their value, which could be taken for a goal.
+    pub dropped_options: Vec<String>,
+    /// Words that are kept, and that only turn a part of the build off.
+    pub switches: Vec<String>,
+    /// An argument that starts with this is such a switch if it has no value, or `true` or `false`.
     pub switch_prefix: Option<String>,
     /// Switches that only turn off a part of one goal, each with that goal.
     pub switch_goals: BTreeMap<String, String>,
     /// What each sample gets in addition.
     pub arguments: Vec<String>,
     pub properties: BTreeMap<String, String>,
+    /// What a sample gets as well if it fails for lack of the network.
+    pub offline_arguments: Vec<String>,
 }
 
 /// For a main class that only loads another: which of the wrapper's arguments name that one.
@@ -127,9 +141,19 @@ pub struct Sample {
     pub held_out: bool,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub properties: BTreeMap<String, String>,
-    /// For a sample that was learned from a real run, the absolute path of its files.
+    /// Present if it was learned from a real run.
     #[serde(skip)]
-    pub learned: Option<Word>,
+    pub learned: Option<Origin>,
+}
+
+#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+pub struct Origin {
+    /// That of its record in the cache.
+    pub id: u64,
+    /// The scratch directory that has what the sample reads of its project.
+    pub files: Word,
+    /// Whether all of the project's classes are [hollowed](super::hollowing), and not only its tests.
+    pub runs_no_class: bool,
 }
 
 impl Sample {

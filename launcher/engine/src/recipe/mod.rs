@@ -1,6 +1,8 @@
 //! Recipes: sample runs with which a template can warm a program up.
 
+pub mod copies;
 pub mod format;
+pub mod hollowing;
 pub mod known_agents;
 pub mod known_builds;
 pub mod lesson;
@@ -8,6 +10,7 @@ pub mod library;
 pub mod program;
 pub mod sampler;
 pub mod scratch;
+pub mod view;
 
 use std::path::{Path, PathBuf};
 

@@ -1,38 +1,122 @@
-//! The directory in which samples run, and the only one in which they may write.
+//! The directories in which samples run, and which are the only ones that they may write to.
+//!
+//! Each has a process that does nothing but wait to delete it. So its owner need not wait for that, and nothing stays
+//! behind if the owner is killed.
 
 use std::fs::{self, File};
-use std::os::unix::fs::PermissionsExt;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use include_dir::{Dir, DirEntry};
+use anyhow::{Context, Result};
+use nix::sys::signal::{SIGTERM, SigSet};
+use os::Pid;
+use os::process::{self, StandardStreams};
+use os::signals::SignalSet;
 use walkdir::WalkDir;
 
-use super::format::Sample;
-use super::{Recipe, Source};
+/// Starts each name, after any dot that hides it.
+const PREFIX: &str = "scratch-";
 
-/// The limits on the files of one sample.
-pub const MOST_BYTES: u64 = 64 << 20;
-pub const MOST_FILES: usize = 10_000;
-
-/// Owns the directory, and deletes it when dropped.
+/// Owns the directory. It is deleted soon after this is dropped.
 pub struct Scratch {
     pub root: PathBuf,
+    sweeper: Pid,
 }
 
 impl Scratch {
-    pub fn create(root: &Path) -> Result<Self> {
-        remove(root);
-        fs::create_dir_all(temporary_directory(root)).context("cannot create a scratch directory")?;
-        Ok(Self { root: root.canonicalize()? })
+    /// A new directory in `parent`.
+    pub fn create(parent: &Path) -> Result<Self> {
+        Self::named(parent, PREFIX)
+    }
+
+    pub fn create_hidden(parent: &Path) -> Result<Self> {
+        Self::named(parent, &format!(".{PREFIX}"))
+    }
+
+    fn named(parent: &Path, prefix: &str) -> Result<Self> {
+        let create = || -> Result<Self> {
+            let number = format!("{:016x}", process::entropy()?);
+            let [draft, root] = [".new-", prefix].map(|start| parent.join(format!("{start}{number}")));
+            fs::create_dir_all(temporary_directory(&draft))?;
+            // It gets its name only once it is locked, since an unlocked one counts as abandoned.
+            let lock = lock(&draft).context("cannot lock it")?;
+            fs::rename(draft, &root)?;
+            Self::hand_over(root.canonicalize()?, lock)
+        };
+        create().context("cannot create a scratch directory")
+    }
+
+    fn hand_over(root: PathBuf, lock: File) -> Result<Self> {
+        let data = (root.clone(), Pid::own());
+        // The request to sweep may come before the sweeper has run at all.
+        let blocked = SignalSet::ALL.set_blocked();
+        let sweeper =
+            process::spawn(|| process::finish_with(data, vec![lock.into()], StandardStreams::Close, sweep));
+        blocked.set_blocked();
+        Ok(Self { root, sweeper: sweeper? })
+    }
+
+    /// For an owner that has nothing else to do.
+    pub fn delete_now(self) {
+        let sweeper = self.sweeper;
+        drop(self);
+        sweeper.wait();
     }
 }
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        remove(&self.root);
+        self.sweeper.signal(SIGTERM as i32);
     }
+}
+
+/// The lock lasts for as long as any process has the file open.
+fn lock(directory: &Path) -> Option<File> {
+    File::open(directory).ok().filter(os::descriptors::try_lock)
+}
+
+fn sweep((root, owner): (PathBuf, Pid), _lock: Vec<OwnedFd>) -> i32 {
+    const PAUSE: Duration = Duration::from_millis(50);
+    const MOST_TRIES: usize = 40;
+    // Neither Ctrl-C nor a signal for the owner's group is to reach it.
+    let _ = (nix::unistd::setsid(), std::env::set_current_dir("/"), nix::sys::prctl::set_pdeathsig(SIGTERM));
+    os::title::set(&["launcher: sweeper".into()]);
+    if nix::unistd::getppid().as_raw() == owner.raw() {
+        let _ = SigSet::from(SIGTERM).wait();
+    }
+    // A process that has just been killed may still add a file.
+    for _ in 0..MOST_TRIES {
+        remove(&root);
+        if !root.exists() {
+            break;
+        }
+        std::thread::sleep(PAUSE);
+    }
+    0
+}
+
+/// The scratch directories in `parent` whose sweeper was killed too, each with its lock.
+fn abandoned(parent: &Path) -> impl Iterator<Item = (PathBuf, File)> {
+    let entries = fs::read_dir(parent).into_iter().flatten().flatten();
+    let is_scratch = |entry: &fs::DirEntry| {
+        let name = entry.file_name();
+        let number = name.to_str().and_then(|name| name.trim_start_matches('.').strip_prefix(PREFIX));
+        number.is_some_and(|number| number.len() == 16 && u64::from_str_radix(number, 16).is_ok())
+    };
+    entries
+        .filter(is_scratch)
+        .filter_map(|entry| Some((entry.path().canonicalize().ok()?, lock(&entry.path())?)))
+}
+
+pub fn delete_abandoned(parent: &Path) {
+    abandoned(parent).for_each(|(root, _lock)| remove(&root));
+}
+
+/// As [`delete_abandoned`], without waiting.
+pub fn sweep_abandoned(parent: &Path) {
+    abandoned(parent).for_each(|(root, lock)| drop(Scratch::hand_over(root, lock)));
 }
 
 /// What `java.io.tmpdir` is for samples.
@@ -50,92 +134,19 @@ pub fn remove(tree: &Path) {
     }
 }
 
-/// Makes `directory` a new copy of the sample's files.
-pub fn fill(directory: &Path, recipe: &Recipe, sample: &Sample) -> Result<()> {
-    remove(directory);
-    fs::create_dir_all(directory)?;
-    let copied = match (&sample.learned, &recipe.source) {
-        (Some(files), _) => copy_tree(os::words::path(files), directory),
-        (None, Source::Bundled) => super::library::BUNDLED
-            .get_dir(Path::new(&recipe.name).join(sample.folder()))
-            .map_or(Ok(()), |files| unpack(files, directory)),
-        (None, Source::User(folder)) => copy_tree(&folder.join(sample.folder()), directory),
-    };
-    copied.with_context(|| format!("cannot copy the files of the recipe {}", recipe.name))
+/// The room that a tree takes. The holes in files take none.
+#[derive(Default)]
+pub struct Size {
+    pub bytes: u64,
+    pub largest_file: u64,
 }
 
-fn unpack(files: &Dir, directory: &Path) -> Result<()> {
-    // Build tools compare times, so every copy has the same one.
-    const MODIFIED: Duration = Duration::from_secs(1_700_000_000);
-    for entry in files.entries() {
-        let path = directory.join(entry.path().file_name().unwrap_or_default());
-        match entry {
-            DirEntry::Dir(inside) => {
-                fs::create_dir(&path).map_err(Into::into).and_then(|()| unpack(inside, &path))?
-            }
-            DirEntry::File(file) => {
-                fs::write(&path, file.contents())?;
-                File::open(&path)?.set_modified(SystemTime::UNIX_EPOCH + MODIFIED)?;
-            }
-        }
+impl Size {
+    pub fn of(tree: &Path) -> Self {
+        let entries = WalkDir::new(tree).into_iter().flatten().filter_map(|entry| entry.metadata().ok());
+        entries.map(|found| found.blocks() * 512).fold(Self::default(), |size, bytes| Self {
+            bytes: size.bytes + bytes,
+            largest_file: size.largest_file.max(bytes),
+        })
     }
-    Ok(())
-}
-
-fn copy_tree(from: &Path, to: &Path) -> Result<()> {
-    let mut bytes = 0;
-    for (count, entry) in
-        WalkDir::new(from).min_depth(1).into_iter().enumerate().take_while(|_| from.exists())
-    {
-        let entry = entry?;
-        let path = to.join(entry.path().strip_prefix(from)?);
-        let found = entry.metadata()?;
-        let is_outline = found.is_file() && is_outline(entry.path());
-        bytes += if found.is_file() && !is_outline { found.len() } else { 0 };
-        ensure!(count < MOST_FILES && bytes <= MOST_BYTES, "{}", too_large());
-        if found.is_dir() {
-            fs::create_dir(path)?;
-        } else if is_outline {
-            copy_outline(&found, &path)?;
-        } else if found.is_file() {
-            copy_file(entry.path(), &path)?;
-        }
-    }
-    Ok(())
-}
-
-/// The number and the total size of the files in a tree, without the outlines.
-pub fn measure(tree: &Path) -> (usize, u64) {
-    let entries = WalkDir::new(tree).into_iter().flatten();
-    let files = entries.filter(|entry| entry.file_type().is_file() && !is_outline(entry.path()));
-    files.fold((0, 0), |(count, bytes), file| {
-        (count + 1, bytes + file.metadata().map_or(0, |found| found.len()))
-    })
-}
-
-pub fn too_large() -> String {
-    format!("a sample may have at most {MOST_FILES} files and {} MiB", MOST_BYTES >> 20)
-}
-
-/// Keeps the permissions and the time of the last change.
-pub fn copy_file(from: &Path, to: &Path) -> std::io::Result<()> {
-    // An outline that is there already may be read-only.
-    let _ = fs::remove_file(to);
-    fs::copy(from, to)?;
-    File::open(to)?.set_modified(from.metadata()?.modified()?)
-}
-
-/// Makes a file that looks like another from outside, but is one hole and takes no room.
-pub fn copy_outline(found: &fs::Metadata, to: &Path) -> std::io::Result<()> {
-    let outline = File::create(to)?;
-    outline.set_len(found.len())?;
-    outline.set_modified(found.modified()?)?;
-    outline.set_permissions(found.permissions())
-}
-
-fn is_outline(file: &Path) -> bool {
-    let lacks_data = |file: File| {
-        nix::unistd::lseek(file, 0, nix::unistd::Whence::SeekData) == Err(nix::errno::Errno::ENXIO)
-    };
-    file.metadata().is_ok_and(|found| found.len() > 0) && File::open(file).is_ok_and(lacks_data)
 }

@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use os::words::{self, Word};
 
 use crate::recipe::format::Sample;
-use crate::recipe::{self, Recipe};
+use crate::recipe::{self, Recipe, copies, hollowing};
 use crate::wire::warm::Surroundings;
 
 #[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
@@ -16,8 +17,8 @@ pub struct Rehearsal {
     #[borsh(serialize_with = "os::words::write_path", deserialize_with = "os::words::read_path")]
     pub scratch: PathBuf,
     pub most_rounds: u32,
-    /// From an earlier attempt without terminals, since a rehearsal cannot read back what it prints on one.
-    pub jdk_warnings: Vec<u8>,
+    /// Whether it pauses while the user's own work needs the processors.
+    pub yields: bool,
     /// The indexes of the samples on which earlier attempts failed.
     pub left_out: Vec<u32>,
 }
@@ -29,7 +30,7 @@ impl Rehearsal {
             recipe,
             surroundings,
             scratch: scratch.into(),
-            jdk_warnings: Vec::new(),
+            yields: false,
             left_out: Vec::new(),
         }
     }
@@ -51,6 +52,12 @@ impl Rehearsal {
     pub fn is_trusted(&self) -> bool {
         self.recipe.is_bundled()
             && self.recipe.description.samples.iter().all(|sample| sample.learned.is_none())
+    }
+
+    /// Makes `directory` a new copy of the sample's files.
+    pub fn lay_out(&self, sample: &Sample, directory: &Path) -> Result<()> {
+        hollowing::announce(&self.scratch, sample)?;
+        copies::fill(directory, &self.recipe, sample)
     }
 
     pub fn arguments(&self, sample: &Sample, directory: &Path) -> Vec<Word> {

@@ -23,6 +23,11 @@ pub fn step_time() -> Duration {
     seconds("LAUNCHER_STEP_TIMEOUT", 60)
 }
 
+/// Whether rehearsals make way for other work. On a machine that is always busy, they would hardly get on.
+pub fn yields() -> bool {
+    words::variable("LAUNCHER_YIELD").is_none_or(|value| value != b"0")
+}
+
 /// Where images and learned samples are kept.
 pub fn cache_path() -> Option<PathBuf> {
     let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);

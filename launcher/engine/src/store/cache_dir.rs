@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use nix::unistd::geteuid;
 
-use crate::recipe::scratch;
+use crate::recipe::{copies, scratch};
 use crate::spec::settings::cache_path;
 
 pub const IMAGES: &str = "images";
@@ -35,9 +35,10 @@ pub fn create(cache: &Path, name: &str) -> Result<PathBuf> {
 
 /// Deletes every image and learned sample. Returns how many bytes they had.
 pub fn clean() -> Result<u64> {
+    super::delete_abandoned_scratch();
     let mut bytes = 0;
     for folder in cache_path().iter().flat_map(|cache| [IMAGES, SAMPLES].map(|name| cache.join(name))) {
-        bytes += scratch::measure(&folder).1;
+        bytes += copies::measure(&folder).1;
         scratch::remove(&folder);
         ensure!(!folder.exists(), "cannot delete {}", folder.display());
     }

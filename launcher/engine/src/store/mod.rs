@@ -10,3 +10,11 @@ pub mod runtime_dir;
 pub mod samples;
 pub mod score;
 pub mod verdict;
+
+/// Deletes the copies of the user's files that were left when a launcher and all its helpers were killed.
+pub fn delete_abandoned_scratch() {
+    let runtime = runtime_dir::RuntimeDir::open();
+    let parents =
+        runtime.iter().map(runtime_dir::RuntimeDir::root).chain(crate::recipe::library::user_folder());
+    parents.for_each(|parent| crate::recipe::scratch::delete_abandoned(&parent));
+}

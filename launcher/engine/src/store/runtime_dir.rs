@@ -23,7 +23,7 @@ pub const CLASSES: &str = "classes";
 pub const CRASH: &str = "crash";
 pub const VERDICT: &str = "verdict";
 pub const VERSION: &str = "version";
-/// A directory.
+/// A directory that earlier releases have.
 pub const SCRATCH: &str = "scratch";
 
 pub struct RuntimeDir(File);
@@ -86,7 +86,7 @@ impl RuntimeDir {
     }
 
     /// Goes through the checked descriptor, which also keeps any socket's path short enough.
-    fn root(&self) -> PathBuf {
+    pub fn root(&self) -> PathBuf {
         format!("/proc/self/fd/{}", self.0.as_raw_fd()).into()
     }
 

@@ -1,5 +1,7 @@
-//! The samples that were learned from the user's own runs. Each is a folder in the cache, with a record and files.
+//! What was learned from the user's own runs. Each record in the cache names a project and a command, and holds
+//! nothing of the project's files.
 
+use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -7,42 +9,47 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use os::words;
 use serde::{Deserialize, Serialize};
-use walkdir::WalkDir;
 
 use super::cache_dir::{self, SAMPLES};
-use crate::recipe::format::{LearningRules, Sample};
 use crate::recipe::lesson::Lesson;
 use crate::recipe::scratch;
 use crate::spec::Plan;
 use crate::spec::key::hash;
 
-pub const FILES: &str = "files";
 const RECORD: &str = "sample.json";
-/// For all programs together.
-const MOST_BYTES: u64 = 256 << 20;
 /// For one zygote, whose memory and rehearsal grow with each.
 const MOST_PROJECTS: usize = 4;
-const MOST_SAMPLES_OF_A_PROJECT: usize = 3;
-/// A project that was built more recently than this does not make way for another.
+const MOST_SAMPLES: usize = 12;
+const MOST_SAMPLES_OF_A_PROJECT: usize = 8;
+/// A sample that was used more recently than this does not make way for another.
 const WORKING_DAY: Duration = Duration::from_secs(8 * 3600);
+const LONGEST_DISUSE: Duration = Duration::from_secs(30 * 24 * 3600);
 /// A sample of a failing build is taken again after this long, and after four times as long each further time.
 const FIRST_RETRY: Duration = Duration::from_secs(10);
-/// While a project file is being edited, its sample is renewed no more often than this.
+/// While a project's plug-ins are being changed, its sample is renewed no more often than this.
 const SHORTEST_LIFE: Duration = Duration::from_secs(1800);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct LearnedSample {
-    /// The time of its last change is when the project was last built.
+    /// The time of its last change is when the sample's command was last used.
     #[serde(skip)]
     pub folder: PathBuf,
+    /// A template that was rehearsed with another one lacks this sample.
+    pub id: u64,
     pub recipe: String,
     /// Says which zygotes it is for, since each version of a tool needs other plug-ins.
     program: u64,
     pub lesson: Lesson,
+    /// Whether it has failed for lack of the network, and so is rehearsed offline.
+    pub is_offline: bool,
     /// What it exited with in a scratch copy.
     pub status: Option<i32>,
     /// Why it is not rehearsed.
     pub refusal: Option<String>,
+    /// The project files that it has read, and a hash of their content.
+    project_files: (Vec<PathBuf>, u64),
+    /// The class loaders that runs have had to start cold while those files were as the sample has read them.
+    cold_loaders: BTreeSet<i32>,
     taken: SystemTime,
     retries: u32,
 }
@@ -56,24 +63,47 @@ fn age_of(time: SystemTime) -> Duration {
     time.elapsed().unwrap_or_default()
 }
 
+fn hash_of_files(root: &Path, files: &[PathBuf]) -> u64 {
+    hash(&files.iter().map(|file| fs::read(root.join(file)).ok()).collect::<Vec<_>>())
+}
+
+fn folders(cache: &Path) -> impl Iterator<Item = PathBuf> {
+    cache_dir::existing(cache, SAMPLES)
+        .into_iter()
+        .flat_map(fs::read_dir)
+        .flatten()
+        .flatten()
+        .map(|it| it.path())
+}
+
 impl LearnedSample {
-    /// Its folder is new, and has no record until [`Self::store`].
-    pub fn draft(cache: &Path, plan: &Plan, recipe: &str, lesson: Lesson) -> Result<Self> {
-        let folder = cache_dir::create(cache, SAMPLES)?.join(format!("{:016x}", os::process::entropy()?));
-        fs::create_dir_all(folder.join(FILES))?;
-        let (recipe, program, taken) = (recipe.into(), program_of(plan), SystemTime::now());
-        Ok(Self { folder, recipe, program, lesson, status: None, refusal: None, taken, retries: 0 })
+    /// It is not in the cache until [`Self::store`].
+    pub fn new(cache: &Path, plan: &Plan, recipe: &str, lesson: Lesson) -> Result<Self> {
+        let id = os::process::entropy()? as u64;
+        Ok(Self {
+            folder: cache_dir::create(cache, SAMPLES)?.join(format!("{id:016x}")),
+            id,
+            recipe: recipe.into(),
+            program: program_of(plan),
+            lesson,
+            is_offline: false,
+            status: None,
+            refusal: None,
+            project_files: Default::default(),
+            cold_loaders: BTreeSet::new(),
+            taken: SystemTime::now(),
+            retries: 0,
+        })
+    }
+
+    fn read(folder: PathBuf) -> Option<Self> {
+        let record: Self = serde_json::from_slice(&fs::read(folder.join(RECORD)).ok()?).ok()?;
+        Some(Self { folder, ..record })
     }
 
     /// Those of every program, oldest first.
     pub fn all(cache: &Path) -> Vec<Self> {
-        let folders =
-            cache_dir::existing(cache, SAMPLES).into_iter().flat_map(fs::read_dir).flatten().flatten();
-        let read = |folder: PathBuf| {
-            let record: Self = serde_json::from_slice(&fs::read(folder.join(RECORD)).ok()?).ok()?;
-            Some(Self { folder, ..record })
-        };
-        let mut all: Vec<_> = folders.filter_map(|entry| read(entry.path())).collect();
+        let mut all: Vec<_> = folders(cache).filter_map(Self::read).collect();
         all.sort_by_key(|learned| learned.taken);
         all
     }
@@ -84,10 +114,8 @@ impl LearnedSample {
         all
     }
 
-    /// `None` if it is not to be rehearsed.
-    pub fn sample(&self, rules: &LearningRules) -> Option<Sample> {
-        let (status, files) = (self.status.filter(|_| self.refusal.is_none())?, self.folder.join(FILES));
-        Some(Sample { status, learned: Some(words::of(&files).into()), ..self.lesson.sample(rules)? })
+    pub fn is_rehearsed(&self) -> bool {
+        self.status.is_some() && self.refusal.is_none() && self.unused_for() < LONGEST_DISUSE
     }
 
     fn is_whole(&self) -> bool {
@@ -99,102 +127,97 @@ impl LearnedSample {
     }
 
     fn unused_for(&self) -> Duration {
-        self.folder.metadata().and_then(|found| found.modified()).map_or(Duration::MAX, age_of)
+        let last_used = self.folder.metadata().and_then(|found| found.modified()).ok();
+        last_used.filter(|_| self.lesson.project.exists()).map_or(Duration::MAX, age_of)
     }
 
-    fn is_outdated(&self, rules: &LearningRules) -> bool {
-        let files = self.folder.join(FILES);
-        let has_changed = |copy: walkdir::DirEntry| {
-            let real = self.lesson.project.join(copy.path().strip_prefix(&files).unwrap_or(copy.path()));
-            *copy.file_name() == *rules.project_file && fs::read(real).ok() != fs::read(copy.path()).ok()
-        };
-        match self.is_whole() {
-            true => {
-                age_of(self.taken) > SHORTEST_LIFE
-                    && WalkDir::new(&files).into_iter().flatten().any(has_changed)
-            }
-            false => age_of(self.taken) > FIRST_RETRY * 4u32.pow(self.retries.min(7)),
+    fn is_due_for_retry(&self) -> bool {
+        !self.is_whole() && age_of(self.taken) > FIRST_RETRY * 4u32.pow(self.retries.min(7))
+    }
+
+    /// `copy` has the `files` as the sample has read them.
+    pub fn note_project_files(&mut self, copy: &Path, files: Vec<PathBuf>) {
+        let content = hash_of_files(copy, &files);
+        self.project_files = (files, content);
+    }
+
+    /// Takes note of the loaders that a run has started cold. Returns whether the project's plug-ins have changed, so
+    /// that the sample is to be taken again.
+    pub fn is_outdated_by(&mut self, cold_loaders: &[i32]) -> bool {
+        if cold_loaders.iter().all(|loader| self.cold_loaders.contains(loader)) {
+            return false;
         }
+        let (files, content) = &self.project_files;
+        if hash_of_files(&self.lesson.project, files) != *content {
+            return age_of(self.taken) > SHORTEST_LIFE;
+        }
+        self.cold_loaders.extend(cold_loaders);
+        let _ = self.write();
+        false
     }
 
     pub fn write(&self) -> Result<()> {
         let draft = self.folder.join(RECORD).with_extension("draft");
+        fs::create_dir_all(&self.folder)?;
         fs::write(&draft, serde_json::to_vec(self)?)?;
         Ok(fs::rename(draft, self.folder.join(RECORD))?)
     }
 
-    /// Makes a draft one of the samples, in place of those that it covers. Returns whether they have changed.
+    /// Makes a new one a sample, in place of those that it covers. Returns false if it is no better than an earlier one.
     pub fn store(self, cache: &Path, plan: &Plan) -> Result<bool> {
         let others = Self::of(cache, plan);
         let is_same = |other: &&Self| self.lesson.covers(&other.lesson) && other.lesson.covers(&self.lesson);
-        if let Some(earlier) = others.iter().find(is_same).filter(|_| !self.is_whole()) {
-            // The earlier one is at least as good, and may have been rehearsed already.
-            scratch::remove(&self.folder);
-            return Self { taken: self.taken, retries: earlier.retries + 1, ..earlier.clone() }
-                .write()
-                .map(|()| false);
+        let is_as_good =
+            |earlier: &&Self| !self.is_whole() && (earlier.status.is_some() || self.status.is_none());
+        if let Some(earlier) = others.iter().find(is_same).filter(is_as_good) {
+            Self { taken: self.taken, retries: earlier.retries + 1, ..earlier.clone() }.write()?;
+            return Ok(false);
         }
         self.write()?;
-        let displaced = (!has_room_for(&self.lesson, &others)).then(|| abandoned_project(&others)).flatten();
-        for other in &others {
-            if (self.is_whole() && self.lesson.covers(&other.lesson))
-                || Some(&*other.lesson.project) == displaced
-            {
-                scratch::remove(&other.folder);
-            }
-        }
-        trim(cache);
-        Ok(self.status.is_some())
+        let is_covered =
+            |other: &&Self| is_same(other) || (self.is_whole() && self.lesson.covers(&other.lesson));
+        let displaced = displaced_by(&self.lesson, &others).unwrap_or_default();
+        others.iter().filter(is_covered).chain(displaced).for_each(|other| scratch::remove(&other.folder));
+        Ok(true)
     }
 }
 
-/// Whether a run teaches anything that the `known` samples do not. Also notes that its project is in use.
-pub fn is_wanted(lesson: &Lesson, rules: &LearningRules, known: &[LearnedSample]) -> bool {
-    let own: Vec<_> = known.iter().filter(|learned| learned.lesson.project == lesson.project).collect();
-    for learned in &own {
+/// Whether a run teaches anything that the `known` samples do not. Also notes which of them are in use.
+pub fn is_wanted(lesson: &Lesson, known: &[LearnedSample]) -> bool {
+    let covering: Vec<_> = known.iter().filter(|learned| learned.lesson.covers(lesson)).collect();
+    for learned in &covering {
         let _ = fs::File::open(&learned.folder).and_then(|folder| folder.set_modified(SystemTime::now()));
     }
     let is_enough = |learned: &&LearnedSample| {
-        learned.lesson.covers(lesson)
-            && (learned.is_sound() || lesson.covers(&learned.lesson))
-            && !learned.is_outdated(rules)
+        learned.is_sound() || (lesson.covers(&learned.lesson) && !learned.is_due_for_retry())
     };
-    let others = own.iter().filter(|learned| !lesson.covers(&learned.lesson)).count();
-    !own.iter().any(is_enough)
-        && others < MOST_SAMPLES_OF_A_PROJECT
-        && (has_room_for(lesson, known) || abandoned_project(known).is_some())
+    !covering.iter().any(is_enough) && displaced_by(lesson, known).is_some()
 }
 
-fn has_room_for(lesson: &Lesson, known: &[LearnedSample]) -> bool {
-    let projects: std::collections::HashSet<_> =
-        known.iter().map(|learned| &learned.lesson.project).collect();
-    projects.len() < MOST_PROJECTS || projects.contains(&lesson.project)
-}
-
-fn abandoned_project(known: &[LearnedSample]) -> Option<&Path> {
-    let idle_time = |learned: &LearnedSample| {
-        if learned.lesson.project.exists() { learned.unused_for() } else { Duration::MAX }
-    };
-    let oldest = known.iter().max_by_key(|learned| idle_time(learned))?;
-    (idle_time(oldest) > WORKING_DAY).then_some(&oldest.lesson.project)
-}
-
-/// Deletes the least recently used samples past the size limit, and the drafts that a killed process has left.
-fn trim(cache: &Path) {
-    let mut all = LearnedSample::all(cache);
-    all.sort_by_cached_key(LearnedSample::unused_for);
-    let mut bytes = 0;
-    for learned in &all {
-        bytes += scratch::measure(&learned.folder).1;
-        if bytes > MOST_BYTES {
-            scratch::remove(&learned.folder);
+/// The samples that have to go so that there is room for this lesson, or `None` if those are still in use.
+fn displaced_by<'a>(lesson: &Lesson, known: &'a [LearnedSample]) -> Option<Vec<&'a LearnedSample>> {
+    let mut others: Vec<_> = known.iter().filter(|other| !lesson.covers(&other.lesson)).collect();
+    others.sort_by_cached_key(|other| other.unused_for());
+    let mut displaced = Vec::new();
+    loop {
+        let projects = others.iter().map(|other| &other.lesson.project);
+        if others.len() < MOST_SAMPLES
+            && projects.clone().filter(|project| **project == lesson.project).count()
+                < MOST_SAMPLES_OF_A_PROJECT
+            && projects.chain([&lesson.project]).collect::<HashSet<_>>().len() <= MOST_PROJECTS
+        {
+            return Some(displaced);
         }
+        displaced.push(others.pop().filter(|oldest| oldest.unused_for() > WORKING_DAY)?);
     }
-    for entry in fs::read_dir(cache.join(SAMPLES)).into_iter().flatten().flatten() {
-        let is_old =
-            entry.metadata().and_then(|found| found.modified()).is_ok_and(|time| age_of(time) > WORKING_DAY);
-        if is_old && all.iter().all(|learned| learned.folder != entry.path()) {
-            scratch::remove(&entry.path());
+}
+
+/// Deletes the records that have not been used for long, and the copies of projects that earlier releases have stored.
+pub fn tidy(cache: &Path) {
+    for folder in folders(cache) {
+        let unused_for = folder.metadata().and_then(|found| found.modified()).map_or(Duration::ZERO, age_of);
+        if unused_for > LONGEST_DISUSE || folder.join("files").exists() {
+            scratch::remove(&folder);
         }
     }
 }

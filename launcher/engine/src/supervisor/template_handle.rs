@@ -7,21 +7,24 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use os::Pid;
+use os::descriptors::Tether;
 use os::file_stamps::FileStamps;
 use os::poll::{Deadline, Readable, after, has_passed, now};
 use os::process::WaitStatus;
 use os::words::Word;
 
 use super::crash_report::CrashReport;
+use super::event_loop::earliest;
 use super::spares::Spares;
 use crate::class_path::loaded::LoadedAhead;
 use crate::image::Image;
-use crate::spec::{Kind, Plan, settings};
+use crate::spec::{Plan, settings};
 use crate::template::{self, Capture};
 use crate::wire::channel::{Channel, send_bytes};
 use crate::wire::learned::Learned;
 use crate::wire::protocol::{SpareKind, TemplateEvent, Transcript};
 use crate::wire::warm::Assumptions;
+use crate::yielding::Yielding;
 
 #[derive(Clone, Debug)]
 pub enum Failure {
@@ -73,8 +76,6 @@ pub struct TemplateHandle {
     pub read_files: Vec<Word>,
     pub spares: Spares,
     pub assumptions: Assumptions,
-    pub jdk_warnings: Vec<u8>,
-    pub needs_terminals: bool,
     /// The index of the sample that is being rehearsed.
     pub sample: Option<u32>,
     pub listeners: Vec<(String, OwnedFd)>,
@@ -83,6 +84,9 @@ pub struct TemplateHandle {
     control: Option<Channel<(), TemplateEvent>>,
     state: State,
     step_time: Duration,
+    /// Present while a rehearsal is under way. It ends the processes that samples start, should the supervisor be killed.
+    rehearsing: Option<Tether>,
+    yielding: Option<Yielding>,
     crash_report: CrashReport,
     /// Set once the process has ended or stopped.
     status: Option<WaitStatus>,
@@ -107,18 +111,19 @@ impl TemplateHandle {
 
     fn new(plan: &Plan, spawn: impl FnOnce(OwnedFd, &Capture) -> Result<Pid>) -> Result<Self> {
         let ((control, far), capture) = (Channel::pair()?, Capture::new()?);
-        // A rehearsal runs at low priority, and a busy machine must not get its recipe refused.
-        let step_time = settings::step_time() * if matches!(plan.kind, Kind::Warm(_)) { 10 } else { 1 };
+        // A rehearsal runs at low priority.
+        let step_time = settings::step_time() * if plan.rehearsal().is_some() { 10 } else { 1 };
+        let pid = spawn(far, &capture)?;
         Ok(Self {
-            pid: spawn(far, &capture)?,
+            pid,
+            rehearsing: plan.rehearsal().map(|_| Tether::to_group_of(pid)).transpose()?,
+            yielding: plan.rehearsal().filter(|rehearsal| rehearsal.yields).map(|_| Yielding::new(pid)),
             image: None,
             read_files: Vec::new(),
             inputs: FileStamps::default(),
             loaded: LoadedAhead::default(),
             spares: Spares::default(),
             assumptions: Assumptions::default(),
-            jdk_warnings: Vec::new(),
-            needs_terminals: false,
             sample: None,
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
@@ -152,7 +157,9 @@ impl TemplateHandle {
 
     pub fn deadline(&self) -> Deadline {
         match self.state {
-            State::Booting { deadline, .. } => deadline,
+            State::Booting { deadline, .. } => {
+                earliest([deadline, self.yielding.as_ref().and_then(Yielding::deadline)])
+            }
             State::Frozen => self.spares.deadline(),
         }
     }
@@ -179,10 +186,19 @@ impl TemplateHandle {
         if let Err(reason) = self.spares.on_readable(readable) {
             self.refusal = Some(reason);
         }
+        // Booting and freezing wait for the VM's threads only for a moment, so they are never paused.
+        let may_pause = self.sample.is_some();
+        self.yielding.iter_mut().for_each(|yielding| yielding.on_turn(may_pause));
+    }
+
+    /// Whether a pause could be why it has failed, since a program may wait only so long for its own threads.
+    pub fn was_just_paused(&self) -> bool {
+        self.yielding.as_ref().is_some_and(Yielding::has_just_paused)
     }
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
-        if child == self.pid {
+        let is_pause = self.yielding.is_some() && status == WaitStatus::Stopped(libc::SIGSTOP);
+        if child == self.pid && !is_pause {
             // What it said before it ended explains more than its status.
             self.read_events();
             self.status = Some(status);
@@ -209,10 +225,12 @@ impl TemplateHandle {
         let doing = step.as_deref().unwrap_or("starting the VM");
         Err(match status {
             None if !has_passed(*deadline) => return Ok(()),
-            None => Failure::Refused(format!(
-                "{doing} did not finish in {} seconds (LAUNCHER_STEP_TIMEOUT)",
-                self.step_time.as_secs()
-            )),
+            None => {
+                let seconds = self.step_time.as_secs();
+                let reason = format!("{doing} did not finish in {seconds} seconds (LAUNCHER_STEP_TIMEOUT)");
+                // A busy machine says nothing against a recipe.
+                if self.rehearsing.is_some() { Failure::Lost(reason) } else { Failure::Refused(reason) }
+            }
             Some(WaitStatus::Exited(status)) if step.is_none() && status != 0 => match capture.read() {
                 Ok(transcript) => Failure::Boot(transcript, status),
                 Err(error) => Failure::Refused(format!("{error:#}")),
@@ -244,8 +262,6 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Touched(pages))) => self.spares.note_guess(pages),
                 Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
-                Ok(Some(TemplateEvent::Warnings(warnings))) => self.jdk_warnings = warnings,
-                Ok(Some(TemplateEvent::NeedsTerminals)) => self.needs_terminals = true,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
@@ -260,6 +276,7 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Frozen { listeners, delete_on_exit })) => {
                     self.listeners = listeners.into_iter().zip(control.take_descriptors()).collect();
                     (self.delete_on_exit, self.state) = (delete_on_exit, State::Frozen);
+                    (self.rehearsing, self.yielding) = (None, None);
                     tracing::info!("template {} is ready", self.pid);
                 }
             }

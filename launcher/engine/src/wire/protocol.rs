@@ -159,10 +159,6 @@ pub enum TemplateEvent {
     Note(String),
     /// The index of the sample that is to blame if the template fails now.
     Rehearses(Option<u32>),
-    /// The JDK's one-time warnings from the first rehearsed run.
-    Warnings(Vec<u8>),
-    /// The rehearsal is about to give up, and is to start again with the real run's terminals.
-    NeedsTerminals,
     /// What a rehearsal has shown the program to keep.
     Assumes(Box<Assumptions>),
     /// The files outside the scratch directory that a rehearsal has read.
@@ -240,6 +236,8 @@ pub enum WorkerEvent {
     Ready(Pid),
     Failed(String),
     Used(Usage),
+    /// A hash for each class loader of a warm run that had only jars, and found no twin.
+    ColdLoaders(Vec<i32>),
     Touched(Pages),
 }
 

@@ -60,7 +60,8 @@ pub struct Assumptions {
     pub variables: Vec<Word>,
     pub properties: Vec<Word>,
     pub all_properties: bool,
-    pub terminals: bool,
+    /// No stream may be a terminal, as none was in the rehearsal.
+    pub no_terminal: bool,
     /// Paths that must not exist in the working directory.
     pub absent_files: Vec<Word>,
     /// Paths that must not exist in the entries that a run adds to the class path.
@@ -81,9 +82,6 @@ impl Assumptions {
         }
         if self.all_properties && !rehearsed.properties().eq(run.properties()) {
             return Some("its properties".into());
-        }
-        if self.terminals && rehearsed.terminals != run.terminals {
-            return Some("which streams are terminals".into());
         }
         None
     }
@@ -116,4 +114,6 @@ pub enum CheckEvent {
     Unusable(u32, String),
     /// A warm run of the sample with this index went wrong.
     Failed(u32, String),
+    /// A run has not ended in time, which may be due to a busy machine.
+    TimedOut(String),
 }

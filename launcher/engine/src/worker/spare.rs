@@ -31,7 +31,7 @@ pub fn wait(
     pool::prepare_spare(template)?;
     if let Some(rehearsal) = template.plan.rehearsal().filter(|_| kind == SpareKind::Confined) {
         // The revived threads are cloned from this one, and so are confined too. The guard lasts as long as they do.
-        std::mem::forget(Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), ())?);
+        std::mem::forget(Guard::confine_this_thread(rehearsal, ())?);
     }
     let held = forked.revive(schedule_for(template.plan))?;
     supervisor.post(&WorkerEvent::Ready(held.tids[0]))?;

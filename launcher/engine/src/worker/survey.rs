@@ -8,7 +8,7 @@ use os::poll::after;
 use snapshot::loaded_classes::ClassMarks;
 
 use super::{Supervisor, pages};
-use crate::guest::{clock, definitions};
+use crate::guest::{clock, definitions, twins};
 use crate::wire::learned::Usage;
 use crate::wire::protocol::WorkerEvent;
 
@@ -29,6 +29,10 @@ impl Survey {
     pub fn report(mut self, supervisor: &Supervisor) {
         // This comes first, since looking at the methods touches pages too.
         let pages = self.reports_pages.then(pages::touched).and_then(Result::ok);
+        let cold = twins::take_cold_loaders();
+        if !cold.is_empty() {
+            let _ = supervisor.post(&WorkerEvent::ColdLoaders(cold));
+        }
         if self.report_usage(supervisor, true) {
             pages
                 .into_iter()

@@ -52,6 +52,27 @@ impl<'a> ClassFile<'a> {
         Ok(targets)
     }
 
+    /// The same class without anything to run. Each method throws at once, the initializer does nothing, and no
+    /// annotation marks a test.
+    pub fn hollowed(&'a self) -> Result<Vec<u8>> {
+        const THROW_NULL: [u8; 2] = [0x01, 0xbf];
+        const ANNOTATIONS: &[u8] = b"RuntimeVisibleAnnotations";
+        let mut editor = self.edit();
+        for (method, body) in self.methods.iter().filter_map(|method| Some((method, method.content.clone()?)))
+        {
+            let locals = self.bytes[body.clone()].get(2..4).context("the class file is cut short")?;
+            let code = if method.name == "<clinit>" { &[RETURN][..] } else { &THROW_NULL };
+            let new = [&[0, 1], locals, &sized(code), &[0; 4]].concat();
+            editor.replacements.push((body.start - 4..body.end, sized(&new)));
+        }
+        let mut new = editor.finish()?;
+        // The VM ignores an attribute under another name. No constant has moved.
+        for (_, name) in self.pool.iter().filter(|&&constant| constant == (UTF8, ANNOTATIONS)) {
+            new[name.as_ptr().addr() - self.bytes.as_ptr().addr()].make_ascii_lowercase();
+        }
+        Ok(new)
+    }
+
     /// Makes each chosen instance method end by passing `this` to a static `void (Object)` method of `receiver`.
     pub fn with_final_calls(
         &self,

@@ -72,6 +72,7 @@ fn frames_lines_and_variables_follow_their_instructions() {
 /// Does all that the launcher does with a class file, and returns the numbers of instructions before and after.
 fn read_and_edit(bytes: &[u8]) -> Result<[usize; 2]> {
     let class = ClassFile::parse(bytes)?;
+    ClassFile::parse(&class.hollowed()?).expect("a hollowed class can be read");
     let (mut editor, mut before) = (class.edit(), 0);
     let _ =
         (class.called_methods().count(), class.string_literals().count(), class.has_handle_of_static_field());

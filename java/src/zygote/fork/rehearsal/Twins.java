@@ -226,6 +226,9 @@ public final class Twins {
     }
     if (scratch != null && kept.size() < MOST_KEPT && jars.stream().noneMatch(Twins::isInScratch)) {
       kept.add(new Kept(loader, jars));
+    } else if (scratch == null && directories.isEmpty()) {
+      // A loader with a directory has the project's own class path, and so is no plug-in's.
+      noteCold(jars.hashCode());
     }
     return null;
   }
@@ -442,4 +445,7 @@ public final class Twins {
 
   /** Has every loader call {@link #find}. */
   private static native void rebind();
+
+  /** Tells the zygote of a loader that another rehearsal might warm. */
+  private static native void noteCold(int hash);
 }

@@ -15,7 +15,8 @@ final class JdkFields {
           "java.lang.ClassLoader.classAssertionStatus", "java.lang.ClassLoader.defaultAssertionStatus",
           "java.lang.ClassLoader.packageAssertionStatus",
           "com.sun.tools.javac.main.JavaCompiler.versionRB", "com.sun.tools.javac.util.JavacMessages.default",
-          "java.lang.ProcessBuilder.LOGGER", "java.lang.System.security", "java.lang.System$LoggerFinder.",
+          "java.lang.ProcessBuilder.LOGGER", "java.lang.System.cons", "java.lang.System.security",
+          "java.lang.System$LoggerFinder.",
           "java.lang.ThreadGroup.daemon", "java.lang.ThreadGroup.maxPriority",
           "java.lang.management.ManagementFactory.platformMBeanServer",
           "java.net.URL.factory", "java.net.URL.handlers", "java.net.URLConnection.",
@@ -36,7 +37,7 @@ final class JdkFields {
           "java.lang.System.props", "java.lang.Thread", "java.nio.file.spi.FileSystemProvider.",
           "java.util.Collections.r", "java.util.Random.", "java.util.SplittableRandom.", "java.util.concurrent.ThreadLocalRandom.",
           "jdk.internal.util.StaticProperty.",
-          "java.io.Console.", "java.lang.ProcessHandleImpl.", "java.lang.Shutdown.", "java.lang.System.cons",
+          "java.lang.ProcessHandleImpl.", "java.lang.Shutdown.",
           // Whether the JDK has warned of something, which each warm run repeats.
           "java.lang.Module.enableNativeAccess", "jdk.internal.module.IllegalAccessLogger.", "sun.misc.Unsafe.",
           // Loaded classes and modules, and linked code.

@@ -65,6 +65,7 @@ public final class JdkState {
   public String restore() throws ReflectiveOperationException {
     restoreSignalHandlers();
     forgetFileSystemProviders();
+    forgetConsole();
     openedPackages.close();
     Internals.field(Thread.class, "threadLocals").set(Thread.currentThread(), null);
     Internals.field(Thread.class, "inheritableThreadLocals").set(Thread.currentThread(), null);
@@ -85,6 +86,14 @@ public final class JdkState {
         handle.invoke(null, signal, savedSignalHandlers.getOrDefault(signal, byDefault));
       }
     }
+  }
+
+  /** The initializer of {@link java.io.Console} runs again, and finds these places taken otherwise. */
+  private static void forgetConsole() throws ReflectiveOperationException {
+    Class<?> secrets = Internals.optionalBootType("jdk.internal.access.SharedSecrets");
+    Internals.field(secrets == null ? Internals.type("jdk.internal.misc.SharedSecrets") : secrets, "javaIOAccess").set(null, null);
+    Runnable[] shutdownHooks = staticValue("java.lang.Shutdown.hooks");
+    shutdownHooks[0] = null;
   }
 
   /** The JDK's own stay while they have no file system open, since one of them caches the JDK's class files. */

@@ -47,6 +47,8 @@ final class KeptClasses {
           "sun.nio.ch.IOUtil", "sun.nio.ch.Datagram", "sun.nio.ch.ExtendedSocket", "sun.nio.ch.Net",
           "sun.nio.ch.NioSocket", "sun.nio.ch.ServerSocket", "sun.nio.ch.SocketChannel", "sun.nio.ch.UnixDomain",
           "java.nio.channels.spi.SelectorProvider$",
+          // Whether there is a terminal.
+          "java.io.Console", "java.io.ProxyingConsole", "jdk.internal.io.",
           // Logging.
           "jdk.internal.event.EventHelper", "jdk.internal.logger.",
           // The services that ImageIO and Swing register, and the choice of a sorting algorithm.

@@ -11,7 +11,7 @@ use std::time::Duration;
 use os::Pid;
 use os::poll::{Deadline, Readable, after, has_passed, now};
 
-use super::idle_cpu::CpuTimes;
+use crate::load::CpuTimes;
 use crate::store::runtime_dir::RuntimeDir;
 
 /// The first caller runs directly, and the boot waits up to this long for it to end.

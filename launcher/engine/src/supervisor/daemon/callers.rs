@@ -32,6 +32,10 @@ impl Connection {
     }
 
     /// A client that cannot be told has gone, which changes nothing.
+    pub fn pid(&self) -> os::Pid {
+        os::Pid::from_raw(self.peer.pid())
+    }
+
     pub fn tell(&self, reply: &Reply) {
         let _ = self.channel.post(reply);
     }

@@ -5,7 +5,6 @@ mod boot_gate;
 mod callers;
 mod edits;
 mod housekeeping;
-mod idle_cpu;
 mod learning;
 mod pinning;
 mod placement;
@@ -196,7 +195,7 @@ impl<'a> Daemon<'a> {
             boot_gate,
             accounting,
             templates,
-            warm: Warm::new(requirements, directory, &name),
+            warm: Warm::new(requirements, directory),
             name,
             placement: Placement::new(requirements.key.scope),
             shortage: Shortage::default(),
@@ -214,6 +213,7 @@ impl<'a> Daemon<'a> {
     fn run(mut self, events: &EventLoop) -> Result<i32> {
         if !self.foreground {
             housekeeping::tidy(self.directory, &self.name);
+            crate::recipe::scratch::sweep_abandoned(&self.directory.root());
             self.shortage = Shortage::watch();
         }
         self.end = self.accounting.make_room().err().map(End::Retired);

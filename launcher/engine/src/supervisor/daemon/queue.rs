@@ -33,7 +33,7 @@ impl Queue {
     }
 
     pub fn first_caller(&self) -> Option<Pid> {
-        self.waiting.front().map(|(client, _)| Pid::from_raw(client.peer.pid()))
+        self.waiting.front().map(|(client, _)| client.pid())
     }
 
     pub fn deadline(&self) -> Deadline {

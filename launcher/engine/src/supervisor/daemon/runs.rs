@@ -27,6 +27,7 @@ struct Run {
 /// Something that a worker found out, and the template that it was forked from.
 pub struct Report {
     pub template: Pid,
+    pub caller: Pid,
     pub event: WorkerEvent,
 }
 
@@ -43,6 +44,10 @@ impl Runs {
 
     pub fn is_empty(&self) -> bool {
         self.by_pid.is_empty()
+    }
+
+    pub fn serves(&self, caller: Pid) -> bool {
+        self.by_pid.values().any(|run| run.client.pid() == caller)
     }
 
     pub fn live(&self) -> usize {
@@ -85,7 +90,7 @@ impl Runs {
         oom_score: Option<OomScore>,
     ) -> bool {
         let is_check = oom_score.is_none();
-        let (caller_pid, caller_uid) = (Pid::from_raw(client.peer.pid()), client.peer.uid());
+        let (caller_pid, caller_uid) = (client.pid(), client.peer.uid());
         let cgroup_entrances = client.cgroup_entrances.clone();
         let assignment = Assignment {
             caller_pid,
@@ -126,10 +131,10 @@ impl Runs {
 
 impl Run {
     fn read_reports(&mut self) -> Vec<Report> {
-        let mut reports = Vec::new();
+        let (mut reports, caller) = (Vec::new(), self.client.pid());
         while let Some(worker) = &mut self.worker {
             match worker.receive(now()) {
-                Ok(Some(event)) => reports.push(Report { template: self.template, event }),
+                Ok(Some(event)) => reports.push(Report { template: self.template, caller, event }),
                 Ok(None) => break,
                 Err(_) => self.worker = None,
             }

@@ -33,7 +33,7 @@ pub fn check_denial(rehearsal: &Rehearsal, denial: Option<Denial>, has_failed: b
 /// Returns the files that the template depends on.
 pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptions) -> Result<FileStamps> {
     let (mut stamps, is_held) = (FileStamps::default(), held_jars::test());
-    assumptions.terminals |= record.has_asked_for_terminal;
+    assumptions.no_terminal = record.asked_for_terminal.is_some_and(|round| round < last_round);
     for ((place, is_read), used) in record.uses {
         let is_fresh = used.last_round == last_round;
         match place {

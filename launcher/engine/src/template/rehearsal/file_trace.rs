@@ -52,7 +52,8 @@ pub struct Record {
     /// The template cannot have kept these files, so it does not depend on them. A child may have printed one, though.
     read_by_children: HashSet<PathBuf>,
     pub first_denial: Option<Denial>,
-    pub has_asked_for_terminal: bool,
+    /// The last round that asked whether a stream is a terminal.
+    pub asked_for_terminal: Option<usize>,
 }
 
 /// Shared between the guard thread, which writes it, and the rehearsing thread.
@@ -80,7 +81,10 @@ impl Observer for FileTrace {
             Access::Change { path, .. } => {
                 record.run.iter_mut().for_each(|run| _ = run.made.insert(path.clone()))
             }
-            Access::TerminalQuery => record.has_asked_for_terminal |= record.run.is_some(),
+            Access::TerminalQuery => {
+                record.asked_for_terminal =
+                    record.run.as_ref().map(|run| run.round).or(record.asked_for_terminal)
+            }
             _ => {}
         }
     }

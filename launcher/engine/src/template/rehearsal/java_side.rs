@@ -20,8 +20,13 @@ const REHEARSAL: BootClass = BootClass("zygote.fork.rehearsal.Rehearsal");
 pub const PROC: Proc = Proc::new(
     c"register_zygote_fork_rehearsal_Twins",
     c"zygote.fork.rehearsal.Twins",
-    &[native! { static fn rebind() }],
+    &[native! { static fn rebind() }, native! { static fn note_cold(hash: jint) }],
 );
+
+fn note_cold(_: &mut Env, _: JClass, hash: jni::sys::jint) -> Result<()> {
+    crate::guest::twins::note_cold_loader(hash);
+    Ok(())
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Source {

@@ -108,7 +108,7 @@ fn run(
     started: Receiver<()>,
 ) -> Result<Findings> {
     let trace = FileTrace::new(&rehearsal.scratch);
-    let guard = Guard::confine_this_thread(&rehearsal.scratch, rehearsal.is_trusted(), trace.clone())?;
+    let guard = Guard::confine_this_thread(rehearsal, trace.clone())?;
     // The guard keeps its priority, since every watched call waits for it.
     confine::lower_priority()?;
     let handed_over = Mutex::new(Some((guard, started)));

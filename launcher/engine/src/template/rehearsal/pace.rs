@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
 use nix::time::ClockId;
 
 /// The first round shows what is read once, the second what it leaves behind, and the last what is read each time.
@@ -21,24 +23,38 @@ const FEWEST_ROUNDS_FOR_PLATEAU: usize = 48;
 /// Times a run on the calling thread.
 pub struct Stopwatch {
     started: Instant,
-    processor_time: Duration,
+    of_thread: Duration,
+    of_all: Duration,
 }
 
 impl Stopwatch {
     pub fn start() -> Self {
-        Self { started: Instant::now(), processor_time: thread_processor_time() }
+        Self { started: Instant::now(), of_thread: thread_processor_time(), of_all: whole_processor_time() }
+    }
+
+    /// The time that has passed, without most of that in which the rehearsal made way for other work. A busy machine
+    /// would otherwise use up its budget, and leave a slow template.
+    pub fn working_time(&self) -> Duration {
+        self.started.elapsed().min(whole_processor_time().saturating_sub(self.of_all))
     }
 
     /// About how long the run would have taken on an idle machine. The thread's processor time leaves out the
     /// competition, but also the work of a program that hands over to other threads.
     pub fn undisturbed_time(&self) -> Duration {
-        let processor_time = thread_processor_time().saturating_sub(self.processor_time);
-        processor_time.max(self.started.elapsed() / MOST_SLOWDOWN_OF_FIRST_RUN)
+        let processor_time = thread_processor_time().saturating_sub(self.of_thread);
+        processor_time.max(self.working_time() / MOST_SLOWDOWN_OF_FIRST_RUN)
     }
 }
 
 fn thread_processor_time() -> Duration {
     ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()
+}
+
+/// That of this process and of its children that have ended.
+fn whole_processor_time() -> Duration {
+    let all = [UsageWho::RUSAGE_SELF, UsageWho::RUSAGE_CHILDREN].into_iter().flat_map(getrusage);
+    let micros: i64 = all.map(|usage| (usage.user_time() + usage.system_time()).num_microseconds()).sum();
+    Duration::from_micros(micros.unsigned_abs())
 }
 
 pub struct Pace {
@@ -104,13 +120,5 @@ mod tests {
         assert_eq!(rounds_run(100, |round| 10_000 / (round + 1)), 100);
         assert_eq!(rounds_run(100, |round| if round == 0 { 1000 } else { 10 }), FEWEST_ROUNDS_FOR_PLATEAU);
         assert_eq!(rounds_run(100, |round| if round == 0 { 150 } else { 1000 }), 7);
-    }
-
-    #[test]
-    fn a_run_that_only_waits_counts_for_a_part_of_its_time() {
-        let (started, stopwatch) = (Instant::now(), Stopwatch::start());
-        std::thread::sleep(Duration::from_millis(150));
-        let time = stopwatch.undisturbed_time();
-        assert!(time >= Duration::from_millis(30) && time < started.elapsed(), "{time:?}");
     }
 }

@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
-use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use jni::Env;
@@ -60,7 +59,7 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
         stage: Stage::new(env, rehearsal, plan.class_path.is_open().then_some(&*probe))?,
         own_thread: freezing::thread_addresses(env)?.0,
         streams: (0..3).map(|number| descriptors::duplicate(number, 3)).collect::<Result<_, _>>()?,
-        findings: Findings { warnings: rehearsal.jdk_warnings.clone(), allocated: 0 },
+        findings: Findings { warnings: Vec::new(), allocated: 0 },
         pace: Pace::new(rehearsal.most_rounds as usize),
     };
     while rounds.pace.wants_another() {
@@ -72,7 +71,7 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
 
 impl Rounds<'_, '_> {
     fn run_round(&mut self, env: &mut Env) -> Result<()> {
-        let (round, started) = (self.pace.rounds.len(), Instant::now());
+        let (round, whole_round) = (self.pace.rounds.len(), Stopwatch::start());
         let mut samples: Vec<_> = self.rehearsal.samples().filter(|(_, sample)| !sample.held_out).collect();
         // A sample that works only after another one must not go unnoticed.
         if round % 2 == 1 {
@@ -84,10 +83,10 @@ impl Rounds<'_, '_> {
             let step = format!("round {} of sample {}", round + 1, index + 1);
             begin_step(step.clone());
             let directory = self.rehearsal.scratch.join(format!("round-{round}/sample-{index}"));
-            scratch::fill(&directory, &self.rehearsal.recipe, sample)?;
+            self.rehearsal.lay_out(sample, &directory)?;
             std::env::set_current_dir(&directory)?;
             let is_first_run = self.pace.is_before_first_run();
-            let errors = (is_first_run && !self.plan.terminals.stderr).then(Capture::new).transpose()?;
+            let errors = is_first_run.then(Capture::new).transpose()?;
             self.redirect(sample, errors.as_ref())?;
             self.trace.record().run = Some(Run {
                 round,
@@ -111,25 +110,21 @@ impl Rounds<'_, '_> {
                 bail!("the program {effect}");
             }
             if let Some(errors) = errors {
-                let warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
-                control::report(&TemplateEvent::Warnings(warnings.clone()), &[]);
-                self.findings.warnings = warnings;
-            }
-            let has_asked_for_terminal = self.trace.record().has_asked_for_terminal;
-            if has_asked_for_terminal && self.plan.terminals != self.rehearsal.surroundings.terminals {
-                control::report(&TemplateEvent::NeedsTerminals, &[]);
-                bail!("the program asks whether it has a terminal");
+                self.findings.warnings = jdk_warnings::leading(&errors.start_of_stderr()).to_vec();
             }
             if round == 0 {
                 confine::end_leftover_processes();
                 self.check_leftovers(env)?;
             }
+            std::env::set_current_dir("/")?;
+            scratch::remove(&directory);
         }
         control::report(&TemplateEvent::Rehearses(None), &[]);
         confine::end_leftover_processes();
-        std::env::set_current_dir("/")?;
-        scratch::remove(&self.rehearsal.scratch.join(format!("round-{round}")));
-        self.pace.rounds.push(started.elapsed());
+        let temporary = scratch::temporary_directory(&self.rehearsal.scratch);
+        scratch::remove(&temporary);
+        std::fs::create_dir_all(temporary)?;
+        self.pace.rounds.push(whole_round.working_time());
         Ok(())
     }
 
@@ -184,8 +179,7 @@ impl Rounds<'_, '_> {
         reads.retain(|read| !conclusions::is_harmless(self.rehearsal, read));
         let mut record = std::mem::take(&mut *self.trace.record());
         conclusions::check_denial(self.rehearsal, record.first_denial.take(), false)?;
-        let has_terminal = self.plan.terminals != os::terminal::Terminals::NONE;
-        let mut assumptions = Assumptions { terminals: has_terminal, ..Assumptions::default() };
+        let mut assumptions = Assumptions::default();
         if let Some((sample, reason)) =
             latched::first_harmful(self.plan, self.rehearsal, &reads, &mut assumptions)
         {

@@ -5,14 +5,11 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use anyhow::Result;
 use os::limits::Limits;
 use os::poll::{Readable, now};
-use os::terminal::Terminals;
 use os::words::Word;
 
 use crate::check;
 use crate::helper::Helper;
 use crate::image::{Image, Subject};
-use crate::recipe::format::Sample;
-use crate::recipe::scratch::Scratch;
 use crate::spec::{Kind, Plan, Rehearsal};
 use crate::supervisor::daemon::callers::Connection;
 use crate::supervisor::daemon::runs::Runs;
@@ -35,25 +32,15 @@ pub struct Attempt {
     pub required_options: Vec<Word>,
     checker: Option<Checker>,
     verdict: Option<Result<(), Failure>>,
-    /// It comes last, so that it is deleted after the processes that use it are killed.
-    _scratch: Option<Scratch>,
 }
 
 impl Attempt {
     /// `exact` is the plan of the zygote's other template.
-    pub fn start(exact: &Plan, rehearsal: Rehearsal, scratch: Scratch, terminals: Terminals) -> Result<Self> {
-        let plan = Plan { kind: Kind::Warm(rehearsal.clone().into()), terminals, ..exact.clone() };
+    pub fn start(exact: &Plan, rehearsal: Rehearsal) -> Result<Self> {
+        let plan = Plan { kind: Kind::Warm(rehearsal.clone().into()), ..exact.clone() };
         let mut template = TemplateHandle::start(&plan, Default::default(), &[])?;
         template.spares = Spares::warm(SpareKind::Confined);
-        Ok(Self {
-            plan,
-            rehearsal,
-            template,
-            required_options: Vec::new(),
-            checker: None,
-            verdict: None,
-            _scratch: Some(scratch),
-        })
+        Ok(Self { plan, rehearsal, template, required_options: Vec::new(), checker: None, verdict: None })
     }
 
     /// The image's template has passed its check already.
@@ -65,15 +52,7 @@ impl Attempt {
         let mut template = TemplateHandle::restore(exact, image).ok()?;
         (template.spares, template.assumptions) = (Spares::warm(SpareKind::Free), assumptions);
         let (plan, rehearsal) = (exact.clone(), *rehearsal);
-        Some(Self {
-            plan,
-            rehearsal,
-            template,
-            required_options,
-            checker: None,
-            verdict: Some(Ok(())),
-            _scratch: None,
-        })
+        Some(Self { plan, rehearsal, template, required_options, checker: None, verdict: Some(Ok(())) })
     }
 
     pub fn subject(&self) -> Subject {
@@ -81,17 +60,18 @@ impl Attempt {
         Subject::Warm { rehearsal, assumptions, required_options: self.required_options.clone() }
     }
 
-    pub fn learned_sample(&self, index: u32) -> Option<&Sample> {
+    /// The id of the sample with this index, if that was learned.
+    pub fn learned_sample(&self, index: u32) -> Option<u64> {
+        Some(self.rehearsal.recipe.description.samples.get(index as usize)?.learned.as_ref()?.id)
+    }
+
+    pub fn learned_samples(&self) -> impl DoubleEndedIterator<Item = u64> {
         self.rehearsal
             .recipe
             .description
             .samples
-            .get(index as usize)
-            .filter(|sample| sample.learned.is_some())
-    }
-
-    pub fn learned_samples(&self) -> impl DoubleEndedIterator<Item = &Sample> {
-        self.rehearsal.recipe.description.samples.iter().filter(|sample| sample.learned.is_some())
+            .iter()
+            .filter_map(|sample| Some(sample.learned.as_ref()?.id))
     }
 
     pub fn has_passed(&self) -> bool {
@@ -123,6 +103,7 @@ impl Attempt {
                     self.template.sample = Some(sample).filter(|&index| self.learned_sample(index).is_some());
                     Err(Failure::Refused(reason))
                 }
+                Ok(Some(CheckEvent::TimedOut(reason))) => Err(Failure::Lost(reason)),
                 Err(error) => Err(Failure::Lost(error.to_string())),
             };
             (self.verdict, self.checker, self.template.spares) =

@@ -1,5 +1,7 @@
 //! Carries out what a warm template's [`Life`](super::life::Life) decides, and tells it how each rehearsal has ended.
 
+use std::rc::Rc;
+
 use anyhow::{Context, Result};
 
 use super::Warm;
@@ -9,7 +11,6 @@ use super::order::{Order, Secrets};
 use crate::image::Subject;
 use crate::image::shelf::Kind;
 use crate::recipe::scratch::Scratch;
-use crate::store::runtime_dir::{RuntimeDir, SCRATCH};
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::daemon::succession::Member;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
@@ -22,6 +23,8 @@ pub struct Build {
     pub order: Order,
     pub attempt: Attempt,
     pub runs: u64,
+    /// Where it is rehearsed, and where the files of its learned samples are. It comes after the processes that use it.
+    _scratch: Vec<Rc<Scratch>>,
 }
 
 impl Member for Build {
@@ -31,29 +34,6 @@ impl Member for Build {
 
     fn template_mut(&mut self) -> &mut TemplateHandle {
         &mut self.attempt.template
-    }
-}
-
-/// Makes a zygote's scratch directories.
-pub struct Scratches<'a> {
-    directory: &'a RuntimeDir,
-    name: String,
-    /// Holds them, and each has the next number.
-    parent: Option<(Scratch, u32)>,
-}
-
-impl<'a> Scratches<'a> {
-    pub fn new(directory: &'a RuntimeDir, name: &str) -> Self {
-        Self { directory, name: name.into(), parent: None }
-    }
-
-    pub fn create(&mut self) -> Result<Scratch> {
-        let (parent, number) = match &mut self.parent {
-            Some(existing) => existing,
-            none => none.insert((Scratch::create(&self.directory.file(&self.name, SCRATCH))?, 0)),
-        };
-        *number += 1;
-        Scratch::create(&parent.root.join(number.to_string()))
     }
 }
 
@@ -97,12 +77,10 @@ impl Warm<'_> {
         let image = self.succession.open_image(&asked.run, Kind::Warm)?;
         let Subject::Warm { rehearsal, .. } = &image.description.subject else { return None };
         let recipe = asked.recipes.iter().find(|recipe| recipe.text == rehearsal.recipe.text)?;
-        let build =
-            Build { order: asked.order(recipe), attempt: Attempt::restore(self.plan, &image)?, runs: 0 };
+        let attempt = Attempt::restore(self.plan, &image)?;
+        let build = Build { order: asked.order(recipe), attempt, runs: 0, _scratch: Vec::new() };
         tracing::info!("restoring the recipe {:?} from its image", recipe.name);
-        // An image that was copied here without its samples is as good as it can get.
-        let has_samples = !self.learner.samples(recipe, &asked.run).is_empty();
-        let lacks_samples = asked.may_rehearse && has_samples && self.lacks_samples(&build);
+        let lacks_samples = asked.may_rehearse && self.lacks_samples(&build);
         self.succession.serve(build);
         self.has_new_template = true;
         self.handle(Event::Restored { lacks_samples });
@@ -110,13 +88,15 @@ impl Warm<'_> {
     }
 
     fn start(&mut self, length: Length) -> Result<Build> {
-        let (order, scratch) = (self.order.clone().context("nothing is ordered")?, self.scratches.create()?);
-        let mut rehearsal =
-            order.rehearsal(self.plan, self.learner.samples(&order.recipe, &order.run), &scratch.root);
+        let order = self.order.clone().context("nothing is ordered")?;
+        let own = Scratch::create(&self.directory.root())?;
+        let (samples, mut scratch) = self.learner.samples(&order);
+        let mut rehearsal = order.rehearsal(self.plan, samples, &own.root);
         if length == Length::Brief {
             rehearsal.most_rounds = BRIEF_ROUNDS;
         }
-        Ok(Build { attempt: Attempt::start(self.plan, rehearsal, scratch, order.terminals)?, order, runs: 0 })
+        scratch.push(own.into());
+        Ok(Build { attempt: Attempt::start(self.plan, rehearsal)?, order, runs: 0, _scratch: scratch })
     }
 
     fn save(&mut self) {
@@ -132,11 +112,11 @@ impl Warm<'_> {
     }
 
     fn lacks_samples(&self, build: &Build) -> bool {
-        !build.attempt.learned_samples().eq(&self.learner.samples(&build.order.recipe, &build.order.run))
+        self.learner.ids(&build.order).iter().any(|&id| build.attempt.learned_samples().all(|own| own != id))
     }
 
     /// Moves the rehearsal and the learner on. Returns whether another template serves now.
-    pub(super) fn build(&mut self, runs: &mut Runs, is_quiet: bool) -> bool {
+    pub(super) fn build(&mut self, runs: &mut Runs, has_waiting: bool) -> bool {
         let mut is_replaced = false;
         if let Some(mut build) = self.succession.next.take() {
             match build.attempt.on_turn(runs) {
@@ -148,12 +128,18 @@ impl Warm<'_> {
                 }
             }
         }
-        if is_quiet {
-            self.learner.start_next(|| self.scratches.create());
+        match &self.order {
+            _ if self.learner.is_busy() => {}
+            Some(order) if self.life.work == Work::Due => self.learner.take_again(order),
+            Some(_) => {}
+            None => self.learner.drop_files(),
+        }
+        if !has_waiting {
+            self.learner.start_next(self.directory, runs);
         }
         self.handle(Event::Turn {
             is_learning: self.learner.is_busy(),
-            is_quiet,
+            is_quiet: runs.is_empty() && !has_waiting,
             is_awaited: self.order.as_ref().is_some_and(|order| order.is_awaited),
             can_be_brief: self.order.as_ref().is_some_and(|order| order.most_rounds() > BRIEF_ROUNDS),
         });
@@ -173,16 +159,15 @@ impl Warm<'_> {
         }
         self.refusals.note_pass(&order.recipe);
         let lacks_samples = self.lacks_samples(&build);
-        self.succession.next = Some(build);
+        self.succession.next = Some(Build { _scratch: Vec::new(), ..build });
         self.succession.promote();
         self.has_new_template = true;
         self.handle(Event::Passed { lacks_samples });
         true
     }
 
-    fn on_failure(&mut self, Build { mut order, mut attempt, .. }: Build, failure: &Failure) -> Event {
+    fn on_failure(&mut self, Build { order, mut attempt, .. }: Build, failure: &Failure) -> Event {
         let blame = attempt.template.sample;
-        order.jdk_warnings = std::mem::take(&mut attempt.template.jdk_warnings);
         // A failure that no sample is to blame for is most likely due to the one that was learned last.
         let learned =
             blame.map_or(attempt.learned_samples().next_back(), |index| attempt.learned_sample(index));
@@ -191,8 +176,9 @@ impl Warm<'_> {
                 tracing::info!("the warm template was lost: {reason}");
                 return Event::RehearsalLost;
             }
-            _ if attempt.template.needs_terminals => {
-                Some(Order { terminals: order.run.terminals, ..order.clone() })
+            _ if attempt.template.was_just_paused() => {
+                tracing::info!("the rehearsal has failed while the machine was busy");
+                return Event::RehearsalLost;
             }
             (Failure::Refused(reason), Some(sample)) => {
                 tracing::info!("a learned sample is refused; see --recipes");

@@ -1,5 +1,7 @@
 //! Decides whether a warm template can serve a run.
 
+use os::terminal::Terminals;
+
 use super::attempt::Attempt;
 use crate::wire::warm::Surroundings;
 
@@ -19,6 +21,8 @@ impl Fit {
             Self::Differs("an option that only a first run applies".into())
         } else if let Some(difference) = assumptions.first_difference(rehearsed, run) {
             Self::Differs(difference)
+        } else if assumptions.no_terminal && run.terminals != Terminals::NONE {
+            Self::Unsuited("the program would not notice its terminal".into())
         } else if let Some(option) = attempt.required_options.iter().find(|it| !run.arguments.contains(it)) {
             Self::Unsuited(format!("a sample failed its check without {:?}", String::from_utf8_lossy(option)))
         } else if let Some(file) = assumptions.first_unexpected_file(run) {

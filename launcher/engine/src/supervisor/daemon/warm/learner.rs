@@ -1,85 +1,164 @@
 //! Takes samples from the user's own runs.
 //!
 //! The real run is not watched or touched. Once it is over, a process of low priority repeats the harmless part of its
-//! command, confined, in an empty directory that gets each file of the project as it is needed.
+//! command, confined, in an empty directory that gets each file of the project as it is needed. Those files are kept
+//! only until the rehearsal is over, so a later rehearsal has each sample taken again.
 
 use std::collections::VecDeque;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::path::Path;
+use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use os::poll::{Readable, now};
-use os::words;
+use os::{Pid, words};
 
-use crate::check;
+use super::order::Order;
+use super::taking::{self, Job};
 use crate::helper::Helper;
-use crate::recipe::Recipe;
-use crate::recipe::format::{LearningRules, Sample};
+use crate::recipe::format::Sample;
 use crate::recipe::lesson::Lesson;
-use crate::recipe::sampler::Sampler;
-use crate::recipe::scratch::{self, Scratch};
-use crate::spec::{Plan, Rehearsal, secrets};
-use crate::store::samples::{self, FILES, LearnedSample};
+use crate::recipe::scratch::{Scratch, Size};
+use crate::spec::Plan;
+use crate::store::runtime_dir::RuntimeDir;
+use crate::store::samples::{self, LearnedSample};
+use crate::supervisor::daemon::runs::Runs;
 use crate::wire::warm::Surroundings;
 
-#[derive(Clone)]
+/// The copies of all samples' files may take this much room, and those of one sample half of what is left.
+const ROOM_FOR_COPIES: u64 = 128 << 20;
+
 struct Task {
     lesson: Lesson,
-    recipe: Recipe,
-    run: Surroundings,
+    order: Order,
+    cause: Cause,
 }
 
-/// Whether the stored samples have changed.
-type Report = Result<bool, String>;
+enum Cause {
+    /// This caller's run may still be downloading what the sample needs.
+    Run(Pid),
+    /// The sample is known, and only its files are missing.
+    Rehearsal(Box<LearnedSample>),
+}
+
+/// The sample, and the room that its files take. `None` if it is not to be rehearsed.
+type Report = Result<Option<(Sample, u64)>, String>;
+
+struct Working {
+    helper: Helper<Report>,
+    id: u64,
+    lesson: Lesson,
+    files: Scratch,
+    _scratch: Scratch,
+}
+
+/// A sample that can be rehearsed.
+struct Ready {
+    id: u64,
+    sample: Sample,
+    files: Rc<Scratch>,
+    bytes: u64,
+}
 
 pub struct Learner<'a> {
     plan: &'a Plan,
     pending: VecDeque<Task>,
-    working: Option<(Helper<Report>, Scratch, Lesson)>,
-}
-
-/// The cache, if this run of the recipe's program may learn.
-fn cache_of<'a>(recipe: &'a Recipe, run: &'a Surroundings) -> Option<(&'a Path, &'a LearningRules)> {
-    Some((
-        words::path(run.cache.as_ref().filter(|_| run.allows_learning())?),
-        recipe.description.learn.as_ref()?,
-    ))
+    working: Option<Working>,
+    ready: Vec<Ready>,
+    /// Samples that could not be taken, and not even be marked so in the cache.
+    failed: Vec<u64>,
+    /// The latest run's caller.
+    latest: Option<(Pid, Order)>,
 }
 
 impl<'a> Learner<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, pending: VecDeque::new(), working: None }
+        Self {
+            plan,
+            pending: VecDeque::new(),
+            working: None,
+            ready: Vec::new(),
+            failed: Vec::new(),
+            latest: None,
+        }
     }
 
     pub fn is_busy(&self) -> bool {
         self.working.is_some() || !self.pending.is_empty()
     }
 
-    pub fn samples(&self, recipe: &Recipe, run: &Surroundings) -> Vec<Sample> {
-        let Some((cache, rules)) = cache_of(recipe, run) else { return Vec::new() };
-        LearnedSample::of(cache, self.plan).iter().filter_map(|learned| learned.sample(rules)).collect()
+    fn known(&self, order: &Order) -> Vec<LearnedSample> {
+        order.learning().map(|(cache, _)| LearnedSample::of(cache, self.plan)).unwrap_or_default()
+    }
+
+    fn rehearsed(&self, order: &Order) -> impl Iterator<Item = LearnedSample> {
+        self.known(order)
+            .into_iter()
+            .filter(|learned| learned.is_rehearsed() && !self.failed.contains(&learned.id))
+    }
+
+    /// Those of the samples that a template should have.
+    pub fn ids(&self, order: &Order) -> Vec<u64> {
+        self.rehearsed(order).map(|learned| learned.id).collect()
+    }
+
+    /// Those that are ready, and the directories that have their files.
+    pub fn samples(&self, order: &Order) -> (Vec<Sample>, Vec<Rc<Scratch>>) {
+        let ready =
+            self.rehearsed(order).filter_map(|learned| self.ready.iter().find(|it| it.id == learned.id));
+        ready.map(|ready| (ready.sample.clone(), ready.files.clone())).unzip()
+    }
+
+    /// Has the samples taken whose files are missing.
+    pub fn take_again(&mut self, order: &Order) {
+        let missing = self.rehearsed(order).filter(|learned| self.ready.iter().all(|it| it.id != learned.id));
+        let task = |learned: LearnedSample| Task {
+            lesson: learned.lesson.clone(),
+            order: order.clone(),
+            cause: Cause::Rehearsal(learned.into()),
+        };
+        let tasks: Vec<_> = missing.map(task).collect();
+        self.pending.extend(tasks);
+    }
+
+    pub fn drop_files(&mut self) {
+        self.ready.clear();
     }
 
     /// Keeps a sample out of later rehearsals.
-    pub fn refuse(&self, sample: &Sample, run: &Surroundings, reason: &str) -> Result<()> {
-        let (files, cache) = sample.learned.as_ref().zip(run.cache.as_ref()).context("it was not learned")?;
-        let all = LearnedSample::all(words::path(cache));
-        let found = all.into_iter().find(|learned| words::path(files).starts_with(&learned.folder));
-        found.map_or(Ok(()), |mut learned| {
+    pub fn refuse(&self, id: u64, run: &Surroundings, reason: &str) -> Result<()> {
+        let all = LearnedSample::all(words::path(run.cache.as_ref().context("it was not learned")?));
+        all.into_iter().find(|learned| learned.id == id).map_or(Ok(()), |mut learned| {
             learned.refusal = Some(reason.into());
             learned.write()
         })
     }
 
-    pub fn note(&mut self, recipe: &Recipe, run: &Surroundings) {
-        let Some((cache, rules)) = cache_of(recipe, run) else { return };
-        let arguments = &run.arguments[recipe.description.wrapper_arguments.len()..];
-        let Some(lesson) = Lesson::of(rules, arguments, words::path(&run.directory)) else { return };
-        let known = LearnedSample::of(cache, self.plan);
+    /// For the run that `order` was made for.
+    pub fn note(&mut self, order: &Order, caller: Pid) {
+        for lesson in order.lessons() {
+            let known = self.known(order);
+            if samples::is_wanted(&lesson, &known) {
+                self.add(lesson, order, caller, &known);
+            }
+        }
+        self.latest = order.learning().map(|_| (caller, order.clone()));
+    }
+
+    /// A sample is taken again if a change of its project has left a plug-in cold. Other changes need no rehearsal.
+    pub fn note_cold_loaders(&mut self, caller: Pid, loaders: &[i32]) {
+        let Some((_, order)) = self.latest.take_if(|(latest, _)| *latest == caller) else { return };
+        let lessons = order.lessons();
+        for mut learned in self.known(&order) {
+            if lessons.iter().any(|lesson| learned.lesson.covers(lesson)) && learned.is_outdated_by(loaders) {
+                self.add(learned.lesson, &order, caller, &[]);
+            }
+        }
+    }
+
+    fn add(&mut self, lesson: Lesson, order: &Order, caller: Pid, known: &[LearnedSample]) {
         let underway =
-            self.pending.iter().map(|task| &task.lesson).chain(self.working.iter().map(|it| &it.2));
-        if !samples::is_wanted(&lesson, rules, &known) || underway.clone().any(|other| other.covers(&lesson))
-        {
+            self.pending.iter().map(|task| &task.lesson).chain(self.working.iter().map(|it| &it.lesson));
+        if underway.clone().any(|other| other.covers(&lesson)) {
             return;
         }
         let others = known.iter().filter(|learned| learned.is_sound()).map(|learned| &learned.lesson);
@@ -87,85 +166,79 @@ impl<'a> Learner<'a> {
         let lesson = others.chain(underway).fold(lesson, |lesson, other| {
             lesson.join(other).filter(|joined| !has_failed(joined)).unwrap_or(lesson)
         });
+        // The new sample would replace these before they were ever rehearsed.
         self.pending.retain(|task| !lesson.covers(&task.lesson));
-        // The new sample would replace that one before it was ever rehearsed.
-        self.working.take_if(|(.., taken)| lesson.covers(taken));
-        self.pending.push_back(Task { lesson, recipe: recipe.clone(), run: run.clone() });
+        self.working.take_if(|working| lesson.covers(&working.lesson));
+        self.pending.push_back(Task { lesson, order: order.clone(), cause: Cause::Run(caller) });
     }
 
-    /// No run may be under way, since it could still be downloading what the sample needs.
-    pub fn start_next(&mut self, scratch: impl FnOnce() -> Result<Scratch>) {
-        let Some(task) = self.working.is_none().then(|| self.pending.pop_front()).flatten() else { return };
-        let start = || {
-            let scratch = scratch()?;
-            let (lesson, data) = (task.lesson.clone(), (self.plan.clone(), task, scratch.root.clone()));
-            let helper = Helper::start(
-                "learner",
-                &self.plan.spec,
-                data,
-                Vec::new(),
-                |(plan, task, scratch), _, _| {
-                    learn(&plan, &task, &scratch).map_err(|error| format!("{error:#}"))
-                },
-            )?;
-            Ok((helper, scratch, lesson))
+    pub fn start_next(&mut self, directory: &RuntimeDir, runs: &Runs) {
+        let is_due = |task: &Task| !matches!(task.cause, Cause::Run(caller) if runs.serves(caller));
+        while self.working.is_none()
+            && let Some(task) = self.pending.iter().position(is_due).and_then(|at| self.pending.remove(at))
+        {
+            let known_id = if let Cause::Rehearsal(record) = &task.cause { Some(record.id) } else { None };
+            self.working = self
+                .start(task, directory)
+                .inspect_err(|error| tracing::warn!("cannot learn: {error:#}"))
+                .ok();
+            self.failed.extend(known_id.filter(|_| self.working.is_none()));
+        }
+    }
+
+    fn start(&self, Task { lesson, order, cause }: Task, directory: &RuntimeDir) -> Result<Working> {
+        let cache = order.learning().context("there is no cache")?.0;
+        let (record, is_new) = match cause {
+            Cause::Rehearsal(record) => (*record, false),
+            Cause::Run(_) => {
+                (LearnedSample::new(cache, self.plan, &order.recipe.name, lesson.clone())?, true)
+            }
         };
-        self.working =
-            start().inspect_err(|error: &anyhow::Error| tracing::warn!("cannot learn: {error:#}")).ok();
+        let create = || Scratch::create(&directory.root());
+        let (id, scratch, files) = (record.id, create()?, create()?);
+        let job = Job {
+            plan: self.plan.clone(),
+            order,
+            record,
+            is_new,
+            scratch: scratch.root.clone(),
+            files: files.root.join("files"),
+            room: ROOM_FOR_COPIES.saturating_sub(self.ready.iter().map(|ready| ready.bytes).sum()) / 2,
+        };
+        let helper = Helper::start("learner", &self.plan.spec, job, Vec::new(), |job, _, _| {
+            let files = job.files.clone();
+            let sample = taking::take(job).map_err(|error| format!("{error:#}"))?;
+            Ok(sample.map(|sample| (sample, Size::of(&files).bytes)))
+        })?;
+        Ok(Working { helper, id, lesson, files, _scratch: scratch })
     }
 
     pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {
-        self.working.as_ref().map(|(helper, ..)| helper.as_fd())
+        self.working.as_ref().map(|working| working.helper.as_fd())
     }
 
-    /// Returns whether the samples have changed.
+    /// Returns whether another sample is ready.
     pub fn on_readable(&mut self, readable: &Readable) -> bool {
-        let Some((helper, ..)) = self.working.as_mut().filter(|(helper, ..)| readable.has(helper)) else {
+        let working = self.working.as_mut().filter(|working| readable.has(&working.helper));
+        let Some(report) = working.and_then(|working| working.helper.receive(now()).transpose()) else {
             return false;
         };
-        let Some(report) = helper.receive(now()).transpose() else { return false };
-        self.working = None;
-        let outcome = report.unwrap_or_else(|error| Err(error.to_string()));
-        outcome.inspect_err(|reason| tracing::warn!("cannot learn: {reason}")).unwrap_or(false)
+        let Some(Working { id, files, .. }) = self.working.take() else { return false };
+        match report.unwrap_or_else(|error| Err(error.to_string())) {
+            Ok(Some((sample, bytes))) => {
+                self.ready.push(Ready { id, sample, files: files.into(), bytes });
+                return true;
+            }
+            Ok(None) => {}
+            Err(reason) => {
+                tracing::warn!("cannot learn: {reason}");
+                self.failed.push(id);
+            }
+        }
+        false
     }
 
     pub fn stop(&mut self) {
-        (self.pending, self.working) = (VecDeque::new(), None);
+        (self.pending, self.working, self.ready) = Default::default();
     }
-}
-
-/// Returns whether the stored samples have changed.
-fn learn(plan: &Plan, Task { lesson, recipe, run }: &Task, scratch: &Path) -> Result<bool> {
-    let (cache, rules) = cache_of(recipe, run).context("there is no cache")?;
-    if !samples::is_wanted(lesson, rules, &LearnedSample::of(cache, plan)) {
-        return Ok(false);
-    }
-    crate::confine::lower_priority()?;
-    let rehearsal =
-        Rehearsal::new(recipe.clone(), secrets::withhold(run, recipe, &plan.spec.key_variables), scratch);
-    let mut draft = LearnedSample::draft(cache, plan, &recipe.name, lesson.clone())?;
-    let files = draft.folder.join(FILES);
-    let sample =
-        Sample { learned: Some(words::of(&files).into()), ..lesson.sample(rules).context("it has no goal")? };
-    // A whole build runs the most code. If that takes too long, one that finds the earlier results has to do.
-    for rules in [rules.clone(), LearningRules { outputs: Vec::new(), ..rules.clone() }] {
-        let mut sampler = Sampler::new(&lesson.project, &files, vec![cache.into()]);
-        sampler.learning = Some(rules);
-        match check::take_sample(plan, &rehearsal, &sample, sampler) {
-            Ok((status, last_words)) => {
-                tracing::info!(
-                    "learned from a build of {:?}, which exits with {status}{last_words}",
-                    lesson.project
-                );
-                (draft.status, draft.refusal) = (Some(status), None);
-                break;
-            }
-            Err(error) => {
-                draft.refusal = Some(format!("{error:#}"));
-                scratch::remove(&files);
-                std::fs::create_dir(&files)?;
-            }
-        }
-    }
-    draft.store(cache, plan)
 }

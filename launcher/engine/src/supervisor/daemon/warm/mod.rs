@@ -8,11 +8,12 @@ mod learner;
 mod life;
 mod order;
 mod refusals;
+mod taking;
 pub mod trial;
 
 use std::os::fd::BorrowedFd;
 
-use building::{Build, Scratches};
+use building::Build;
 use candidates::Candidates;
 use fit::Fit;
 use learner::Learner;
@@ -54,6 +55,7 @@ impl Asked {
 
 pub struct Warm<'a> {
     plan: &'a Plan,
+    directory: &'a RuntimeDir,
     life: Life,
     succession: Succession<'a, Build>,
     /// What is being rehearsed, or is about to be.
@@ -61,8 +63,6 @@ pub struct Warm<'a> {
     candidates: Candidates<'a>,
     refusals: Refusals<'a>,
     learner: Learner<'a>,
-    /// It comes after all that work in them.
-    scratches: Scratches<'a>,
     last_asked: Option<Asked>,
     /// Clients whose run will be warm, and which wait for a spare.
     waiting: Queue,
@@ -73,7 +73,7 @@ pub struct Warm<'a> {
 }
 
 impl<'a> Warm<'a> {
-    pub fn new(requirements: &'a Requirements, directory: &'a RuntimeDir, name: &str) -> Self {
+    pub fn new(requirements: &'a Requirements, directory: &'a RuntimeDir) -> Self {
         let plan = &requirements.plan;
         Self {
             plan,
@@ -83,7 +83,7 @@ impl<'a> Warm<'a> {
             candidates: Candidates::new(plan),
             refusals: Refusals::new(directory, &requirements.key),
             learner: Learner::new(plan),
-            scratches: Scratches::new(directory, name),
+            directory,
             last_asked: None,
             waiting: Queue::default(),
             has_new_template: false,
@@ -190,8 +190,10 @@ impl<'a> Warm<'a> {
         else {
             return Some(report);
         };
-        if let WorkerEvent::Touched(pages) = report.event {
-            build.attempt.template.spares.note_survey(pages);
+        match report.event {
+            WorkerEvent::Touched(pages) => build.attempt.template.spares.note_survey(pages),
+            WorkerEvent::ColdLoaders(loaders) => self.learner.note_cold_loaders(report.caller, &loaders),
+            _ => {}
         }
         None
     }
@@ -217,7 +219,7 @@ impl<'a> Warm<'a> {
                     // A run that is sent away to start its own JVM could still be downloading what a sample needs.
                     let is_served = has_exact || request.waits_for_boot || self.template().is_some();
                     self.last_asked.iter_mut().for_each(|asked| asked.may_rehearse &= is_served);
-                    is_warm = self.consider_run();
+                    is_warm = self.consider_run(client.pid());
                 }
             }
         }
@@ -234,15 +236,17 @@ impl<'a> Warm<'a> {
     }
 
     /// Whether the latest run can be warm. This may start a rehearsal for later ones.
-    fn consider_run(&mut self) -> bool {
-        let Some(Asked { run, recipes, may_rehearse, prepares }) = &self.last_asked else { return false };
+    fn consider_run(&mut self, caller: Pid) -> bool {
+        let Some(asked @ Asked { run, recipes, may_rehearse, prepares }) = &self.last_asked else {
+            return false;
+        };
         let Some(best) = self.refusals.best(recipes) else { return false };
         if let Some(argument) = best.exact_argument(&run.arguments) {
             tracing::info!("not warm: the recipe has runs with {argument:?} served exactly");
             return false;
         }
         if *may_rehearse {
-            self.learner.note(best, run);
+            self.learner.note(&asked.order(best), caller);
         }
         let serving = self.succession.serving.as_ref();
         let fit = serving.map(|build| match recipes.iter().any(|it| it.text == build.order.recipe.text) {
@@ -279,9 +283,9 @@ impl<'a> Warm<'a> {
                 self.handle(Event::TemplateLost);
             }
         }
-        let is_quiet = runs.is_empty() && self.waiting.is_empty() && exact.is_empty();
+        let has_waiting = !self.waiting.is_empty() || !exact.is_empty();
         // The runs that wait were found to suit one template, and may not suit its successor.
-        if self.build(runs, is_quiet) || self.template().is_none() {
+        if self.build(runs, has_waiting) || self.template().is_none() {
             self.waiting.move_to(exact);
             self.dispatch(runs);
         }

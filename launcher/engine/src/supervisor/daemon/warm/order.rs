@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use os::terminal::Terminals;
+use os::words;
 
 use crate::recipe::Recipe;
-use crate::recipe::format::Sample;
-use crate::spec::{Plan, Rehearsal, secrets};
+use crate::recipe::format::{LearningRules, Sample};
+use crate::recipe::lesson::Lesson;
+use crate::spec::{Plan, Rehearsal, secrets, settings};
 use crate::wire::warm::Surroundings;
 
 /// Whether a rehearsal gets the variables and properties that may be secret.
@@ -28,25 +29,30 @@ pub struct Order {
     /// Whether it is for `--prepare`, which has no use for a brief rehearsal.
     pub is_awaited: bool,
     pub secrets: Secrets,
-    /// The streams that are terminals in the rehearsal.
-    pub terminals: Terminals,
     /// The indexes of the samples on which earlier attempts failed.
     pub left_out: Vec<u32>,
-    pub jdk_warnings: Vec<u8>,
 }
 
 impl Order {
     pub fn new(recipe: Recipe, run: Surroundings) -> Self {
-        let (left_out, jdk_warnings) = Default::default();
-        Self {
-            recipe,
-            run,
-            is_awaited: false,
-            secrets: Secrets::Withheld,
-            terminals: Terminals::NONE,
-            left_out,
-            jdk_warnings,
-        }
+        Self { recipe, run, is_awaited: false, secrets: Secrets::Withheld, left_out: Vec::new() }
+    }
+
+    /// The cache and the recipe's rules, if the run may teach samples and be served with them.
+    pub fn learning(&self) -> Option<(&Path, &LearningRules)> {
+        let cache = self.run.cache.as_ref().filter(|_| self.run.allows_learning())?;
+        Some((words::path(cache), self.recipe.description.learn.as_ref()?))
+    }
+
+    /// What the run teaches.
+    pub fn lessons(&self) -> Vec<Lesson> {
+        let Some((_, rules)) = self.learning() else { return Vec::new() };
+        let arguments = &self.run.arguments[self.recipe.description.wrapper_arguments.len()..];
+        Lesson::all_of(rules, arguments, words::path(&self.run.directory))
+    }
+
+    pub fn yields(&self) -> bool {
+        settings::yields() && !self.is_awaited
     }
 
     pub fn most_rounds(&self) -> u32 {
@@ -60,8 +66,8 @@ impl Order {
         };
         let mut recipe = self.recipe.clone();
         recipe.description.samples.extend(learned);
-        let (left_out, jdk_warnings) = (self.left_out.clone(), self.jdk_warnings.clone());
-        Rehearsal { left_out, jdk_warnings, ..Rehearsal::new(recipe, surroundings, scratch) }
+        let (left_out, yields) = (self.left_out.clone(), self.yields());
+        Rehearsal { left_out, yields, ..Rehearsal::new(recipe, surroundings, scratch) }
     }
 
     /// What may still work after this has failed, with one of the recipe's samples to `blame` or without.

@@ -6,12 +6,10 @@ use std::os::fd::BorrowedFd;
 use anyhow::{Context, Result, anyhow};
 use os::poll::{Deadline, Readable};
 use os::process::WaitStatus;
-use os::terminal::Terminals;
 use os::{Pid, logging};
 
 use super::attempt::Attempt;
 use crate::helper::Helper;
-use crate::recipe::scratch::Scratch;
 use crate::spec::{Plan, Rehearsal};
 use crate::supervisor::daemon::runs::Runs;
 use crate::supervisor::event_loop::{EventLoop, Handler};
@@ -19,7 +17,6 @@ use crate::supervisor::event_loop::{EventLoop, Handler};
 struct Trial {
     attempt: Attempt,
     runs: Runs,
-    is_interrupted: bool,
 }
 
 /// Fails with the reason why a daemon would refuse the recipe.
@@ -33,14 +30,10 @@ pub fn try_warming(plan: &Plan, rehearsal: &Rehearsal) -> Result<()> {
     outcome?.context("the trial was interrupted")?.map_err(|reason| anyhow!(reason))
 }
 
-fn supervise(plan: &Plan, mut rehearsal: Rehearsal) -> Result<()> {
+fn supervise(plan: &Plan, rehearsal: Rehearsal) -> Result<()> {
     logging::set_filter(None);
-    rehearsal.surroundings.terminals = Terminals::NONE;
-    let events = EventLoop::new(&[libc::SIGHUP, libc::SIGINT, libc::SIGTERM])?;
-    nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGTERM)?;
-    let scratch = Scratch::create(&rehearsal.scratch)?;
-    let attempt = Attempt::start(plan, rehearsal, scratch, Terminals::NONE)?;
-    events.run(&mut Trial { attempt, runs: Runs::default(), is_interrupted: false })?
+    let events = EventLoop::new(&[])?;
+    events.run(&mut Trial { attempt: Attempt::start(plan, rehearsal)?, runs: Runs::default() })?
 }
 
 impl Handler for Trial {
@@ -70,14 +63,11 @@ impl Handler for Trial {
         self.runs.on_child(child, status);
     }
 
-    fn on_signal(&mut self, _: i32) {
-        self.is_interrupted = true;
-    }
+    fn on_signal(&mut self, _: i32) {}
 
     fn on_turn(&mut self) -> ControlFlow<Result<()>> {
         match self.attempt.on_turn(&mut self.runs) {
             Err(failure) => ControlFlow::Break(Err(anyhow!("{failure}"))),
-            Ok(()) if self.is_interrupted => ControlFlow::Break(Err(anyhow!("the trial was interrupted"))),
             Ok(()) if self.attempt.has_passed() => ControlFlow::Break(Ok(())),
             Ok(()) => ControlFlow::Continue(()),
         }

@@ -14,6 +14,8 @@ const SHARE_OF_ALL: f64 = 0.75;
 pub struct CpuTimes {
     processors: u32,
     idle: u64,
+    /// Those of programs that have not lowered their priority.
+    foreground: u64,
     total: u64,
 }
 
@@ -30,15 +32,25 @@ impl CpuTimes {
         for (number, counts) in stat.lines().filter_map(|line| line.strip_prefix("cpu")?.split_once(' ')) {
             // The fields after these eight repeat time that is already counted.
             let ticks: Vec<u64> = counts.split(' ').take(8).filter_map(|count| count.parse().ok()).collect();
-            if let [_user, _nice, _system, idle, waiting_for_io, ..] = ticks[..]
+            if let [user, _nice, _system, idle, waiting_for_io, ..] = ticks[..]
                 && number.parse().is_ok_and(&is_allowed)
             {
                 times.processors += 1;
+                times.foreground += user;
                 times.idle += idle + waiting_for_io;
                 times.total += ticks.iter().sum::<u64>();
             }
         }
         times
+    }
+
+    /// How many processors were idle on average, and how many did work of normal priority. `None` if the kernel keeps
+    /// no such counts.
+    pub fn idle_and_foreground_since(self, earlier: Self) -> Option<[f64; 2]> {
+        let total = self.total.checked_sub(earlier.total).filter(|&total| total > 0)?;
+        let ticks =
+            [self.idle.saturating_sub(earlier.idle), self.foreground.saturating_sub(earlier.foreground)];
+        Some(ticks.map(|ticks| f64::from(self.processors) * ticks as f64 / total as f64))
     }
 
     /// True also if the kernel keeps no such counts.
