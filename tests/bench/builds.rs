@@ -4,6 +4,9 @@
 
 mod report;
 mod timing;
+#[path = "builds/working_day.rs"]
+mod working_day;
+mod zygotes;
 
 use std::cell::Cell;
 use std::fs;
@@ -174,7 +177,7 @@ fn measure(project: &'static Project, report: &mut Report) -> Vec<f64> {
     eprintln!("{name} is warm after {idle_seconds:.0} idle seconds");
     report.jdk = installation.sandbox.jdk.version;
     let before = installation.warm_runs();
-    let mut gains = Vec::new();
+    let (mut gains, mut java_times) = (Vec::new(), Vec::new());
     for job in &JOBS {
         // This leaves the project as each later run of the job finds it.
         job.edits.then(|| checkout.edit("0"));
@@ -185,11 +188,17 @@ fn measure(project: &'static Project, report: &mut Report) -> Vec<f64> {
         eprintln!("{name}, {}: {result}", job.name);
         report.note(&format!("{name}, {}", job.name), result);
         gains.push(java / warm);
+        java_times.push(java);
     }
     let runs: usize = JOBS.iter().map(|job| job.rounds + 1).sum();
     assert_eq!(installation.warm_runs() - before, runs, "some builds were not warm");
     checkout.compare_failure();
     let memory = checkout.maven.zygote().and_then(|zygote| zygote["memory_bytes"].as_u64()).unwrap();
+    // Only this project has settings for both of the goals.
+    if name == "jxr" {
+        working_day::named_goals(&checkout, report);
+        working_day::day(&checkout, &java_times, report);
+    }
     report.target(
         &format!("{name}: builds that differ from java"),
         checkout.differing.get().into(),
