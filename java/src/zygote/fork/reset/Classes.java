@@ -29,7 +29,7 @@ public final class Classes {
     }
     String[] packages = KeptClasses.packages();
     List<Class<?>> early = new ArrayList<>();
-    List<String> names = new ArrayList<>();
+    List<String> names = new ArrayList<>(KeptClasses.CLASSES);
     for (Object loaded : Catalog.loadedClasses()) {
       Class<?> type = (Class<?>) loaded;
       if (type.getClassLoader() != null && !List.of(packages).contains(type.getPackageName())) {

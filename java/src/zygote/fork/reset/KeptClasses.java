@@ -54,6 +54,10 @@ final class KeptClasses {
           // The services that ImageIO and Swing register, and the choice of a sorting algorithm.
           "sun.awt.AppContext", "java.util.Arrays$LegacyMergeSort");
 
+  /** These hold only the handles through which every digest reads its input. The JIT needs those as constants. */
+  static final List<String> CLASSES =
+      List.of("sun.security.provider.ByteArrayAccess$BE", "sun.security.provider.ByteArrayAccess$LE");
+
   private KeptClasses() {}
 
   static String[] packages() {
