@@ -13,7 +13,7 @@ use crate::spec::Spec;
 use crate::wire::channel::Channel;
 
 /// What a helper does. It gets its data, its descriptors and a channel for early reports, and returns the last report.
-pub type Work<Data, Report> = fn(Data, Vec<OwnedFd>, &Channel<Report, ()>) -> Report;
+pub type HelperMain<Data, Report> = fn(Data, Vec<OwnedFd>, &Channel<Report, ()>) -> Report;
 
 /// The process is killed when this is dropped.
 pub struct Helper<Report> {
@@ -29,7 +29,7 @@ impl<Report: BorshSerialize + BorshDeserialize + 'static> Helper<Report> {
         spec: &Spec,
         data: Data,
         mut kept: Vec<OwnedFd>,
-        work: Work<Data, Report>,
+        work: HelperMain<Data, Report>,
     ) -> Result<Self> {
         let (channel, far) = Channel::pair()?;
         kept.push(far);
@@ -65,7 +65,7 @@ impl<Report> Drop for Helper<Report> {
 }
 
 fn run<Data, Report: BorshSerialize>(
-    (role, spec, data, work): (&'static str, Spec, Data, Work<Data, Report>),
+    (role, spec, data, work): (&'static str, Spec, Data, HelperMain<Data, Report>),
     mut kept: Vec<OwnedFd>,
 ) -> i32 {
     let Some(parent) = kept.pop().map(Channel::new) else { return 1 };

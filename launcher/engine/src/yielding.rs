@@ -33,7 +33,7 @@ struct Load {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
+enum RunState {
     Running {
         free_ticks: u32,
     },
@@ -43,7 +43,7 @@ enum Stage {
     },
 }
 
-impl Stage {
+impl RunState {
     fn next(self, load: Load) -> Self {
         match self {
             Self::Running { free_ticks: 0 } if load.is_contended => Self::Paused { ticks: 1 },
@@ -84,7 +84,7 @@ pub struct Yielding {
     /// The process that leads the group which is paused.
     leader: Pid,
     quota: Option<CpuQuota>,
-    stage: Stage,
+    state: RunState,
     reading: Reading,
     next_tick: Deadline,
     last_paused: Option<Instant>,
@@ -98,7 +98,7 @@ impl Yielding {
             leader,
             reading: Reading::now(quota.as_ref()),
             quota,
-            stage: Stage::Running { free_ticks: 0 },
+            state: RunState::Running { free_ticks: 0 },
             next_tick: after(TICK),
             last_paused: None,
             time_paused: Duration::ZERO,
@@ -115,27 +115,27 @@ impl Yielding {
 
     pub fn on_turn(&mut self, may_pause: bool) {
         if !may_pause {
-            self.enter(Stage::Running { free_ticks: 0 });
+            self.enter(RunState::Running { free_ticks: 0 });
         }
         if !has_passed(self.next_tick) {
             return;
         }
         let earlier = std::mem::replace(&mut self.reading, Reading::now(self.quota.as_ref()));
         self.next_tick = after(TICK);
-        if let Stage::Paused { ticks } = self.stage {
+        if let RunState::Paused { ticks } = self.state {
             self.time_paused += self.reading.at - earlier.at;
             // A single tick is only a look at the load, and too short to harm anything.
             self.last_paused = Some(self.reading.at).filter(|_| ticks > 1).or(self.last_paused);
         }
         if may_pause {
-            self.enter(self.stage.next(self.reading.load_since(&earlier, self.quota.as_ref())));
+            self.enter(self.state.next(self.reading.load_since(&earlier, self.quota.as_ref())));
         }
     }
 
-    fn enter(&mut self, stage: Stage) {
-        match (std::mem::replace(&mut self.stage, stage), stage) {
-            (Stage::Running { .. }, Stage::Paused { .. }) => self.leader.signal_group(libc::SIGSTOP),
-            (Stage::Paused { .. }, Stage::Running { .. }) => self.leader.signal_group(libc::SIGCONT),
+    fn enter(&mut self, state: RunState) {
+        match (std::mem::replace(&mut self.state, state), state) {
+            (RunState::Running { .. }, RunState::Paused { .. }) => self.leader.signal_group(libc::SIGSTOP),
+            (RunState::Paused { .. }, RunState::Running { .. }) => self.leader.signal_group(libc::SIGCONT),
             _ => {}
         }
     }
@@ -143,7 +143,7 @@ impl Yielding {
 
 impl Drop for Yielding {
     fn drop(&mut self) {
-        self.enter(Stage::Running { free_ticks: 0 });
+        self.enter(RunState::Running { free_ticks: 0 });
     }
 }
 
@@ -154,9 +154,9 @@ mod tests {
     /// Of a thousand ticks under this load.
     fn ticks_running(is_contended: bool, has_room: bool) -> usize {
         let load = Load { is_contended, has_room };
-        let stages =
-            std::iter::successors(Some(Stage::Running { free_ticks: 0 }), |stage| Some(stage.next(load)));
-        stages.take(1000).filter(|stage| matches!(stage, Stage::Running { .. })).count()
+        let states =
+            std::iter::successors(Some(RunState::Running { free_ticks: 0 }), |state| Some(state.next(load)));
+        states.take(1000).filter(|state| matches!(state, RunState::Running { .. })).count()
     }
 
     #[test]

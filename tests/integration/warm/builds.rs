@@ -99,7 +99,10 @@ fn only_a_change_that_leaves_a_plug_in_cold_has_a_sample_taken_again() {
         return;
     }
     let sandbox = project("");
-    sandbox.compile("plugin", &[], &[("Plugin.java", "public class Plugin {}")]);
+    let parts: String =
+        (1..30).map(|number| format!("class Part{} extends Part{number} {{}} ", number - 1)).collect();
+    let source = format!("{parts} class Part29 {{}} public class Plugin extends Part0 {{}} class Rest {{}}");
+    sandbox.compile("plugin", &[], &[("Plugin.java", &source)]);
     sandbox.jar("first.jar", "", &["-C", "plugin", "."]);
     fs::copy(sandbox.path("first.jar"), sandbox.path("second.jar")).unwrap();
     let samples_after = |jar: &str, remark: &str| {

@@ -31,3 +31,29 @@ fn a_run_has_only_its_own_settings_and_identifiers() {
         assert_eq!(warm_runs(sandbox), before + 2);
     });
 }
+
+/// Build plug-ins ask for updates and lists of licences, and do without an answer.
+#[test]
+fn reaching_for_the_network_in_vain_costs_no_sample() {
+    if !thorough("a rehearsal that uses the JDK's network clients") {
+        return;
+    }
+    let main = r#"import java.net.*; import java.nio.channels.*; import java.util.*; import java.util.concurrent.*;
+        public class Main { public static void main(String[] arguments) {
+          InetSocketAddress nobody = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
+          for (Callable<?> attempt : List.<Callable<?>>of(
+              () -> URI.create("http://localhost:0/").toURL().openStream(),
+              () -> URI.create("https://localhost:0/").toURL().openStream(),
+              () -> { try (Socket socket = new Socket()) { socket.setTcpNoDelay(true); socket.connect(nobody, 100); } return 0; },
+              () -> { try (var channel = SocketChannel.open()) {
+                return channel.setOption(StandardSocketOptions.SO_KEEPALIVE, true).connect(nobody); } })) {
+            try { attempt.call(); } catch (Exception refused) { System.out.println("no answer"); }
+          } } }"#;
+    each_jdk(|sandbox| {
+        sandbox.compile("classes", &[], &[("Main.java", main)]);
+        super::rehearsal::write_plain_recipe(sandbox, "Main");
+        let run = format!("\"$@\" -cp {} Main", sandbox.path("classes").display());
+        warm_up(sandbox, &run);
+        assert!(runs_as_java(sandbox, &run));
+    });
+}

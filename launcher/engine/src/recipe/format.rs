@@ -143,11 +143,11 @@ pub struct Sample {
     pub properties: BTreeMap<String, String>,
     /// Present if it was learned from a real run.
     #[serde(skip)]
-    pub learned: Option<Origin>,
+    pub learned: Option<LearnedFrom>,
 }
 
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
-pub struct Origin {
+pub struct LearnedFrom {
     /// That of its record in the cache.
     pub id: u64,
     /// The scratch directory that has what the sample reads of its project.

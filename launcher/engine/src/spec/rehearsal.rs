@@ -94,3 +94,20 @@ impl Rehearsal {
         environment
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::recipe::format::LearnedFrom;
+    use crate::recipe::library;
+
+    #[test]
+    fn a_bundled_recipe_needs_landlock_once_it_has_a_learned_sample() {
+        let maven = library::bundled().find(|entry| entry.name == "maven").unwrap().recipe.unwrap();
+        let mut rehearsal = Rehearsal::new(maven, Surroundings::default(), Path::new("/"));
+        assert!(rehearsal.is_trusted());
+        let learned = Some(LearnedFrom { id: 1, files: Word::new(), runs_no_class: false });
+        rehearsal.recipe.description.samples.push(Sample { learned, ..Sample::default() });
+        assert!(!rehearsal.is_trusted());
+    }
+}

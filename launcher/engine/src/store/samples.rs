@@ -40,7 +40,9 @@ pub struct LearnedSample {
     /// Says which zygotes it is for, since each version of a tool needs other plug-ins.
     program: u64,
     pub lesson: Lesson,
-    /// Whether it has failed for lack of the network, and so is rehearsed offline.
+    /// Whether it has reached for the network, and so may fare better offline.
+    pub can_go_offline: bool,
+    /// Whether it has failed otherwise.
     pub is_offline: bool,
     /// What it exited with in a scratch copy.
     pub status: Option<i32>,
@@ -86,6 +88,7 @@ impl LearnedSample {
             recipe: recipe.into(),
             program: program_of(plan),
             lesson,
+            can_go_offline: false,
             is_offline: false,
             status: None,
             refusal: None,
@@ -129,6 +132,11 @@ impl LearnedSample {
     fn unused_for(&self) -> Duration {
         let last_used = self.folder.metadata().and_then(|found| found.modified()).ok();
         last_used.filter(|_| self.lesson.project.exists()).map_or(Duration::MAX, age_of)
+    }
+
+    /// Has it rehearsed offline from now on. False if that would change nothing.
+    pub fn go_offline(&mut self) -> bool {
+        self.can_go_offline && !std::mem::replace(&mut self.is_offline, true)
     }
 
     fn is_due_for_retry(&self) -> bool {

@@ -236,7 +236,7 @@ pub enum WorkerEvent {
     Ready(Pid),
     Failed(String),
     Used(Usage),
-    /// A hash for each class loader of a warm run that had only jars, and found no twin.
+    /// A hash for each class loader of a warm run that had only jars, found no twin, and loaded many classes.
     ColdLoaders(Vec<i32>),
     Touched(Pages),
 }

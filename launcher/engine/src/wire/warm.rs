@@ -9,7 +9,7 @@ use os::words::{self, Word};
 use super::protocol::PerRun;
 
 /// What may differ between the runs of one zygote.
-#[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Debug, Default, PartialEq, BorshSerialize, BorshDeserialize)]
 pub struct Surroundings {
     pub arguments: Vec<Word>,
     pub environment: Vec<Word>,

@@ -36,6 +36,9 @@ import zygote.fork.repair.ClassPath;
 public final class Twins {
   private static final int MOST_KEPT = 256;
 
+  /** A loader with fewer costs a run little. Most such loaders only search the project's dependencies for files. */
+  private static final int FEWEST_CLASSES_OF_PLUG_IN = 20;
+
   private static final Field ENTRIES;
   private static final Field LOCKS;
   private static final List<Field> ASSERTION_SETTINGS = new ArrayList<>();
@@ -52,6 +55,9 @@ public final class Twins {
 
   /** For each loader that has been asked for a class, its twin if it has one. */
   private static final Map<ClassLoader, Optional<URLClassLoader>> twins = new WeakHashMap<>();
+
+  /** This run's loaders that have only jars and no twin, each with a hash of its jars. */
+  private static final Map<ClassLoader, Integer> cold = new WeakHashMap<>();
 
   /** The class that this thread is asking a twin for. The twin's code may ask the new loader in turn. */
   private static final ThreadLocal<String> delegated = new ThreadLocal<>();
@@ -145,6 +151,7 @@ public final class Twins {
       noteRequest(twin == null ? loader : twin, name);
     }
     if (twin == null) {
+      reportIfCostly(loader);
       return null;
     }
     Class<?> loaded = (Class<?>) FIND_LOADED.invoke(twin, name);
@@ -160,6 +167,12 @@ public final class Twins {
       return null;
     } finally {
       delegated.set(outer);
+    }
+  }
+
+  private static synchronized void reportIfCostly(URLClassLoader loader) throws IllegalAccessException {
+    if (cold.containsKey(loader) && ((Collection<?>) CLASSES.get(loader)).size() >= FEWEST_CLASSES_OF_PLUG_IN) {
+      noteCold(cold.remove(loader));
     }
   }
 
@@ -228,7 +241,7 @@ public final class Twins {
       kept.add(new Kept(loader, jars));
     } else if (scratch == null && directories.isEmpty()) {
       // A loader with a directory has the project's own class path, and so is no plug-in's.
-      noteCold(jars.hashCode());
+      cold.put(loader, jars.hashCode());
     }
     return null;
   }

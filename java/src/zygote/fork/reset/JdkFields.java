@@ -20,7 +20,7 @@ final class JdkFields {
           "java.lang.ThreadGroup.daemon", "java.lang.ThreadGroup.maxPriority",
           "java.lang.management.ManagementFactory.platformMBeanServer",
           "java.net.URL.factory", "java.net.URL.handlers", "java.net.URLConnection.",
-          "java.nio.charset.Charset.cache",
+          "java.nio.channels.spi.SelectorProvider.provider", "java.nio.charset.Charset.cache",
           "java.time.format.", "java.time.chrono.AbstractChronology.",
           "java.util.Formatter.", "java.util.Locale.default",
           "javax.management.MBeanServerFactory.",

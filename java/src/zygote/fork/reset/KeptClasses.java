@@ -45,7 +45,7 @@ final class KeptClasses {
           "java.util.concurrent.SubmissionPublisher", "java.util.stream.AbstractTask",
           // Sockets. The first loads the network library, which reads its own settings.
           "sun.nio.ch.IOUtil", "sun.nio.ch.Datagram", "sun.nio.ch.ExtendedSocket", "sun.nio.ch.Net",
-          "sun.nio.ch.NioSocket", "sun.nio.ch.ServerSocket", "sun.nio.ch.SocketChannel", "sun.nio.ch.UnixDomain",
+          "sun.nio.ch.NioSocket", "sun.nio.ch.ServerSocket", "sun.nio.ch.Socket", "sun.nio.ch.UnixDomain",
           "java.nio.channels.spi.SelectorProvider$",
           // Whether there is a terminal.
           "java.io.Console", "java.io.ProxyingConsole", "jdk.internal.io.",

@@ -62,7 +62,7 @@ impl Warm<'_> {
             Some(Action::Save) => self.save(),
             None => {}
         }
-        self.order.take_if(|_| self.life.work == Work::Idle);
+        self.order.take_if(|_| !self.life.work.is_ordered());
     }
 
     /// `None` if the latest run may start no rehearsal, or all of its recipes are refused.

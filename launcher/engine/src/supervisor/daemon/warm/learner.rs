@@ -13,7 +13,7 @@ use os::poll::{Readable, now};
 use os::{Pid, words};
 
 use super::order::Order;
-use super::taking::{self, Job};
+use super::taking::{self, Taking};
 use crate::helper::Helper;
 use crate::recipe::format::Sample;
 use crate::recipe::lesson::Lesson;
@@ -41,10 +41,10 @@ enum Cause {
 }
 
 /// The sample, and the room that its files take. `None` if it is not to be rehearsed.
-type Report = Result<Option<(Sample, u64)>, String>;
+type LearnerReport = Result<Option<(Sample, u64)>, String>;
 
 struct Working {
-    helper: Helper<Report>,
+    helper: Helper<LearnerReport>,
     id: u64,
     lesson: Lesson,
     files: Scratch,
@@ -124,11 +124,12 @@ impl<'a> Learner<'a> {
         self.ready.clear();
     }
 
-    /// Keeps a sample out of later rehearsals.
-    pub fn refuse(&self, id: u64, run: &Surroundings, reason: &str) -> Result<()> {
+    /// Keeps a sample out of later rehearsals, unless it can be taken again without the parts that use the network.
+    pub fn refuse(&mut self, id: u64, run: &Surroundings, reason: &str) -> Result<()> {
         let all = LearnedSample::all(words::path(run.cache.as_ref().context("it was not learned")?));
+        self.ready.retain(|ready| ready.id != id);
         all.into_iter().find(|learned| learned.id == id).map_or(Ok(()), |mut learned| {
-            learned.refusal = Some(reason.into());
+            learned.refusal = (!learned.go_offline()).then(|| reason.into());
             learned.write()
         })
     }
@@ -196,7 +197,7 @@ impl<'a> Learner<'a> {
         };
         let create = || Scratch::create(&directory.root());
         let (id, scratch, files) = (record.id, create()?, create()?);
-        let job = Job {
+        let taking = Taking {
             plan: self.plan.clone(),
             order,
             record,
@@ -205,9 +206,9 @@ impl<'a> Learner<'a> {
             files: files.root.join("files"),
             room: ROOM_FOR_COPIES.saturating_sub(self.ready.iter().map(|ready| ready.bytes).sum()) / 2,
         };
-        let helper = Helper::start("learner", &self.plan.spec, job, Vec::new(), |job, _, _| {
-            let files = job.files.clone();
-            let sample = taking::take(job).map_err(|error| format!("{error:#}"))?;
+        let helper = Helper::start("learner", &self.plan.spec, taking, Vec::new(), |taking, _, _| {
+            let files = taking.files.clone();
+            let sample = taking::take(taking).map_err(|error| format!("{error:#}"))?;
             Ok(sample.map(|sample| (sample, Size::of(&files).bytes)))
         })?;
         Ok(Working { helper, id, lesson, files, _scratch: scratch })

@@ -26,6 +26,14 @@ pub enum Work {
     Due,
     /// The rehearsal or its check is under way.
     Rehearsing(Length),
+    /// The last one was lost, as on a busy machine. Later runs order it again.
+    Postponed,
+}
+
+impl Work {
+    pub fn is_ordered(self) -> bool {
+        matches!(self, Self::Due | Self::Rehearsing(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -131,7 +139,7 @@ impl Life {
                 None
             }
             Event::Restored { lacks_samples } => {
-                self.service = Service::Restored;
+                (self.service, self.work) = (Service::Restored, Work::Idle);
                 lacks_samples.then_some(Action::OrderAgain)
             }
             Event::ImageFailed { can_rehearse } => {
@@ -148,7 +156,7 @@ impl Life {
                 is_awaited.then_some(Action::OrderForRun)
             }
             Event::SamplesChanged => match self.work {
-                Work::Idle => (self.service != Service::None).then_some(Action::OrderAgain),
+                Work::Idle | Work::Postponed => (self.service != Service::None).then_some(Action::OrderAgain),
                 Work::Rehearsing(Length::Full) => return (Self { work: Work::Due, ..self }, None),
                 // A long rehearsal is still to come.
                 Work::Due | Work::Rehearsing(Length::Brief) => None,
@@ -177,7 +185,7 @@ impl Life {
             }
             Event::RehearsalLost => {
                 // It may have lacked memory, so the next try waits longer.
-                (self.work, self.backoff.wasted) = (Work::Idle, self.backoff.wasted + 1);
+                (self.work, self.backoff.wasted) = (Work::Postponed, self.backoff.wasted + 1);
                 None
             }
             Event::Discarded => {
@@ -196,17 +204,17 @@ impl Life {
         prepares: bool,
     ) -> bool {
         let Backoff { misses, rebuilds, wasted } = &mut self.backoff;
-        let is_cold = self.service == Service::None;
-        let is_miss = self.work == Work::Idle && (is_cold || differs);
+        let is_owed = self.service == Service::None || self.work == Work::Postponed;
+        let is_miss = !self.work.is_ordered() && (is_owed || differs);
         *misses = if is_miss { misses.saturating_add(1) } else { 0 };
         let doubled = |times: u32| 1 << times.min(16);
-        let has_waited = match is_cold {
+        let has_waited = match is_owed {
             true => *misses >= doubled(wasted.saturating_sub(1)),
             false => *misses > doubled(*rebuilds),
         };
         let is_worth_it = may_rehearse && (has_new_recipe || has_waited || (is_miss && prepares));
         if is_worth_it {
-            (*misses, *rebuilds) = (0, *rebuilds + u32::from(has_waited && !is_cold));
+            (*misses, *rebuilds) = (0, *rebuilds + u32::from(has_waited && !is_owed));
         }
         is_worth_it
     }
@@ -224,7 +232,7 @@ impl Life {
                 let length = if is_first && can_be_brief { Length::Brief } else { Length::Full };
                 (Self { work: Work::Rehearsing(length), ..self }, Some(Action::Start(length)))
             }
-            (Work::Idle, Service::Brief | Service::Unsaved) if !is_learning => {
+            (Work::Idle | Work::Postponed, Service::Unsaved) if !is_learning => {
                 (Self { service: Service::Settled, ..self }, Some(Action::Save))
             }
             _ => (self, None),
@@ -315,6 +323,14 @@ mod tests {
             });
             assert_eq!(waits, [1, 1, 2, 4, 8]);
         }
+    }
+
+    #[test]
+    fn a_brief_template_is_not_left_to_serve_for_good_when_its_successor_is_lost() {
+        let mut life = Life::default();
+        feed(&mut life, &[RUN, TURN, PASSED, TURN]);
+        assert_eq!(feed(&mut life, &[Event::RehearsalLost, TURN]), []);
+        assert_eq!(feed(&mut life, &[RUN, TURN, PASSED, TURN]), [OrderForRun, Start(Length::Full), Save]);
     }
 
     #[test]

@@ -17,7 +17,7 @@ use building::Build;
 use candidates::Candidates;
 use fit::Fit;
 use learner::Learner;
-use life::{Event, Life, Service, Work};
+use life::{Event, Life, Service};
 use order::Order;
 use os::Pid;
 use os::poll::{Deadline, Readable};
@@ -144,7 +144,7 @@ impl<'a> Warm<'a> {
     fn work(&self) -> Option<WarmState> {
         match self.rehearsal() {
             Some(template) if template.is_frozen() => Some(WarmState::Checking),
-            _ => (self.life.work != Work::Idle || self.learner.is_busy()).then_some(WarmState::Building),
+            _ => (self.life.work.is_ordered() || self.learner.is_busy()).then_some(WarmState::Building),
         }
     }
 
@@ -230,7 +230,7 @@ impl<'a> Warm<'a> {
         if prepares && !self.succession.is_saved_for(run, Kind::Warm) {
             self.handle(Event::ImageMissing);
         }
-        if (self.life.service, self.life.work) == (Service::None, Work::Idle) {
+        if self.life.service == Service::None && !self.life.work.is_ordered() {
             self.restore();
         }
     }

@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use super::order::Order;
 use crate::check::watchdog::Excess;
 use crate::check::{self, Taken};
-use crate::recipe::format::{Origin, Sample};
+use crate::recipe::format::{LearnedFrom, Sample};
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch;
 use crate::recipe::view::{self, View};
@@ -17,7 +17,7 @@ use crate::spec::Plan;
 use crate::store::samples::{self, LearnedSample};
 
 #[derive(Clone)]
-pub struct Job {
+pub struct Taking {
     pub plan: Plan,
     pub order: Order,
     pub record: LearnedSample,
@@ -31,14 +31,14 @@ pub struct Job {
 }
 
 /// Updates the cache. Returns the sample, unless it is not to be rehearsed.
-pub fn take(mut job: Job) -> Result<Option<Sample>> {
-    if job.order.yields() {
+pub fn take(mut taking: Taking) -> Result<Option<Sample>> {
+    if taking.order.yields() {
         crate::confine::lower_priority()?;
     }
-    let cache = job.order.learning().context("there is no cache")?.0.to_owned();
+    let cache = taking.order.learning().context("there is no cache")?.0.to_owned();
     samples::tidy(&cache);
-    let outcome = job.run_until_it_fits(&cache);
-    let Job { plan, mut record, is_new, .. } = job;
+    let outcome = taking.run_until_it_fits(&cache);
+    let Taking { plan, mut record, is_new, .. } = taking;
     record.status = outcome.as_ref().ok().map(|(sample, _)| sample.status);
     record.refusal = outcome.as_ref().err().map(|error| format!("{error:#}"));
     let project = record.lesson.project.clone();
@@ -48,7 +48,7 @@ pub fn take(mut job: Job) -> Result<Option<Sample>> {
     Ok(is_kept.then_some(sample))
 }
 
-impl Job {
+impl Taking {
     /// A whole build of the project as it is runs the most code. Each further try gives up a part of that.
     fn run_until_it_fits(&mut self, cache: &Path) -> Result<(Sample, Taken)> {
         const MOST_TRIES: usize = 5;
@@ -60,13 +60,13 @@ impl Job {
         loop {
             let outcome = self.run(cache, &view);
             tries += 1;
-            let can_go_offline =
-                !self.record.is_offline && !names_goal && !view.rules.offline_arguments.is_empty();
+            // A goal that the user has named would fail offline, where one of a phase is skipped.
+            self.record.can_go_offline = outcome.as_ref().is_ok_and(|(_, taken)| taken.has_tried_network())
+                && !names_goal
+                && !view.rules.offline_arguments.is_empty();
             match outcome.as_ref().map_err(|error| error.downcast_ref()) {
                 _ if tries == MOST_TRIES => return outcome,
-                Ok((_, taken)) if taken.status != 0 && taken.has_tried_network() && can_go_offline => {
-                    self.record.is_offline = true;
-                }
+                Ok((_, taken)) if taken.status != 0 && self.record.go_offline() => {}
                 Err(Some(Excess::ProcessorTime)) if !view.shows_outputs => view.shows_outputs = true,
                 Err(Some(Excess::Room(_))) => match view::copied_links(&self.files, &self.scratch) {
                     copied if copied.is_empty() => return outcome,
@@ -84,7 +84,7 @@ impl Job {
         }
         let LearnedSample { id, lesson, is_offline, .. } = &self.record;
         let origin =
-            Origin { id: *id, files: words::of(&self.files).into(), runs_no_class: lesson.names_goal() };
+            LearnedFrom { id: *id, files: words::of(&self.files).into(), runs_no_class: lesson.names_goal() };
         let sample = Sample {
             learned: Some(origin),
             ..lesson.sample(&view.rules, *is_offline).context("it has no goal")?
