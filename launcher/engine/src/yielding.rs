@@ -13,8 +13,8 @@ use crate::load::CpuTimes;
 
 /// The kernel counts processor time in hundredths of a second, and hands out a quota ten times a second.
 const TICK: Duration = Duration::from_millis(100);
-/// After this many ticks, a paused rehearsal runs for one. So it takes 6% of a machine that is always busy.
-const LONGEST_PAUSE: u32 = 15;
+/// After this many ticks, a paused rehearsal runs for one. So a job that never rests keeps over 90% of its processor.
+const LONGEST_PAUSE: u32 = 9;
 /// If a pause has shown that there is a processor to spare, the next one comes after this many ticks.
 const FREE_TICKS: u32 = 10;
 /// Less than this share of one processor counts as none, and more than the next as a whole one.
@@ -163,6 +163,6 @@ mod tests {
     fn a_rehearsal_takes_what_is_to_spare_and_never_stands_still_for_good() {
         assert_eq!(ticks_running(false, false), 1000);
         assert!(ticks_running(true, true) > 900);
-        assert!((50..70).contains(&ticks_running(true, false)));
+        assert_eq!(ticks_running(true, false), 100);
     }
 }

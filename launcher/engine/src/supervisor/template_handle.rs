@@ -87,6 +87,7 @@ pub struct TemplateHandle {
     /// Present while a rehearsal is under way. It ends the processes that samples start, should the supervisor be killed.
     rehearsing: Option<Tether>,
     yielding: Option<Yielding>,
+    has_failed_sample: bool,
     crash_report: CrashReport,
     /// Set once the process has ended or stopped.
     status: Option<WaitStatus>,
@@ -125,6 +126,7 @@ impl TemplateHandle {
             spares: Spares::default(),
             assumptions: Assumptions::default(),
             sample: None,
+            has_failed_sample: false,
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
             socket_requests: None,
@@ -192,8 +194,8 @@ impl TemplateHandle {
     }
 
     /// Whether a pause could be why it has failed, since a program may wait only so long for its own threads.
-    pub fn was_just_paused(&self) -> bool {
-        self.yielding.as_ref().is_some_and(Yielding::has_just_paused)
+    pub fn may_have_failed_by_pause(&self) -> bool {
+        self.has_failed_sample && self.yielding.as_ref().is_some_and(Yielding::has_just_paused)
     }
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) {
@@ -263,6 +265,7 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
+                Ok(Some(TemplateEvent::SampleFailed)) => self.has_failed_sample = true,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),
                 Ok(Some(TemplateEvent::SocketRequests)) => {

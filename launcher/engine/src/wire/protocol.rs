@@ -159,6 +159,8 @@ pub enum TemplateEvent {
     Note(String),
     /// The index of the sample that is to blame if the template fails now.
     Rehearses(Option<u32>),
+    /// That sample has not run to its usual end. Unlike what a sample leaves behind, this can be due to timing.
+    SampleFailed,
     /// What a rehearsal has shown the program to keep.
     Assumes(Box<Assumptions>),
     /// The files outside the scratch directory that a rehearsal has read.

@@ -99,7 +99,7 @@ impl Rounds<'_, '_> {
                 with_frame(env, |env| self.run_sample(env, [round, index as usize], sample, &directory));
             self.pace.note_run(stopwatch.undisturbed_time(), sample.learned.is_some());
             self.trace.record().run = None;
-            let ran = explain(env, ran);
+            let ran = explain(env, ran).inspect_err(|_| control::report(&TemplateEvent::SampleFailed, &[]));
             // A real build reaches out in many ways that it can do without, and the check shows whether it could.
             let denial = self.trace.record().first_denial.take().filter(|_| sample.learned.is_none());
             conclusions::check_denial(self.rehearsal, denial, ran.is_err())?;

@@ -176,7 +176,7 @@ impl Warm<'_> {
                 tracing::info!("the warm template was lost: {reason}");
                 return Event::RehearsalLost;
             }
-            _ if attempt.template.was_just_paused() => {
+            _ if attempt.template.may_have_failed_by_pause() => {
                 tracing::info!("the rehearsal has failed while the machine was busy");
                 return Event::RehearsalLost;
             }

@@ -32,9 +32,7 @@ pub struct Taking {
 
 /// Updates the cache. Returns the sample, unless it is not to be rehearsed.
 pub fn take(mut taking: Taking) -> Result<Option<Sample>> {
-    if taking.order.yields() {
-        crate::confine::lower_priority()?;
-    }
+    crate::confine::lower_priority()?;
     let cache = taking.order.learning().context("there is no cache")?.0.to_owned();
     samples::tidy(&cache);
     let outcome = taking.run_until_it_fits(&cache);
