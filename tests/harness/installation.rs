@@ -49,7 +49,7 @@ impl Installation {
             let ran =
                 installation.script(true, "training", &format!("LAUNCHER_OPTIONS=--train; {script}")).run();
             assert!(ran.status.success(), "{ran:?}");
-            if !ran.err().contains("kept this run") || ran.err().contains("not kept") {
+            if !ran.err().contains("the program will be warm") || ran.err().contains("will not make") {
                 return Err(ran.err().lines().filter(|line| line.starts_with("launcher:")).collect());
             }
         }
