@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use anyhow::{Context, Result};
 use borsh::{BorshDeserialize, BorshSerialize};
 use os::Pid;
-use os::poll::{Deadline, has_hung_up};
+use os::poll::{Deadline, Readable, has_hung_up, now};
 use os::process::{self, StandardStreams};
 
 use crate::guest::set_title;
@@ -46,6 +46,16 @@ impl<Report: BorshSerialize + BorshDeserialize + 'static> Helper<Report> {
     /// Those that came with the reports so far.
     pub fn take_descriptors(&mut self) -> Vec<OwnedFd> {
         self.channel.take_descriptors()
+    }
+}
+
+impl<Value: BorshSerialize + BorshDeserialize + 'static> Helper<Result<Value, String>> {
+    /// The report, if it has arrived. A process that has ended without one has failed too.
+    pub fn outcome(&mut self, readable: &Readable) -> Option<Result<Value, String>> {
+        if !readable.has(self) {
+            return None;
+        }
+        self.receive(now()).unwrap_or_else(|error| Some(Err(error.to_string())))
     }
 }
 

@@ -68,7 +68,7 @@ fn number_in(file: &Path) -> Option<u64> {
 impl MemoryLimit {
     /// Those of this process's group and its ancestors that are below the machine's memory.
     pub fn all() -> Vec<Self> {
-        let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
+        let groups = Group::own();
         let mut limits: Vec<_> = groups.iter().flat_map(Group::memory_limits).collect();
         limits.retain(|limit| limit.bytes < installed_memory());
         limits
@@ -94,7 +94,7 @@ pub struct CpuQuota {
 impl CpuQuota {
     /// The lowest of this process's group and its ancestors.
     pub fn lowest() -> Option<Self> {
-        let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
+        let groups = Group::own();
         let places = groups.iter().filter_map(|group| group.place.as_ref());
         // Version 1 may count the time in another hierarchy, which then has groups of the same names.
         let legacy_usage = |below_mount: &Path| {
@@ -117,11 +117,9 @@ impl CpuQuota {
             };
             Some(Self { processors: quota as f64 / period as f64, usage })
         };
-        let quotas = places.clone().flat_map(|(point, own)| {
-            own.ancestors()
-                .take_while(move |group| group.starts_with(point))
-                .filter_map(|group| quota_of(point, group))
-        });
+        let quotas = places
+            .clone()
+            .flat_map(|(point, own)| up_to_mount(own, point).filter_map(|group| quota_of(point, group)));
         quotas.min_by(|one, other| one.processors.total_cmp(&other.processors))
     }
 
@@ -177,7 +175,17 @@ impl Mounts {
     }
 }
 
+/// A group's directory and those of its ancestors, as far as this mount shows them.
+fn up_to_mount<'a>(directory: &'a Path, mount_point: &'a Path) -> impl Iterator<Item = &'a Path> {
+    directory.ancestors().take_while(move |ancestor| ancestor.starts_with(mount_point))
+}
+
 impl Group {
+    /// Those of this process, one for each hierarchy.
+    pub fn own() -> Vec<Self> {
+        Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"))
+    }
+
     fn limit_files(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let controllers = self.line.split(':').nth(1).unwrap_or_default();
         let files = if self.is_unified { UNIFIED_LIMIT_FILES } else { LEGACY_LIMIT_FILES };
@@ -194,7 +202,7 @@ impl Group {
     pub fn limits(&self) -> Vec<GroupLimit> {
         let Some((mount_point, directory)) = &self.place else { return Vec::new() };
         let mut limits = Vec::new();
-        for ancestor in directory.ancestors().take_while(|ancestor| ancestor.starts_with(mount_point)) {
+        for ancestor in up_to_mount(directory, mount_point) {
             for (file, unlimited) in self.limit_files() {
                 let value =
                     fs::read_to_string(ancestor.join(file)).ok().filter(|value| value.trim() != unlimited);
@@ -227,11 +235,7 @@ impl Group {
                 files.iter().filter_map(|file| number_in(&group.join(file))).chain(inherited).min()?;
             Some(MemoryLimit { group: group.into(), bytes })
         };
-        directory
-            .ancestors()
-            .take_while(|group| group.starts_with(mount_point))
-            .filter_map(limit_of)
-            .collect()
+        up_to_mount(directory, mount_point).filter_map(limit_of).collect()
     }
 
     /// The file that moves a process here from `origin`, if this user may do that.

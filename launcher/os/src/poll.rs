@@ -22,6 +22,11 @@ pub fn has_passed(deadline: Deadline) -> bool {
     deadline.is_some_and(|deadline| deadline <= Instant::now())
 }
 
+/// The first of several deadlines.
+pub fn earliest(deadlines: impl IntoIterator<Item = Deadline>) -> Deadline {
+    deadlines.into_iter().flatten().min()
+}
+
 fn poll(watched: &mut [PollFd], deadline: Deadline) -> Result<()> {
     let timeout = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()).into());
     match ppoll(watched, timeout, None) {

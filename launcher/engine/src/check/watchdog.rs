@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use os::Pid;
-use os::poll::{Deadline, Readable, after, has_passed};
+use os::poll::{Deadline, Readable, after, earliest, has_passed};
 
 use super::SampleRun;
 use crate::recipe::scratch::Size;
@@ -91,7 +91,7 @@ impl Watchdog {
                 self.measure_at = after(SHORTEST_PAUSE.max(started.elapsed() * PAUSE_FACTOR));
             }
             let times = [self.deadline, self.measure_at, self.yielding.as_ref().and_then(Yielding::deadline)];
-            let readable = Readable::wait(descriptors.iter().copied(), times.into_iter().flatten().min())?;
+            let readable = Readable::wait(descriptors.iter().copied(), earliest(times))?;
             if descriptors.iter().any(|descriptor| readable.has(descriptor)) {
                 return Ok(readable);
             }
@@ -100,11 +100,8 @@ impl Watchdog {
 
     pub fn check_room(&self) -> Result<()> {
         let Some(scratch) = &self.measured else { return Ok(()) };
-        let size = Size::of(scratch);
-        ensure!(
-            size.bytes <= room(scratch) && size.largest_file < largest_file(scratch),
-            Excess::Room(room(scratch))
-        );
+        let (size, room) = (Size::of(scratch), room(scratch));
+        ensure!(size.bytes <= room && size.largest_file < largest_file(scratch), Excess::Room(room));
         Ok(())
     }
 }

@@ -3,8 +3,7 @@
 use anyhow::{Result, ensure};
 use borsh::{BorshDeserialize, BorshSerialize};
 use nix::sched::{CpuSet, sched_getaffinity};
-use os::cgroups::{Group, Mounts};
-use os::procfs;
+use os::cgroups::Group;
 use os::words::Word;
 use snapshot::image::Processor;
 
@@ -31,7 +30,7 @@ pub fn processors() -> u32 {
 
 impl Machine {
     pub fn current() -> Self {
-        let groups = Mounts::read().groups(&procfs::read_or_empty("self", "cgroup"));
+        let groups = Group::own();
         // The VM goes on reading a group's limits from the place where it first found them.
         let limited = groups.iter().map(|group| (Group::limits(group), group.directory().map(os::words::of)));
         Self {

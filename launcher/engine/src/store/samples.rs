@@ -42,7 +42,7 @@ pub struct LearnedSample {
     pub lesson: Lesson,
     /// Whether it has reached for the network, and so may fare better offline.
     pub can_go_offline: bool,
-    /// Whether it has failed otherwise.
+    /// Whether it runs with the recipe's offline arguments, because it has failed without them.
     pub is_offline: bool,
     /// What it exited with in a scratch copy.
     pub status: Option<i32>,

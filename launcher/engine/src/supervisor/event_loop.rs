@@ -76,8 +76,3 @@ impl EventLoop {
         }
     }
 }
-
-/// The first of several deadlines.
-pub fn earliest(deadlines: impl IntoIterator<Item = Deadline>) -> Deadline {
-    deadlines.into_iter().flatten().min()
-}

@@ -6,11 +6,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use os::Pid;
-use os::poll::{Deadline, Readable, after, has_hung_up, has_passed, now};
+use os::poll::{Deadline, Readable, after, earliest, has_hung_up, has_passed, now};
 use os::process::WaitStatus;
 use os::words::Word;
 
-use super::event_loop::earliest;
 use super::surveys::Surveys;
 use super::visits::{Entrances, LONGEST_VISIT, MOST_VISITORS, Visits};
 use crate::wire::channel::{Channel, send_bytes};

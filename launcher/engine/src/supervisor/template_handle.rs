@@ -9,12 +9,11 @@ use anyhow::{Context, Result};
 use os::Pid;
 use os::descriptors::Tether;
 use os::file_stamps::FileStamps;
-use os::poll::{Deadline, Readable, after, has_passed, now};
+use os::poll::{Deadline, Readable, after, earliest, has_passed, now};
 use os::process::WaitStatus;
 use os::words::Word;
 
 use super::crash_report::CrashReport;
-use super::event_loop::earliest;
 use super::spares::Spares;
 use crate::class_path::loaded::LoadedAhead;
 use crate::image::Image;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use os::Pid;
-use os::poll::{Deadline, after, has_passed, now};
+use os::poll::{Deadline, after, earliest, has_passed, now};
 
 use super::start::Urgency;
 use super::warm::Warm;
@@ -13,7 +13,6 @@ use crate::store::history::History;
 use crate::store::profile::{Profile, Usage};
 use crate::store::runtime_dir::{Claim, RuntimeDir};
 use crate::store::verdict::WARM;
-use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::TemplateHandle;
 
 /// Long enough for the spares to be forked and to touch their pages.

@@ -31,11 +31,11 @@ impl Connection {
         Ok(Self { peer: identity::peer(&channel)?, channel, cgroup_entrances: Vec::new(), forks_java: false })
     }
 
-    /// A client that cannot be told has gone, which changes nothing.
     pub fn pid(&self) -> os::Pid {
         os::Pid::from_raw(self.peer.pid())
     }
 
+    /// A client that cannot be told has gone, which changes nothing.
     pub fn tell(&self, reply: &Reply) {
         let _ = self.channel.post(reply);
     }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
+use crate::recipe::scratch;
 use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT, VERSION};
 use crate::store::verdict::WARM;
 
@@ -15,7 +16,7 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
         if is_old(directory, name) && directory.holder(name).is_none() {
             // Claiming and dropping a dead zygote's name removes its files without racing a new one.
             if let Ok(Some(_claim)) = directory.claim(name) {
-                crate::recipe::scratch::remove(&directory.file(name, SCRATCH));
+                scratch::remove(&directory.file(name, SCRATCH));
             }
         }
     }
@@ -27,6 +28,7 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
         });
         names.iter().skip(MOST_FILES_OF_A_KIND).for_each(|name| directory.remove(name, kind));
     }
+    scratch::sweep_abandoned(&directory.root());
 }
 
 /// A young lock file may be one that a new supervisor is about to lock.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use os::poll::{Deadline, after, now};
+use os::poll::{Deadline, after, earliest, now};
 use os::words::{self, Word};
 
 use super::edits::Edits;
@@ -111,7 +111,7 @@ impl<'a> Learning<'a> {
             return;
         }
         if has_run_ended {
-            self.rebuild_at = self.rebuild_at.into_iter().chain(after(self.delay)).min();
+            self.rebuild_at = earliest([self.rebuild_at, after(self.delay)]);
         } else if self.rebuild_at.is_none() || is_worthwhile(added) {
             self.rebuild_at = after(self.delay.max(QUIET_TIME));
         }

@@ -29,7 +29,7 @@ use callers::Callers;
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use os::Pid;
 use os::keyrings::{self, Session};
-use os::poll::{Deadline, Readable, has_passed};
+use os::poll::{Deadline, Readable, earliest, has_passed};
 use os::process::{self, WaitStatus};
 use pinning::Pinning;
 use placement::Placement;
@@ -40,7 +40,7 @@ use start::{Starter, Urgency};
 use templates::Templates;
 use warm::Warm;
 
-use super::event_loop::{EventLoop, Handler, earliest};
+use super::event_loop::{EventLoop, Handler};
 use super::template_handle::Failure;
 use crate::class_path::loaded::Outdated;
 use crate::spec::Requirements;
@@ -213,7 +213,6 @@ impl<'a> Daemon<'a> {
     fn run(mut self, events: &EventLoop) -> Result<i32> {
         if !self.foreground {
             housekeeping::tidy(self.directory, &self.name);
-            crate::recipe::scratch::sweep_abandoned(&self.directory.root());
             self.shortage = Shortage::watch();
         }
         self.end = self.accounting.make_room().err().map(End::Retired);

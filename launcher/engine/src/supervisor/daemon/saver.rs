@@ -3,7 +3,7 @@
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result, anyhow, bail};
-use os::poll::{Readable, now};
+use os::poll::Readable;
 
 use crate::helper::Helper;
 use crate::image::Subject;
@@ -83,10 +83,9 @@ impl Saver {
     }
 
     pub fn on_readable(&mut self, readable: &Readable) {
-        let Some(helper) = self.working.as_mut().filter(|helper| readable.has(helper)) else { return };
-        let Some(report) = helper.receive(now()).transpose() else { return };
+        let Some(outcome) = self.working.as_mut().and_then(|helper| helper.outcome(readable)) else { return };
         self.working = None;
-        match report.unwrap_or_else(|error| Err(error.to_string())) {
+        match outcome {
             Ok((file, bytes)) => self.status = Some(ImageStatus::Saved { file, bytes }),
             Err(reason) => self.give_up(reason),
         }

@@ -6,14 +6,13 @@ use std::path::PathBuf;
 
 use os::Pid;
 use os::file_stamps::FileStamps;
-use os::poll::{Deadline, Readable};
+use os::poll::{Deadline, Readable, earliest};
 use os::process::WaitStatus;
 
 use super::saver::Saver;
 use crate::image::shelf::{self, Kind, Shelf};
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
-use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
 use crate::wire::status::ImageStatus;
 use crate::wire::warm::Surroundings;

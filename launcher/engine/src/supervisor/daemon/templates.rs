@@ -2,7 +2,7 @@
 
 use anyhow::bail;
 use bstr::ByteSlice;
-use os::poll::{Deadline, has_passed, now};
+use os::poll::{Deadline, earliest, has_passed, now};
 use os::words;
 
 use super::learning::Learning;
@@ -14,7 +14,6 @@ use crate::image::shelf::{self, Kind};
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
 use crate::store::runtime_dir::RuntimeDir;
-use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::wire::protocol::WorkerEvent;
 use crate::wire::status::ImageStatus;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use os::Pid;
-use os::poll::{Deadline, Readable, after, has_passed};
+use os::poll::{Deadline, Readable, after, earliest, has_passed};
 use os::process::WaitStatus;
 
 use super::listeners::{Listener, Listeners};
@@ -16,7 +16,6 @@ use super::slot::{FIRST_BACKOFF, Slot, State};
 use super::socket_user::{SocketUser, include};
 use super::worker::Worker;
 use super::{Timing, say};
-use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
 use crate::wire::channel::Channel;
 

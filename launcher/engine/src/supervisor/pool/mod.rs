@@ -23,7 +23,7 @@ use dumps::Dumps;
 use group::Group;
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
 use listeners::Listeners;
-use os::poll::{Deadline, Readable, after, has_passed, now};
+use os::poll::{Deadline, Readable, after, earliest, has_passed, now};
 use os::process::WaitStatus;
 use os::procfs::Table;
 use os::signals::SignalSet;
@@ -35,7 +35,7 @@ pub use start::run_pool;
 use systemd::Notifier;
 use worker::Worker;
 
-use super::event_loop::{Handler, earliest};
+use super::event_loop::Handler;
 use super::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::spec::key::hash;
 use crate::store::learned::LearnedList;

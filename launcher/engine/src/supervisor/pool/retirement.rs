@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use libc::{SIGKILL, SIGTERM};
 use os::Pid;
-use os::poll::{Deadline, after, has_passed, now};
+use os::poll::{Deadline, after, earliest, has_passed, now};
 
 use super::say;
 use super::worker::Worker;
-use crate::supervisor::event_loop::earliest;
 use crate::wire::pool::WorkerOrder;
 
 /// Lets a server read the requests on connections that it has just accepted. As it shuts down, it would

@@ -4,14 +4,13 @@ use std::time::Duration;
 
 use libc::{SIGKILL, SIGQUIT};
 use os::Pid;
-use os::poll::{Deadline, after, now};
+use os::poll::{Deadline, after, earliest, now};
 use os::process::WaitStatus;
 
 use super::readiness::{Goal, Progress};
 use super::retirement::Retirement;
 use super::worker::{Hang, Worker};
 use super::{Timing, say};
-use crate::supervisor::event_loop::earliest;
 
 /// A worker that lived this long was not in a crash loop.
 const STABLE_AGE: Duration = Duration::from_secs(5);

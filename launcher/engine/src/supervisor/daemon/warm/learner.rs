@@ -9,7 +9,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use os::poll::{Readable, now};
+use os::poll::Readable;
 use os::{Pid, words};
 
 use super::order::Order;
@@ -220,12 +220,11 @@ impl<'a> Learner<'a> {
 
     /// Returns whether another sample is ready.
     pub fn on_readable(&mut self, readable: &Readable) -> bool {
-        let working = self.working.as_mut().filter(|working| readable.has(&working.helper));
-        let Some(report) = working.and_then(|working| working.helper.receive(now()).transpose()) else {
+        let Some(outcome) = self.working.as_mut().and_then(|working| working.helper.outcome(readable)) else {
             return false;
         };
         let Some(Working { id, files, .. }) = self.working.take() else { return false };
-        match report.unwrap_or_else(|error| Err(error.to_string())) {
+        match outcome {
             Ok(Some((sample, bytes))) => {
                 self.ready.push(Ready { id, sample, files: files.into(), bytes });
                 return true;

@@ -20,7 +20,7 @@ use learner::Learner;
 use life::{Event, Life, Service};
 use order::Order;
 use os::Pid;
-use os::poll::{Deadline, Readable};
+use os::poll::{Deadline, Readable, earliest};
 use os::process::WaitStatus;
 use refusals::Refusals;
 
@@ -32,7 +32,6 @@ use crate::image::shelf::Kind;
 use crate::recipe::Recipe;
 use crate::spec::{Plan, Requirements};
 use crate::store::runtime_dir::RuntimeDir;
-use crate::supervisor::event_loop::earliest;
 use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::protocol::{RunRequest, WorkerEvent};
 use crate::wire::status::{ImageStatus, WarmState, WarmStatus};

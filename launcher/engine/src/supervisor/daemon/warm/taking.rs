@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use super::order::Order;
 use crate::check::watchdog::Excess;
 use crate::check::{self, Taken};
-use crate::recipe::format::{LearnedFrom, Sample};
+use crate::recipe::format::{LearnedFrom, LearningRules, Sample};
 use crate::recipe::sampler::Sampler;
 use crate::recipe::scratch;
 use crate::recipe::view::{self, View};
@@ -33,9 +33,10 @@ pub struct Taking {
 /// Updates the cache. Returns the sample, unless it is not to be rehearsed.
 pub fn take(mut taking: Taking) -> Result<Option<Sample>> {
     crate::confine::lower_priority()?;
-    let cache = taking.order.learning().context("there is no cache")?.0.to_owned();
+    let (cache, rules) = taking.order.learning().context("there is no cache")?;
+    let (cache, rules) = (cache.to_owned(), rules.clone());
     samples::tidy(&cache);
-    let outcome = taking.run_until_it_fits(&cache);
+    let outcome = taking.run_until_it_fits(&cache, rules);
     let Taking { plan, mut record, is_new, .. } = taking;
     record.status = outcome.as_ref().ok().map(|(sample, _)| sample.status);
     record.refusal = outcome.as_ref().err().map(|error| format!("{error:#}"));
@@ -48,9 +49,8 @@ pub fn take(mut taking: Taking) -> Result<Option<Sample>> {
 
 impl Taking {
     /// A whole build of the project as it is runs the most code. Each further try gives up a part of that.
-    fn run_until_it_fits(&mut self, cache: &Path) -> Result<(Sample, Taken)> {
+    fn run_until_it_fits(&mut self, cache: &Path, rules: LearningRules) -> Result<(Sample, Taken)> {
         const MOST_TRIES: usize = 5;
-        let rules = self.order.learning().context("there is no cache")?.1.clone();
         let names_goal = self.record.lesson.names_goal();
         let mut view =
             View { rules, shows_outputs: names_goal, room: self.room, shortened: Default::default() };
