@@ -89,8 +89,7 @@ impl Guard {
             rehearsal.is_trusted() || status != RulesetStatus::NotEnforced,
             "this kernel lacks Landlock, so only the samples of bundled recipes are used"
         );
-        let listener = Listener::watch_this_thread(Scope::Everything)
-            .context("cannot watch system calls with seccomp")?;
+        let listener = Listener::watch_this_thread(Scope::Everything)?;
         // This waits until the guard runs. A starting thread needs the dynamic loader's lock, which this one
         // will hold while it waits for the guard.
         sender.send(listener).ok().context("the guard thread is gone")?;

@@ -73,10 +73,12 @@ impl Invocation {
     }
 }
 
-/// For another process of the launcher's own binary. What runs before `main` is left out.
+/// For another process of the launcher's own binary. An embedder's hooks are left out.
 impl BorshSerialize for Invocation {
     fn serialize<W: Write>(&self, out: &mut W) -> io::Result<()> {
-        (&self.java, words::of(&self.jdk.home), self.jdk.version, words::of(&self.libjvm)).serialize(out)
+        (&self.java, words::of(&self.jdk.home), self.jdk.version, words::of(&self.libjvm)).serialize(out)?;
+        words::write_paths(&self.preload, out)?;
+        words::write_paths(&self.natives, out)
     }
 }
 
@@ -89,6 +91,7 @@ impl BorshDeserialize for Invocation {
             Hooks { is_launcher: true, ..Hooks::default() },
         );
         let (variants, libjvm) = (Variants::of(&jdk), words::path(&libjvm).into());
-        Ok(Self { java, jdk, variants, libjvm, preload: Vec::new(), natives: Vec::new(), hooks })
+        let (preload, natives) = (words::read_paths(source)?, words::read_paths(source)?);
+        Ok(Self { java, jdk, variants, libjvm, preload, natives, hooks })
     }
 }

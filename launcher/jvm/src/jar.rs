@@ -51,9 +51,8 @@ fn read_bounded(source: impl Read) -> Result<Vec<u8>> {
 
 /// What [`Entry::crc`] is for this content.
 pub fn crc_of(content: &[u8]) -> u32 {
-    let mut sum = flate2::Crc::new();
-    sum.update(content);
-    sum.sum()
+    // A faster one would remember this processor's instructions, and a template may be restored on another.
+    rawzip::crc32(content)
 }
 
 /// Calls `visit` with each entry, until it returns false. A file that is no archive has no entries.

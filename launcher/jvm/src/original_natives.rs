@@ -58,6 +58,21 @@ pub struct SpawnCall<'local> {
     pub merges_errors: jboolean,
 }
 
+/// Has the JDK's network library find out again whether there is IPv6, if it is loaded.
+pub fn examine_network_again(env: &Env, jdk: &crate::jdk::Jdk) -> Result<()> {
+    type OnLoad = extern "system" fn(*mut jni::sys::JavaVM, *mut std::ffi::c_void) -> jint;
+    // SAFETY: the library is the JDK's own, and the function has this type. Since JDK 13 it only sets variables, and
+    // so can be called twice.
+    unsafe {
+        let library =
+            Library::open(Some(jdk.home.join("lib/libnet.so")), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
+        if let Some(library) = library.ok().filter(|_| jdk.version >= 13) {
+            library.get::<OnLoad>(c"JNI_OnLoad")?(env.get_java_vm()?.get_raw(), null_mut());
+        }
+    }
+    Ok(())
+}
+
 impl Originals {
     /// The `Env` shows that a VM exists, and so that libjvm and libjava are loaded.
     pub fn find(_: &Env) -> Result<Self> {

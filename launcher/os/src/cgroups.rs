@@ -199,6 +199,17 @@ impl Group {
         Some(&self.place.as_ref()?.1)
     }
 
+    pub(crate) fn with_ancestors(&self) -> impl Iterator<Item = &Path> {
+        self.place.iter().flat_map(|(mount_point, directory)| up_to_mount(directory, mount_point))
+    }
+
+    /// Version 1 also tells the memory limit of the ancestors that a container cannot see.
+    pub(crate) fn limit_of_unseen_ancestors(&self) -> Option<u64> {
+        let (mount_point, _) = self.place.as_ref().filter(|_| !self.is_unified)?;
+        let statistics = fs::read_to_string(mount_point.join("memory.stat")).ok()?;
+        statistics.lines().find_map(|line| line.strip_prefix("hierarchical_memory_limit ")?.parse().ok())
+    }
+
     pub fn limits(&self) -> Vec<GroupLimit> {
         let Some((mount_point, directory)) = &self.place else { return Vec::new() };
         let mut limits = Vec::new();
@@ -224,13 +235,8 @@ impl Group {
         // Above `memory.high` a group is throttled so hard that it is a limit too.
         let files =
             if self.is_unified { &["memory.max", "memory.high"][..] } else { &["memory.limit_in_bytes"] };
-        // Version 1 also tells the limit of the ancestors that a container cannot see.
-        let hidden = |group: &Path| {
-            let statistics = fs::read_to_string(group.join("memory.stat")).ok()?;
-            statistics.lines().find_map(|line| line.strip_prefix("hierarchical_memory_limit ")?.parse().ok())
-        };
         let limit_of = |group: &Path| {
-            let inherited = (!self.is_unified && group == mount_point).then(|| hidden(group)).flatten();
+            let inherited = (group == mount_point).then(|| self.limit_of_unseen_ancestors()).flatten();
             let bytes =
                 files.iter().filter_map(|file| number_in(&group.join(file))).chain(inherited).min()?;
             Some(MemoryLimit { group: group.into(), bytes })

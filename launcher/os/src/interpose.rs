@@ -57,7 +57,7 @@ pub(crate) unsafe fn replace(_: &OnlyThread, name: &CStr, replacement: usize) ->
 ///
 /// # Safety
 /// `replacement` is a function that can be called as each of them is.
-pub(crate) unsafe fn redirect_imports(library: &CStr, functions: &[&CStr], replacement: usize) -> Result<()> {
+pub unsafe fn redirect_imports(library: &CStr, functions: &[&CStr], replacement: usize) -> Result<()> {
     // SAFETY: the result outlives the call, and the handle is never closed, so the library stays.
     let loaded = unsafe {
         let (handle, mut found) = (

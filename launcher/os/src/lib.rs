@@ -23,7 +23,7 @@ pub mod exec;
 #[cfg(target_env = "gnu")]
 pub mod file_stamps;
 #[cfg(target_env = "gnu")]
-mod interpose;
+pub mod interpose;
 #[cfg(target_env = "gnu")]
 pub mod keyrings;
 #[cfg(target_env = "gnu")]
@@ -31,7 +31,11 @@ pub mod libc_state;
 #[cfg(target_env = "gnu")]
 pub mod limits;
 #[cfg(target_env = "gnu")]
+pub mod machine_size;
+#[cfg(target_env = "gnu")]
 pub mod mounts;
+#[cfg(target_env = "gnu")]
+pub mod network;
 #[cfg(target_env = "gnu")]
 pub mod oom;
 #[cfg(target_env = "gnu")]

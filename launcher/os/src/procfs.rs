@@ -118,6 +118,17 @@ pub fn thread_name(tid: Pid) -> String {
     read_or_empty("self", &format!("task/{tid}/comm"))
 }
 
+/// A copy of a part of this process's memory.
+pub fn own_memory(range: std::ops::Range<u64>) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    std::os::unix::fs::FileExt::read_exact_at(
+        &std::fs::File::open("/proc/self/mem")?,
+        &mut bytes,
+        range.start,
+    )?;
+    Ok(bytes)
+}
+
 pub fn mappings() -> Result<Vec<Mapping>> {
     mappings_of("self")
 }

@@ -49,3 +49,12 @@ pub fn write_path(path: &Path, out: &mut impl std::io::Write) -> std::io::Result
 pub fn read_path(source: &mut impl std::io::Read) -> std::io::Result<std::path::PathBuf> {
     <Word as borsh::BorshDeserialize>::deserialize_reader(source).map(|word| path(&word).into())
 }
+
+pub fn write_paths(paths: &[std::path::PathBuf], out: &mut impl std::io::Write) -> std::io::Result<()> {
+    borsh::to_writer(out, &paths.iter().map(|path| of(path)).collect::<Vec<_>>())
+}
+
+pub fn read_paths(source: &mut impl std::io::Read) -> std::io::Result<Vec<std::path::PathBuf>> {
+    let words: Vec<Word> = borsh::BorshDeserialize::deserialize_reader(source)?;
+    Ok(words.iter().map(|word| path(word).into()).collect())
+}

@@ -11,6 +11,11 @@ pub fn initial() -> Result<usize> {
     Ok(unsafe { flag(c"InitialHeapSize")?.cast::<usize>().read() })
 }
 
+pub fn largest() -> Result<usize> {
+    // SAFETY: the flag is a `size_t`, which does not change once the VM has started.
+    Ok(unsafe { flag(c"MaxHeapSize")?.cast::<usize>().read() })
+}
+
 /// How many bytes of the heap a thread has allocated so far. `own_thread` is HotSpot's `Thread` for the calling one.
 pub fn allocated_by(own_thread: usize) -> Result<usize> {
     let offset = field(&["Thread::_allocated_bytes"])?;

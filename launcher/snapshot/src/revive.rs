@@ -94,9 +94,21 @@ impl Forker {
 }
 
 impl Forked {
+    /// Lets the frozen threads go on under any kernel and processor of the [baseline](crate::image::baseline).
+    pub fn narrow_to_baseline(&self) -> Result<()> {
+        crate::image::baseline::check()?;
+        for revival in self.0.revivals {
+            // SAFETY: the check has passed, and the thread exists only as a copy of its stack.
+            unsafe { crate::image::baseline::narrow_frame(revival.thread.context) };
+        }
+        Ok(())
+    }
+
     /// Tells the kernel what it knew about the forking thread, and keeps the VM's clock from going back.
     pub(crate) fn continue_in_new_process(self, saved_at: vm_clock::Reading) -> Forker {
         let Forker { revivals, own, layout } = self.0;
+        // Threads inherit this from the one that creates them.
+        own.settings.apply();
         // SAFETY: these areas are the calling thread's own. The others are frozen, and their TLS is in place.
         unsafe {
             libc::syscall(libc::SYS_set_tid_address, own.tid_address);

@@ -37,7 +37,9 @@ pub fn restore(command_line: &CommandLine, size: Option<u16>) -> Result<i32> {
     let (options, properties) = (&command_line.options.pool, command_line.properties());
     let file = options.restore.as_ref().context("no file is named")?;
     match size {
-        Some(size) => engine::run_pool(&engine::saved_program(file)?, &pool_of(options, size, properties)),
+        Some(size) => {
+            engine::run_pool(&engine::saved_program(file, &properties)?, &pool_of(options, size, properties))
+        }
         None => match engine::restore_alone(file, &properties)? {},
     }
 }

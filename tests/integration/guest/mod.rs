@@ -1,6 +1,6 @@
 //! A zygote shares the machine: with the user's other logins, their cgroups, their memory and their disks.
 
-mod cgroups;
+pub mod cgroups;
 mod disks;
 mod logins;
 mod memory;

@@ -97,7 +97,8 @@ fn an_image_is_not_used_once_a_jar_has_other_content() {
     assert_eq!(first_run(&sandbox, run), "exact");
     release("two");
     assert_eq!(first_run(&sandbox, run), "direct");
-    eventually("the image is dropped", || cached(&sandbox, ".image").is_empty());
+    release("one");
+    assert_eq!(first_run(&sandbox, run), "exact");
 }
 
 #[test]

@@ -64,6 +64,37 @@ fn another_build_of_the_launcher_restores_it() {
 }
 
 #[test]
+fn a_restore_names_the_settings_that_it_keeps() {
+    let sandbox = Sandbox::default();
+    save(&sandbox, &[]);
+    assert!(!restore(&sandbox, "\"$@\" --restore app.image -Da=b").err().contains("launcher:"));
+    let mut cases = vec![
+        ("TZ=Asia/Tokyo", "", "the time zone"),
+        ("LANG=C", "--workers 1", "the locale C.UTF-8 and its encoding. Save it with this LANG"),
+        ("", "-Duser.language=de", "the old user.language. Save it with -Duser.language"),
+    ];
+    if std::thread::available_parallelism().unwrap().get() > 1 {
+        cases.push(("taskset -c 0", "", "virtual-thread carriers"));
+    }
+    for (prefix, options, kept) in cases {
+        let ran = restore(&sandbox, &format!("{prefix} \"$@\" --restore app.image {options}"));
+        assert!(ran.ok().contains(WORK) && ran.err().matches(kept).count() == 1, "{ran:?}");
+    }
+}
+
+#[test]
+fn a_heap_that_the_memory_does_not_allow_is_refused() {
+    let sandbox = Sandbox::default();
+    let Some(group) = crate::guest::cgroups::Cgroup::create() else { return };
+    let group = group.limited_to("200M");
+    let script = format!("{}; \"$@\" --restore app.image", group.around(":"));
+    save(&sandbox, &[]);
+    restore(&sandbox, &script).fails(125, &["save it with -Xmx"]);
+    save(&sandbox, &["-Xmx64m"]);
+    assert!(restore(&sandbox, &script).ok().contains(WORK));
+}
+
+#[test]
 fn what_prevents_a_restore_is_named() {
     let sandbox = Sandbox::default();
     sandbox.jar("app.jar", "", &["-C", harness::classes(), "fixture"]);

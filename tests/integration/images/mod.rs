@@ -2,6 +2,7 @@
 
 mod cache;
 mod checkpoints;
+mod containers;
 mod safety;
 
 use std::path::PathBuf;

@@ -22,7 +22,8 @@ fn an_image_is_private_and_holds_no_secret_of_its_first_caller() {
         with_recipe(sandbox, "settings-file", "");
         sandbox.write("user/file", "<server><password>word-from-file</password></server>");
         sandbox.write("word-from-argument", "");
-        let run = "TOKEN=word-from-variable \"$@\" -Dtoken=word-from-property fixture.Tool settings-file word-from-argument";
+        let run = "TOKEN=word-from-variable DB_PASSWORD=/tmp/word-from-path LC_API_TOKEN=word-from-locale \
+                   _JAVA_KEY=word-from-java \"$@\" -Dtoken=word-from-property fixture.Tool settings-file word-from-argument";
         assert!(prepare(sandbox, run).err().contains("saved the warm"));
         assert!(cache_holds(sandbox, "fixture/Tool") && !cache_holds(sandbox, "word-from-"));
         assert_eq!(first_run(sandbox, run), "warm");
@@ -44,6 +45,13 @@ fn a_template_that_cannot_do_without_a_secret_is_not_saved() {
         &format!("set -- \"$@\" -Dorg.openjdk.java.util.stream.tripwire=word-from-property; {run}"),
     );
     assert!(ran.err().contains("the warm template is not saved"), "{ran:?}");
+    for setting in [
+        "-XX:OnError=https://me:word-from-flag@host/",
+        "-Djavax.net.ssl.keyStorePassword=/tmp/word-from-path",
+    ] {
+        let ran = script(&sandbox, Way::Direct, &["--prepare", setting], "\"$@\" fixture.Greeter").run();
+        ran.fails(125, &["which may be secret"]);
+    }
     assert!(!cache_holds(&sandbox, "word-from-"));
 }
 
@@ -63,6 +71,7 @@ fn a_damaged_or_foreign_image_is_not_loaded_and_is_made_again() {
     cases.extend([3, 40, whole.len() / 2, whole.len() - 9].map(|at| (flipped(at), 0o600)));
     let put = |content: &[u8], mode| {
         sandbox.stop();
+        fs::remove_file(&image).unwrap();
         fs::write(&image, content).unwrap();
         fs::set_permissions(&image, fs::Permissions::from_mode(mode)).unwrap();
     };

@@ -32,8 +32,8 @@ impl std::error::Error for Remembered {}
 /// Whether a zygote for this run would probably be ready in a moment.
 pub fn has_image(requirements: &Requirements) -> bool {
     Shelf::of(requirements, &requirements.surroundings()).is_ok_and(|shelf| {
-        shelf.has(Kind::Exact)
-            || (requirements.allow_recipes() && (shelf.has(Kind::Risky) || shelf.has(Kind::Warm)))
+        let has = |kind| !shelf.files(kind).is_empty();
+        has(Kind::Exact) || (requirements.allow_recipes() && (has(Kind::Risky) || has(Kind::Warm)))
     })
 }
 

@@ -1,5 +1,6 @@
 //! `--prepare`: runs a command, and stays until its templates are built, checked and saved.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -7,6 +8,7 @@ use os::failure::{self, CANNOT_FORK, Exit};
 use os::signals::SignalSet;
 
 use super::{Fallback, admin};
+use crate::image::Image;
 use crate::spec::Spec;
 use crate::spec::key::Key;
 use crate::store::runtime_dir::RuntimeDir;
@@ -80,6 +82,14 @@ fn report(details: &Details) -> bool {
             ImageStatus::Unsaved { reason } => format!("the {kind} template is not saved: {reason}"),
             _ => format!("the image of the {kind} template is up to date"),
         });
+    }
+    let newest = details.images.values().rev().find_map(|status| match status {
+        ImageStatus::Saved { file, .. } => Image::open(Path::new(file)).ok(),
+        _ => None,
+    });
+    if let Some(machine) = newest.map(|image| image.description.machine) {
+        say(&machine.sizes_served());
+        say(&machine.processors_served());
     }
     details.images.values().any(|status| !matches!(status, ImageStatus::Unsaved { .. }))
 }

@@ -11,7 +11,6 @@ use anyhow::{Context, Result, bail, ensure};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use os::file_stamps::FileStamps;
 use os::libc_state;
-use os::limits::{Limit, Resource};
 use os::words::Word;
 
 use crate::image::header::Header;
@@ -30,9 +29,13 @@ fn open(path: &Path) -> Result<(Image, Spec)> {
         hand_over(&header.launcher.read(&file)?).context("cannot run the launcher that it carries")?;
     }
     let image = Image::read(path, file)?;
-    let Subject::Checkpoint(spec) = &image.description.subject else { bail!("it holds no checkpoint") };
+    let Subject::Checkpoint { spec, .. } = &image.description.subject else {
+        bail!("it holds no checkpoint")
+    };
     let title = std::env::args_os().map(OsStringExt::into_vec).collect();
-    let spec = Spec { title, ..*spec.clone() };
+    let mut spec = Spec { title, warmup: Vec::new(), ..*spec.clone() };
+    // What these files ask for has been done, and they need not exist here.
+    (spec.invocation.preload, spec.invocation.natives) = Default::default();
     Ok((image, spec))
 }
 
@@ -52,8 +55,18 @@ fn refusal(path: &Path) -> impl Fn(anyhow::Error) -> anyhow::Error {
 }
 
 /// The program of a saved checkpoint, for a pool that is to continue it.
-pub fn saved_program(path: &Path) -> Result<Spec> {
-    open(path).map(|(_, spec)| spec).map_err(refusal(path))
+pub fn saved_program(path: &Path, properties: &[Word]) -> Result<Spec> {
+    let (image, spec) = open(path).map_err(refusal(path))?;
+    say_what_is_kept(&image, properties);
+    Ok(spec)
+}
+
+fn say_what_is_kept(image: &Image, properties: &[Word]) {
+    if let Subject::Checkpoint { spec, settings } = &image.description.subject
+        && let Some(line) = settings.differences(spec, &image.description.machine, properties)
+    {
+        os::failure::note("launcher: warning: %s", &[line.as_bytes()]);
+    }
 }
 
 /// Turns this process into the saved program. `properties` are `-D` options for it.
@@ -64,8 +77,7 @@ pub fn restore_alone(path: &Path, properties: &[Word]) -> Result<Infallible> {
         let verified = image.verify(&FileStamps::default())?;
         let mut caller = Caller::observe(&stand_ins)?;
         caller.per_run.properties = properties.iter().map(Into::into).collect();
-        // HotSpot does the same, and the saved descriptors have high numbers.
-        let _ = Limit::of(Resource::RLIMIT_NOFILE).raised().set(Resource::RLIMIT_NOFILE);
+        say_what_is_kept(&image, properties);
         restoring::enter(image, verified, Destiny::Alone(caller.describe(&spec)?.into()))
     };
     restore().map_err(refusal(path))

@@ -15,23 +15,24 @@ use crate::wire::channel::Channel;
 
 /// The program runs in a child of this process, which sees each file before the program does.
 pub fn run(invocation: &Invocation, sampler: &mut Sampler) -> Result<WaitStatus> {
-    let (mut channel, far) = Channel::<(), ()>::pair()?;
+    let (mut channel, far) = Channel::<(), Option<String>>::pair()?;
     let blocked_before = SignalSet::ALL.set_blocked();
     signals::reset(libc::SIGCHLD);
     let child = process::spawn(|| {
         let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::SIGKILL);
-        let parent = Channel::<(), ()>::new(far);
+        let parent = Channel::<Option<String>, ()>::new(far);
         // Without a watch the program still runs, and the parent keeps nothing.
         let listener = Listener::watch_this_thread(Scope::OwnFiles).map(OwnedFd::from);
-        let _ = parent.send(&(), &listener.iter().map(AsRawFd::as_raw_fd).collect::<Vec<_>>(), None);
+        let fault = listener.as_ref().err().map(ToString::to_string);
+        let _ = parent.send(&fault, &listener.iter().map(AsRawFd::as_raw_fd).collect::<Vec<_>>(), None);
         drop((parent, listener));
         blocked_before.set_blocked();
         std::process::exit(jvm::vm::run_directly(invocation).unwrap_or_else(|error| failure::report(&error)))
     })?;
-    let _ = channel.receive(None);
+    let fault = channel.receive(None).ok().flatten().flatten();
     let listener = channel.take_descriptors().pop().map(Listener::from);
     if listener.is_none() {
-        sampler.fault = Some("this system does not let the launcher watch a program's files".into());
+        sampler.fault = fault.or_else(|| Some("the program's files could not be watched".into()));
     }
     let status = follow(child, listener.as_ref(), sampler);
     blocked_before.set_blocked();

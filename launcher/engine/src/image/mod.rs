@@ -5,6 +5,7 @@ mod draft;
 pub mod header;
 mod machine;
 pub mod saving;
+pub mod settings;
 pub mod shelf;
 
 use std::fs::File;
@@ -17,6 +18,7 @@ use header::Header;
 use machine::Machine;
 use os::file_stamps::{FileContents, FileStamps};
 use os::words::Word;
+use settings::Settings;
 use snapshot::image::Layout;
 
 use crate::class_path::loaded::LoadedAhead;
@@ -29,14 +31,14 @@ use crate::wire::warm::Assumptions;
 pub enum Subject {
     Exact { learned: Learned, loaded: Box<LoadedAhead> },
     Warm { rehearsal: Box<Rehearsal>, assumptions: Assumptions, required_options: Vec<Word> },
-    Checkpoint(Box<Spec>),
+    Checkpoint { spec: Box<Spec>, settings: Settings },
 }
 
 /// Only the launcher that wrote this reads it, so it may change with each build.
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Description {
     pub subject: Subject,
-    machine: Machine,
+    pub machine: Machine,
     /// If one of these has changed, the image is of no use.
     inputs: FileContents,
     /// One of these that has changed costs only its own class loaders.
@@ -53,7 +55,7 @@ pub struct Image {
 
 /// The files of an image that has been found usable.
 pub struct Verified {
-    /// The image itself is among them.
+    /// The image itself is among them, since it could be overwritten just as it is being restored.
     pub inputs: FileStamps,
     pub held_jars: FileStamps,
     pub has_copies: bool,
@@ -94,7 +96,7 @@ impl Image {
     pub fn verify(&self, known: &FileStamps) -> Result<Verified> {
         let Description { subject, machine, inputs, held_jars, .. } = &self.description;
         match subject {
-            Subject::Checkpoint(_) => machine.check_can_run()?,
+            Subject::Checkpoint { .. } => machine.check_can_run().and_then(|()| machine.check_heap_fits())?,
             _ => machine.check_is_alike()?,
         }
         let mut own = FileStamps::default();

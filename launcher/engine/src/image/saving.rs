@@ -15,6 +15,7 @@ use super::draft::Draft;
 use super::header::{self, Header, LAUNCHER, Part};
 use super::machine::Machine;
 use super::{Description, Subject, credentials};
+use crate::spec::Spec;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::Loan;
 
@@ -23,11 +24,11 @@ const INDEXES: [&str; 2] = ["/etc/passwd", "/etc/ld.so.cache"];
 
 #[derive(Clone)]
 pub struct Job {
+    pub spec: Spec,
     pub subject: Subject,
     pub inputs: FileStamps,
     /// The files in which there may be secrets.
     pub read_files: Vec<Word>,
-    pub destination: PathBuf,
     pub most_bytes: u64,
 }
 
@@ -37,7 +38,7 @@ impl Subject {
         match self {
             Self::Exact { .. } => true,
             Self::Warm { rehearsal, .. } => !path.starts_with(&rehearsal.scratch),
-            Self::Checkpoint(spec) => {
+            Self::Checkpoint { spec, .. } => {
                 let is_library = path.file_name().is_some_and(|name| name.to_string_lossy().contains(".so"));
                 path.starts_with(&spec.invocation.jdk.home)
                     || (is_library && !path.starts_with(std::env::temp_dir()))
@@ -48,7 +49,7 @@ impl Subject {
     fn depends_on(&self, path: &Path) -> bool {
         match self {
             // A checkpoint keeps the settings that it was saved with, as a running program would.
-            Self::Checkpoint(_) => !path.starts_with("/etc") && !path.starts_with("/usr/lib/locale"),
+            Self::Checkpoint { .. } => !path.starts_with("/etc") && !path.starts_with("/usr/lib/locale"),
             _ => self.will_last(path) && !INDEXES.iter().any(|index| path == Path::new(index)),
         }
     }
@@ -60,13 +61,15 @@ fn append<T>(mut file: &File, write: impl FnOnce(&mut Checksum<&File>) -> Result
     Ok((Part { offset, length: sum.length, checksum: sum.value() }, result))
 }
 
-/// `lender` leads to a fork of the template. Returns the image's size.
-pub fn save(job: Job, lender: OwnedFd) -> Result<u64> {
-    let Job { subject, mut inputs, read_files, destination, most_bytes } = job;
+/// `lender` leads to a fork of the template. Returns the image's file and its size.
+pub fn save(job: Job, lender: OwnedFd, name: impl FnOnce(&Machine) -> PathBuf) -> Result<(PathBuf, u64)> {
+    let Job { spec, subject, mut inputs, read_files, most_bytes } = job;
     let mut channel = Channel::<(), Loan>::new(lender);
-    let mut held_jars =
+    let (mut held_jars, needs) =
         channel.receive(None)?.context("the template has gone")?.map_err(|reason| anyhow!(reason))?;
     held_jars.forget_changed();
+    let machine = Machine::current(&spec, needs);
+    let destination = name(&machine);
     let draft = Draft::beside(&destination)?;
     let (mut file, carried) = (&draft.file, RefCell::new(HashSet::new()));
     let will_last = |path: &Path| {
@@ -79,7 +82,7 @@ pub fn save(job: Job, lender: OwnedFd) -> Result<u64> {
     let (pages, layout) = append(file, |out| snapshot::image::write(&lender, out, header::ROOM, will_last))?;
     drop(lender);
     let launcher = match subject {
-        Subject::Checkpoint(_) => append(file, |out| Ok(io::copy(&mut File::open(LAUNCHER)?, out)?))?.0,
+        Subject::Checkpoint { .. } => append(file, |out| Ok(io::copy(&mut File::open(LAUNCHER)?, out)?))?.0,
         _ => Part { offset: 0, length: 0, checksum: header::launcher_checksum()? },
     };
     inputs.retain(|path| subject.depends_on(path) && !carried.borrow().contains(path));
@@ -89,8 +92,7 @@ pub fn save(job: Job, lender: OwnedFd) -> Result<u64> {
         .filter(|path| *path != Path::new(LAUNCHER))
         .for_each(|path| inputs.add(path));
     let (inputs, held_jars) = (FileContents::of(&inputs)?, FileContents::of(&held_jars)?);
-    let description =
-        borsh::to_vec(&Description { subject, machine: Machine::current(), inputs, held_jars, layout })?;
+    let description = borsh::to_vec(&Description { subject, machine, inputs, held_jars, layout })?;
     let (description, ()) = append(file, |out| Ok(out.write_all(&description)?))?;
     Header { launcher, pages, description }.write(file)?;
 
@@ -99,5 +101,5 @@ pub fn save(job: Job, lender: OwnedFd) -> Result<u64> {
     file.rewind()?;
     credentials::check_absent(&read_files, file.take(bytes))?;
     draft.finish(&destination)?;
-    Ok(bytes)
+    Ok((destination, bytes))
 }

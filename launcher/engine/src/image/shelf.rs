@@ -1,5 +1,8 @@
 //! The images in the cache: where a key's are, and which make way when there are too many.
 //!
+//! One key can have images for several kinds of machine. A run that cannot use an image leaves it for those that can.
+//! Only a newer image for the same machine replaces it, unless the cache is full.
+//!
 //! Beside each image is a file with the stamps under which it was last found usable. That file's time is when the
 //! image was last used.
 
@@ -11,8 +14,10 @@ use anyhow::Result;
 use os::file_stamps::FileStamps;
 use os::words;
 
-use super::{Image, Subject, draft, machine};
+use super::machine::Machine;
+use super::{Image, Subject, draft};
 use crate::spec::Requirements;
+use crate::spec::key::hash;
 use crate::store::budget::parse_size;
 use crate::store::cache_dir::{self, IMAGES};
 use crate::wire::warm::Surroundings;
@@ -71,24 +76,52 @@ impl Shelf {
             }
             None => Err("none of LAUNCHER_CACHE_DIR, XDG_CACHE_HOME and HOME is set"),
             Some(cache) => {
-                let stem = format!("{:016x}-{}", requirements.portable_key(), machine::processors());
+                let stem = format!("{:016x}-", requirements.portable_key());
                 Ok(Self { cache: words::path(cache).into(), stem, most_bytes })
             }
         }
     }
 
-    pub fn path(&self, kind: Kind) -> PathBuf {
-        self.cache.join(IMAGES).join(format!("{}-{}.{IMAGE}", self.stem, kind.name()))
+    pub fn path(&self, kind: Kind, machine: &Machine) -> PathBuf {
+        self.cache.join(IMAGES).join(format!(
+            "{}{:08x}-{}.{IMAGE}",
+            self.stem,
+            hash(machine) as u32,
+            kind.name()
+        ))
     }
 
-    pub fn has(&self, kind: Kind) -> bool {
-        self.path(kind).exists()
+    /// The newest comes first.
+    pub fn files(&self, kind: Kind) -> Vec<PathBuf> {
+        let ending = format!("-{}.{IMAGE}", kind.name());
+        let is_own = |entry: &fs::DirEntry| {
+            entry
+                .file_name()
+                .to_str()
+                .is_some_and(|name| name.starts_with(&self.stem) && name.ends_with(&ending))
+        };
+        let entries = fs::read_dir(self.cache.join(IMAGES)).into_iter().flatten().flatten();
+        let mut files: Vec<_> = entries.filter(is_own).map(|entry| entry.path()).collect();
+        files.sort_by_cached_key(|file| std::cmp::Reverse(modified(file)));
+        files
     }
 
-    /// `None` if there is no image, or none that this launcher can read.
-    pub fn open(&self, kind: Kind) -> Option<Image> {
-        let open = || cache_dir::existing(&self.cache, IMAGES).and_then(|_| Image::open(&self.path(kind)));
-        self.has(kind).then(open)?.inspect_err(|error| discard(&self.path(kind), &format!("{error:#}"))).ok()
+    /// Fails unless this launcher can read the file, and it was made on a machine like this one.
+    pub fn open(&self, file: &Path) -> Result<Image> {
+        cache_dir::existing(&self.cache, IMAGES)?;
+        let image = Image::open(file)?;
+        image.description.machine.check_is_alike()?;
+        Ok(image)
+    }
+
+    /// Deletes the images that `newest` serves in place of, and those that this launcher cannot read.
+    pub fn replace_older(&self, kind: Kind, newest: &Path, is_prepared: bool) {
+        for file in self.files(kind).iter().filter(|file| *file != newest) {
+            match Image::open(file).map(|image| image.description.machine) {
+                Ok(old) if old.check_is_alike().is_err() || (old.is_prepared && !is_prepared) => {}
+                _ => discard(file, "a newer one replaces it"),
+            }
+        }
     }
 
     pub fn create(&self) -> Result<()> {
@@ -97,9 +130,6 @@ impl Shelf {
 
     /// Deletes the least recently used images until the rest are within the bound.
     pub fn trim(&self) {
-        let modified = |path: &Path| {
-            path.metadata().and_then(|found| found.modified()).unwrap_or(SystemTime::UNIX_EPOCH)
-        };
         let entries = fs::read_dir(self.cache.join(IMAGES)).into_iter().flatten().flatten();
         let (mut images, others): (Vec<_>, Vec<_>) = entries
             .map(|entry| entry.path())
@@ -127,7 +157,11 @@ impl Shelf {
     }
 }
 
-pub fn discard(image: &Path, reason: &str) {
+fn modified(path: &Path) -> SystemTime {
+    path.metadata().and_then(|found| found.modified()).unwrap_or(SystemTime::UNIX_EPOCH)
+}
+
+fn discard(image: &Path, reason: &str) {
     tracing::info!("the image {} is dropped: {reason}", image.display());
     let _ = (fs::remove_file(image), fs::remove_file(image.with_extension(STAMPS)));
 }

@@ -16,6 +16,7 @@ use os::words::{self, Word};
 use super::Plan;
 use super::caller::Caller;
 use super::identity::Identity;
+use super::secrets::is_telling;
 use crate::class_path::ClassPath;
 
 /// What the loader, the C library and the VM read from the environment once.
@@ -211,7 +212,8 @@ fn as_words(paths: &[PathBuf]) -> Vec<&[u8]> {
 /// Whether this variable is a part of the key.
 pub fn is_boot_variable(name: &[u8], asked: &[Word]) -> bool {
     BOOT_VARIABLES.contains(&words::name(name))
-        || BOOT_VARIABLE_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes()))
+        // People pass tokens through ssh as LC_ variables. Nothing that boots has such a name.
+        || (BOOT_VARIABLE_PREFIXES.iter().any(|prefix| name.starts_with(prefix.as_bytes())) && !is_telling(name))
         || asked.iter().any(|asked| asked == name)
 }
 

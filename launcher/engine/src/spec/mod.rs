@@ -8,6 +8,7 @@ pub mod key;
 pub mod per_run;
 mod plan;
 pub mod pool;
+pub mod portability;
 mod rehearsal;
 mod requirements;
 pub mod secrets;

@@ -22,7 +22,7 @@ use crate::recipe::program::Program;
 pub struct Spec {
     pub invocation: Invocation,
     /// Files that list arguments with which the template calls `main`.
-    #[borsh(skip)]
+    #[borsh(serialize_with = "os::words::write_paths", deserialize_with = "os::words::read_paths")]
     pub warmup: Vec<PathBuf>,
     pub warmup_runs: u32,
     /// Names of environment variables whose values belong to the key.
@@ -62,7 +62,7 @@ pub enum Kind {
     /// Its workers are long-lived, and start at `main`. With the user that they run as.
     Pool(Option<Account>),
     /// Its workers are long-lived, and start inside `main`.
-    Checkpoint(#[borsh(skip)] CheckpointPlan),
+    Checkpoint(CheckpointPlan),
 }
 
 /// A spec, and what its template takes from the process that asked for it.
@@ -156,6 +156,15 @@ impl Plan {
     /// Whether its template starts as a new process, which has none of its callers' memory.
     pub fn starts_clean(&self) -> bool {
         matches!(self.kind, Kind::Exact | Kind::Warm(_)) && self.spec.invocation.hooks.is_launcher
+    }
+
+    /// Whether it is for `--save`.
+    pub fn is_for_saving(&self) -> bool {
+        self.checkpoint().is_some_and(|checkpoint| checkpoint.save_to.is_some())
+    }
+
+    pub fn may_be_saved(&self) -> bool {
+        self.starts_clean() || self.is_for_saving()
     }
 
     /// Whether the template outlasts changes to the class path that leave its own classes as they are. A VM with an

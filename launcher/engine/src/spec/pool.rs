@@ -1,10 +1,12 @@
 //! What the user asks of a pool, and the part of it that shapes the template.
 
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use borsh::{BorshDeserialize, BorshSerialize};
 use os::account::Account;
-use os::words::Word;
+use os::words::{self, Word};
 
 pub struct PoolSpec {
     pub size: u16,
@@ -36,5 +38,21 @@ impl CheckpointPlan {
     /// template runs as root.
     pub fn learns_classes(&self) -> bool {
         self.account.is_none() && self.saved.is_none()
+    }
+}
+
+impl BorshSerialize for CheckpointPlan {
+    fn serialize<W: Write>(&self, out: &mut W) -> io::Result<()> {
+        let files = [&self.save_to, &self.saved].map(|file| file.as_deref().map(words::of));
+        (&self.account, self.time.as_secs(), files).serialize(out)
+    }
+}
+
+impl BorshDeserialize for CheckpointPlan {
+    fn deserialize_reader<R: Read>(source: &mut R) -> io::Result<Self> {
+        let (account, seconds, files): (_, _, [Option<Word>; 2]) =
+            BorshDeserialize::deserialize_reader(source)?;
+        let [save_to, saved] = files.map(|file| file.map(|name| words::path(&name).into()));
+        Ok(Self { account, time: Duration::from_secs(seconds), save_to, saved })
     }
 }

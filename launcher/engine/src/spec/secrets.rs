@@ -23,7 +23,47 @@ pub fn is_telling(name: &[u8]) -> bool {
     TELLING_WORDS.iter().any(|word| name.contains_str(word))
 }
 
-/// Whether a variable or a property is short, a list of paths, or the name of a class.
+/// Whether the text holds an address with a password, an assignment to a telling name, or what looks like a token.
+pub fn has_form_of_secret(text: &[u8]) -> bool {
+    /// The starts of the tokens of GitHub, GitLab, Slack, AWS and npm, of JSON Web Tokens, and of PEM files.
+    const TOKEN_STARTS: [&str; 10] =
+        ["ghp_", "gho_", "ghs_", "github_pat_", "glpat-", "xox", "AKIA", "npm_", "eyJ", "-----BEGIN"];
+    const SHORTEST_TOKEN: usize = 16;
+    let is_known = |word: &[u8]| TOKEN_STARTS.iter().any(|start| word.starts_with_str(start));
+    // Checksums in paths have letters of one case, and names have few digits.
+    let is_random = |word: &[u8]| {
+        let numbers = word.split(u8::is_ascii_alphabetic).filter(|digits| !digits.is_empty()).count();
+        word.len() >= SHORTEST_TOKEN
+            && numbers >= 3
+            && word.iter().any(u8::is_ascii_uppercase)
+            && word.iter().any(u8::is_ascii_lowercase)
+    };
+    let is_assignment = |word: &[u8]| match words::split_once(word, b'=') {
+        (name, Some(value)) => is_telling(name.rsplit_str("/").next().unwrap_or(name)) && !is_switch(value),
+        _ => false,
+    };
+    let spaced = || text.fields_with(char::is_whitespace);
+    let mut names = text.split(|sign| !sign.is_ascii_alphanumeric() && !b"_-".contains(sign));
+    names.any(|word| {
+        word == b"Bearer" || (is_known(word) && (word.len() >= SHORTEST_TOKEN || word[0] == b'-'))
+    }) || text.split(|sign| !sign.is_ascii_alphanumeric()).any(is_random)
+        || spaced().any(|word| password_in_address(word).is_some())
+        || text.split(|sign| b" ,;?&:".contains(sign)).any(is_assignment)
+        || spaced()
+            .zip(spaced().skip(1))
+            .any(|(option, _)| option.starts_with(b"-") && !option.contains(&b'=') && is_telling(option))
+}
+
+fn is_switch(value: &[u8]) -> bool {
+    matches!(value, b"" | b"true" | b"false")
+}
+
+/// Whether either part of a setting suggests a secret.
+fn is_suspect(name: &[u8], value: &[u8]) -> bool {
+    !is_switch(value) && (is_telling(name) || has_form_of_secret(value))
+}
+
+/// Whether a variable or a property suggests no secret, and is short, a list of paths, or the name of a class.
 pub fn is_plain(name: &[u8], value: &[u8]) -> bool {
     let is_path = |entry: &[u8]| {
         let top: std::path::PathBuf = words::path(entry).components().take(2).collect();
@@ -35,9 +75,8 @@ pub fn is_plain(name: &[u8], value: &[u8]) -> bool {
             && class.first().is_some_and(u8::is_ascii_uppercase)
             && class.iter().all(u8::is_ascii_alphabetic)
     });
-    matches!(value, b"true" | b"false")
-        || value.split_str(":").all(is_path)
-        || (!is_telling(name) && (value.len() <= LONGEST_PLAIN_VALUE || is_class))
+    !is_suspect(name, value)
+        && (value.split_str(":").all(is_path) || value.len() <= LONGEST_PLAIN_VALUE || is_class)
 }
 
 /// Leaves out the variables that may be secret, unless the VM needs them to boot or the user has `asked` for them.
@@ -76,21 +115,32 @@ pub fn password_in_address(text: &[u8]) -> Option<&[u8]> {
 /// Names something that a template of this plan has been given, cannot do without, and that may be secret.
 pub fn unavoidable(plan: &Plan) -> Option<String> {
     let shown = |name: &[u8]| name.to_str_lossy().escape_debug().to_string();
-    let is_suspect = |name: &[u8], value: &[u8]| {
-        let is_setting = is_the_jdks(name) && !is_telling(name) && password_in_address(value).is_none();
-        !is_setting && !is_plain(name, value)
-    };
-    for property in VmInputs::of(&plan.spec.invocation).values(b"-D") {
-        if let (name, Some(value)) = words::split_once(property, b'=')
-            && is_suspect(name, value)
-        {
-            return Some(format!("the property {}", shown(name)));
+    for option in VmInputs::of(&plan.spec.invocation).options {
+        let (name, value) = words::split_once(&option, b'=');
+        match (name.strip_prefix(b"-D"), value.unwrap_or_default()) {
+            (Some(name), value)
+                if is_suspect(name, value) || !(is_the_jdks(name) || is_plain(name, value)) =>
+            {
+                return Some(format!("the property {}", shown(name)));
+            }
+            // The names of the VM's flags are HotSpot's, and say nothing.
+            (None, value) if has_form_of_secret(if name.starts_with(b"-XX:") { value } else { &option }) => {
+                let name = if name.starts_with(b"-XX:") { name } else { words::split_once(name, b':').0 };
+                return Some(format!("the value of {}", shown(name)));
+            }
+            _ => {}
         }
     }
-    for name in &plan.spec.key_variables {
-        if words::variable(words::name(name)).is_some_and(|value| !is_plain(name, &value)) {
+    let asked = &plan.spec.key_variables;
+    for entry in plain_environment(&os::libc_state::environment(), asked) {
+        let (name, value) = words::split_once(&entry, b'=');
+        let value = value.unwrap_or_default();
+        if is_suspect(name, value) || (asked.iter().any(|it| it == name) && !is_plain(name, value)) {
             return Some(format!("the variable {}", shown(name)));
         }
+    }
+    if has_form_of_secret(words::of(&plan.directory)) || has_form_of_secret(plan.spec.program()) {
+        return Some("the name of its directory or its program".into());
     }
     let rehearsal = plan.rehearsal()?;
     let has_secret = |arguments: Vec<Word>| {
@@ -99,8 +149,7 @@ pub fn unavoidable(plan: &Plan) -> Option<String> {
             let (name, attached) = words::split_once(word, b'=');
             let value = attached
                 .or(next.map(Vec::as_slice).filter(|next| name.starts_with(b"-") && !next.starts_with(b"-")));
-            password_in_address(word).is_some()
-                || value.is_some_and(|value| is_telling(name) && !is_plain(name, value))
+            has_form_of_secret(word) || value.is_some_and(|value| is_suspect(name, value))
         })
     };
     let mut samples = rehearsal.samples().map(|(_, sample)| rehearsal.arguments(sample, &rehearsal.scratch));
@@ -116,13 +165,39 @@ mod tests {
         let kept = [
             "CI=true",
             "PATH=/usr/none:/tmp:",
-            "SSH_AUTH_SOCK=/tmp/s",
+            "CACHE=/tmp/0a1b2c3d4e5f60718293a4b5c6d7e8f9/tmp.Ab3dE6gH9j",
             "MAIN=org.tool.cli.Main",
             "LANG=en_GB.UTF-8",
         ];
         let withheld =
             ["A=hunter2", "PIN=1234", "B=/kJ3x9/Qa", "C=eyJhb.eyJzd.SflKx", "URL=https://me:pw@host", "odd"];
-        let all: Vec<Word> = kept.iter().chain(&withheld).map(|entry| Word::from(*entry)).collect();
+        let paths = [
+            "DB_PASSWORD=/tmp/a",
+            "LC_API_TOKEN=a",
+            "_JAVA_SECRET=a",
+            "D=/tmp/ghp_abcdefghijklmnop",
+            "E=/tmp/a?token=b",
+        ];
+        let all: Vec<Word> =
+            kept.iter().chain(&withheld).chain(&paths).map(|entry| Word::from(*entry)).collect();
         assert_eq!(plain_environment(&all, &[]), kept.map(Word::from));
+    }
+
+    #[test]
+    fn secrets_are_known_by_their_form() {
+        for text in [
+            "echo https://me:pw@host/",
+            "jdbc:h2:a;PASSWORD=b",
+            "a --token b",
+            "Bearer a",
+            "/a/x7Kq2mP9vL4wZ8rT",
+        ] {
+            assert!(has_form_of_secret(text.as_bytes()), "{text}");
+        }
+        for text in
+            ["kill -9 %p", "/keys/a=b", "useKey=true", "a.Sha256WithRsa2048Provider", "java.base/sun.nio=ALL"]
+        {
+            assert!(!has_form_of_secret(text.as_bytes()), "{text}");
+        }
     }
 }

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::sys::socket::{self, AddressFamily, SockFlag, SockType, UnixAddr};
-use nix::unistd::geteuid;
+use nix::unistd::{AccessFlags, geteuid};
 use os::Pid;
 
 /// Every version of the launcher finds running zygotes by these two files. The supervisor locks the first.
@@ -57,6 +57,9 @@ impl RuntimeDir {
             Some(session) => Self::at(&session.join("launcher"), libc::O_NOFOLLOW),
             None => {
                 let shared = variable("TMPDIR").unwrap_or_else(|| "/tmp".into());
+                // A container with a read-only root can still write to the second.
+                let is_read_only = nix::unistd::access(&shared, AccessFlags::W_OK) == Err(Errno::EROFS);
+                let shared = if is_read_only { "/dev/shm".into() } else { shared };
                 Self::at(&shared.join(format!("launcher-{}", geteuid())), libc::O_NOFOLLOW)
             }
         }

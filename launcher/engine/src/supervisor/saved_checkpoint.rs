@@ -14,6 +14,7 @@ use super::event_loop::{EventLoop, Handler};
 use super::template_handle::{Failure, TemplateHandle};
 use crate::image::Subject;
 use crate::image::saving::{self, Job};
+use crate::image::settings::Settings;
 use crate::spec::caller::{Caller, StandIns};
 use crate::spec::pool::CheckpointPlan;
 use crate::spec::vm_inputs::VmInputs;
@@ -53,16 +54,22 @@ pub fn save_checkpoint(spec: &Spec, file: &Path, time: Duration) -> Result<i32> 
             template.listeners.is_empty(),
             "the program shares a listening socket; open that after the checkpoint"
         );
-        let (subject, inputs) = (Subject::Checkpoint(spec.clone().into()), template.inputs.clone());
-        let job = Job { subject, inputs, read_files: Vec::new(), destination, most_bytes: u64::MAX };
-        saving::save(job, template.lend()?)
+        let subject = Subject::Checkpoint { spec: spec.clone().into(), settings: Settings::current(spec) };
+        let (spec, inputs) = (spec.clone(), template.inputs.clone());
+        let job = Job { spec, subject, inputs, read_files: Vec::new(), most_bytes: u64::MAX };
+        let mut reach = String::new();
+        let (_, bytes) = saving::save(job, template.lend()?, |machine| {
+            reach = machine.processors_served();
+            destination
+        })?;
+        Ok((bytes, reach))
     };
-    let bytes = save().with_context(|| format!("launcher: cannot save {}", file.display()));
-    let bytes = bytes
+    let saved = save().with_context(|| format!("launcher: cannot save {}", file.display()));
+    let (bytes, reach) = saved
         .map_err(|error| failure::Exit { text: format!("{error:#}").into(), status: failure::CANNOT_FORK })?;
     failure::note(
-        "launcher: saved %s (%s MiB)",
-        &[os::words::of(file), (bytes >> 20).to_string().as_bytes()],
+        "launcher: saved %s (%s MiB); %s",
+        &[os::words::of(file), (bytes >> 20).to_string().as_bytes(), reach.as_bytes()],
     );
     Ok(0)
 }

@@ -1,7 +1,8 @@
 //! Starts a template as a new program.
 //!
 //! A fork of the supervisor would have its callers' arguments and environments somewhere in its memory, and so would
-//! every image of it. This one has only what its instructions say.
+//! every image of it. This one has only what its instructions say. And only a new program can have its C library
+//! keep to the instructions that other processors have too.
 
 use std::ffi::{CString, OsString};
 use std::fs::File;
@@ -16,21 +17,25 @@ use os::{descriptors, failure, libc_state};
 
 use super::Instructions;
 use crate::image::header::LAUNCHER;
-use crate::spec::secrets;
+use crate::spec::{portability, secrets};
 
 /// The numbers of descriptors follow it. The first holds the instructions.
 pub const TEMPLATE_OPTION: &str = "--template-order";
 
 pub(super) fn exec(mut instructions: Instructions, kept: Vec<OwnedFd>) -> i32 {
     let start = || -> Result<std::convert::Infallible> {
-        let spec = &mut instructions.plan.spec;
-        (spec.invocation.java.arguments, spec.title) = Default::default();
-        let environment = match instructions.plan.rehearsal() {
+        let plan = &mut instructions.plan;
+        let mut environment = match plan.rehearsal() {
             Some(rehearsal) => rehearsal.environment(&rehearsal.scratch),
-            None => {
-                secrets::plain_environment(&libc_state::environment(), &instructions.plan.spec.key_variables)
-            }
+            None if plan.is_for_saving() => libc_state::environment(),
+            None => secrets::plain_environment(&libc_state::environment(), &plan.spec.key_variables),
         };
+        if plan.starts_clean() {
+            (plan.spec.invocation.java.arguments, plan.spec.title) = Default::default();
+        }
+        if portability::check_wanted(plan).is_ok() {
+            portability::limit_c_library(&mut environment);
+        }
         let mut letter = File::from(memfd_create(c"order", MFdFlags::empty())?);
         letter.write_all(&borsh::to_vec(&instructions)?)?;
         letter.rewind()?;

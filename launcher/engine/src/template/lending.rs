@@ -4,7 +4,7 @@ use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
 use os::failure::{self, CANNOT_FORK};
@@ -15,10 +15,13 @@ use snapshot::revive::{Forked, Forker};
 
 use super::{control, disks};
 use crate::guest::{held_jars, numbering, restoration};
-use crate::spec::{Kind, Plan};
+use crate::spec::{Kind, Plan, portability};
 use crate::wire::channel::Channel;
-use crate::wire::protocol::{Arrival, Destiny, Launch, Loan, TemplateEvent};
+use crate::wire::protocol::{Arrival, Destiny, Launch, Loan, Needs, TemplateEvent};
 use crate::worker::Inheritance;
+
+/// For its channels, its lifeline and its terminal.
+const DESCRIPTORS_OF_WORKER: RawFd = 8;
 
 pub enum Resumed {
     Template(Forker),
@@ -75,20 +78,34 @@ impl Descriptor {
     }
 }
 
-/// Returns only in a restored process.
-pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own_clock: bool) -> Resumed {
+fn first_free_number(open: &[Descriptor]) -> RawFd {
+    open.iter().map(|descriptor| descriptor.number + 1).fold(numbering::first_own_number(), RawFd::max)
+}
+
+/// Returns only in a restored process. `obstacle` is what the template has found against being saved.
+pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, obstacle: Option<&str>) -> Resumed {
     let mut prepare = || {
-        ensure!(has_own_clock, "this VM reads the clock in an unknown way");
+        obstacle.map_or(Ok(()), |reason| Err(anyhow!("{reason}")))?;
         // An image names the real files, and the process that is restored from it decides anew which to release.
         for file in &mut template.files {
             file.reclaim()?;
             file.released = None;
         }
-        Descriptor::all(socket.as_raw_fd(), template.plan)
+        let open = Descriptor::all(socket.as_raw_fd(), template.plan)?;
+        let portable = portability::check_achieved(template.plan).and_then(|()| forked.narrow_to_baseline());
+        let needs = Needs {
+            descriptors: (first_free_number(&open) + DESCRIPTORS_OF_WORKER) as u64,
+            largest_heap: snapshot::heap_size::largest()? as u64,
+            tie_to_processor: portable.err().map(|reason| format!("{reason:#}")),
+        };
+        anyhow::Ok((open, needs))
     };
-    let (open, saver, kernel) = (prepare(), Channel::<Loan, ()>::new(socket), restoration::kernel_release());
-    let loan = open.as_ref().map(|_| held_jars::stamps().clone()).map_err(|error| format!("{error:#}"));
-    let (Ok(()), Ok(open)) = (saver.send(&loan, &[], None), open) else { process::exit_now(CANNOT_FORK) };
+    let (open, loan) = match prepare() {
+        Ok((open, needs)) => (Some(open), Ok((held_jars::stamps().clone(), needs))),
+        Err(error) => (None, Err(format!("{error:#}"))),
+    };
+    let (saver, host) = (Channel::<Loan, ()>::new(socket), restoration::Host::current());
+    let (Ok(()), Some(open)) = (saver.send(&loan, &[], None), open) else { process::exit_now(CANNOT_FORK) };
     let Ok((forker, message)) = snapshot::image::lend(forked, saver.into()) else {
         process::exit_now(CANNOT_FORK)
     };
@@ -97,7 +114,7 @@ pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own
         process::exit_now(CANNOT_FORK)
     };
     *held_jars::stamps() = held_jars;
-    restoration::note(kernel, has_copies);
+    restoration::note(host, has_copies);
     let mut settle = || -> Result<()> {
         open.iter().try_for_each(|descriptor| descriptor.open(template.plan))?;
         template.slots.limits = Limits::current()?;
@@ -110,10 +127,7 @@ pub fn lend(forked: Forked, socket: OwnedFd, template: &mut Inheritance, has_own
             Resumed::Alone(forker.without_forking(), launch)
         }
         Destiny::Template(number, account) => {
-            let above = open
-                .iter()
-                .map(|descriptor| descriptor.number + 1)
-                .fold(numbering::first_own_number(), RawFd::max);
+            let above = first_free_number(&open);
             control::connect(
                 descriptors::take_inherited(number, above).unwrap_or_else(|_| process::exit_now(CANNOT_FORK)),
             );

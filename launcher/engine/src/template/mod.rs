@@ -31,7 +31,7 @@ mod warmup;
 use std::os::fd::OwnedFd;
 use std::sync::Mutex;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 pub use clean_start::{TEMPLATE_OPTION, run_clean_template};
 use control::give_up;
 pub use dependencies::JDK_FILES;
@@ -45,6 +45,7 @@ use os::{Pid, libc_state, logging, terminal, vm_clock};
 use registry::exception::explain;
 use rehearsal::ConfinedThread;
 use search_path::SearchPath;
+use snapshot::image::baseline;
 use snapshot::{arguments, freeze};
 use stages::{Materials, Ready};
 pub use stdio::Capture;
@@ -52,10 +53,12 @@ use stdio::Stdio;
 
 use crate::guest::numbering::{self, Reservation};
 use crate::guest::{rewritten, set_title};
-use crate::spec::{Kind, Plan};
+use crate::spec::{Kind, Plan, portability};
 use crate::wire::learned::Learned;
 use crate::wire::protocol::SpareKind;
 use crate::worker;
+
+const UNKNOWN_CLOCK: &str = "this VM reads the clock in an unknown way";
 
 /// What a new template is told, apart from descriptors.
 #[derive(Clone, borsh::BorshSerialize, borsh::BorshDeserialize)]
@@ -80,7 +83,7 @@ pub fn spawn(
     for (_, socket) in listeners {
         kept.push(socket.try_clone()?);
     }
-    let start = if plan.starts_clean() { clean_start::exec } else { run };
+    let start = if plan.may_be_saved() { clean_start::exec } else { run };
     process::spawn(|| process::finish_with(instructions, kept, StandardStreams::Keep, start))
 }
 
@@ -107,10 +110,12 @@ fn run(instructions: Instructions, descriptors: Vec<OwnedFd>) -> i32 {
 fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Capture) -> Result<i32> {
     let invocation = &plan.spec.invocation;
     isolate(plan)?;
-    let may_be_saved = plan.starts_clean() || plan.checkpoint().is_some_and(|it| it.save_to.is_some());
-    if may_be_saved {
-        snapshot::image::prepare_process();
-    }
+    // A template that cannot be saved is forked all the same.
+    let mut saving = if plan.may_be_saved() {
+        snapshot::image::prepare_process()
+    } else {
+        Err(anyhow!("it runs code early"))
+    };
     os::wiping::set(matches!(plan.kind, Kind::Warm(_)));
     if plan.serves_pool() {
         pool::share_sockets()?;
@@ -134,8 +139,11 @@ fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Captur
         rewritten::provide(rewriting::run(plan, early_loading::names_to_load(plan, &materials.learned))?);
     }
     let libjvm = Libjvm::load(invocation)?;
-    // A VM whose clock cannot be intercepted is forked all the same, but not saved.
-    let has_own_waits = may_be_saved && vm_clock::intercept_waits(&invocation.libjvm).is_ok();
+    saving = saving.and_then(|()| vm_clock::intercept_waits(&invocation.libjvm).context(UNKNOWN_CLOCK));
+    if portability::check_wanted(plan).is_ok() {
+        control::note_if_skipped("keeping to common instructions", baseline::limit_vm(&invocation.libjvm));
+    }
+    let obstacle = saving.err().map(|error| format!("{error:#}"));
     if let Kind::Warm(_) = plan.kind {
         control::note_if_skipped("wiping small blocks", os::wiping::include_small_blocks(&invocation.libjvm));
     }
@@ -152,18 +160,20 @@ fn boot(plan: &Plan, learned: Learned, can_open_every_jar: bool, capture: Captur
             }
         };
         arguments::hide_options(&own_options)?;
-        let has_own_clock = has_own_waits && vm_clock::intercept_readings(&invocation.libjvm).is_ok();
+        let obstacle = obstacle
+            .as_deref()
+            .or_else(|| vm_clock::intercept_readings(&invocation.libjvm).err().map(|_| UNKNOWN_CLOCK));
         let status = vm.run_to_end(|env| {
             let ready = pipelines::run(env, materials, confined);
             let ready = explain(env, ready).unwrap_or_else(|error| give_up(error));
-            serve(env, ready, has_own_clock)
+            serve(env, ready, obstacle)
         });
         std::process::exit(status)
     })
 }
 
 /// Forks on demand, and returns only in a worker, with the status of its run.
-fn serve(env: &mut jni::Env, Ready { mut forker, mut inheritance }: Ready, has_own_clock: bool) -> i32 {
+fn serve(env: &mut jni::Env, Ready { mut forker, mut inheritance }: Ready, obstacle: Option<&str>) -> i32 {
     os::wiping::set(false);
     loop {
         let (forked, kind, channel) = control::fork_on_demand(&forker);
@@ -171,7 +181,7 @@ fn serve(env: &mut jni::Env, Ready { mut forker, mut inheritance }: Ready, has_o
             return worker::run(env, forked, kind, channel, inheritance);
         }
         // What follows runs in a process that was restored from the image.
-        match lending::lend(forked, channel, &mut inheritance, has_own_clock) {
+        match lending::lend(forked, channel, &mut inheritance, obstacle) {
             Resumed::Template(restored) => forker = restored,
             Resumed::Alone(forked, launch) => return worker::run_alone(env, forked, &launch, inheritance),
         }
@@ -189,6 +199,7 @@ fn own_options(plan: &Plan) -> Vec<Word> {
     options
         .into_iter()
         .map(Word::from)
+        .chain(portability::vm_option(plan))
         .chain(plan.rehearsal().into_iter().flat_map(|it| rehearsal::vm_options(plan, it)))
         .collect()
 }
@@ -203,8 +214,13 @@ fn isolate(plan: &Plan) -> Result<()> {
     plan.blocked_signals.without(freeze::signal()).set_blocked();
     logging::set_filter(None);
     set_title("template", &plan.spec);
-    if let Kind::Warm(rehearsal) = &plan.kind {
-        let environment = rehearsal.environment(&rehearsal.scratch);
+    let environment = match &plan.kind {
+        Kind::Warm(rehearsal) => Some(rehearsal.environment(&rehearsal.scratch)),
+        _ => portability::check_wanted(plan)
+            .ok()
+            .map(|()| portability::without_limit(libc_state::environment())),
+    };
+    if let Some(environment) = environment {
         OnlyThread::with(|only_thread| libc_state::replace_environment(only_thread, &environment))?;
     }
     if plan.serves_pool() {

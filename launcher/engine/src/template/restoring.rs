@@ -9,12 +9,12 @@ use anyhow::{Context, Result};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use os::failure::{CANNOT_FORK, Exit};
 use os::file_stamps::FileStamps;
+use os::limits::{Limit, Resource};
 use os::process::{self, OnlyThread, StandardStreams};
 use os::{Pid, descriptors};
-use snapshot::image::Copying;
 
 use super::control;
-use crate::image::{Image, Subject, Verified, shelf};
+use crate::image::{Image, Verified, shelf};
 use crate::spec::Plan;
 use crate::wire::protocol::{Arrival, Destiny, TemplateEvent};
 
@@ -63,15 +63,12 @@ fn run((plan, path): (Plan, PathBuf), kept: Vec<OwnedFd>) -> i32 {
 
 /// Replaces this process. Only the descriptors that `exec` would keep stay open.
 pub fn enter(image: Image, verified: Verified, destiny: Destiny) -> Result<Infallible> {
-    // A server outlives many copies of a new release over its file. Only a new file replaces one in the cache.
-    let copying = match image.description.subject {
-        Subject::Checkpoint(_) => Copying::Everything,
-        _ => Copying::WhereNeeded,
-    };
+    // HotSpot does the same, and the saved descriptors have high numbers.
+    let _ = Limit::of(Resource::RLIMIT_NOFILE).raised().set(Resource::RLIMIT_NOFILE);
     let message =
         borsh::to_vec(&Arrival { destiny, held_jars: verified.held_jars, has_copies: verified.has_copies })?;
     let restore = |only_thread: &OnlyThread| {
-        snapshot::image::restore(only_thread, &image.description.layout, image.file, copying, &message)
+        snapshot::image::restore(only_thread, &image.description.layout, image.file, &message)
     };
     OnlyThread::when_others_have_ended(restore).context("this process has other threads")?
 }

@@ -186,8 +186,18 @@ pub enum SpareKind {
     Lender,
 }
 
-/// Lender to the process that saves it: the stamps of the jars that it holds, or why it cannot be saved.
-pub type Loan = Result<FileStamps, String>;
+/// Lender to the process that saves it: the stamps of the jars that it holds and its needs, or why it cannot be saved.
+pub type Loan = Result<(FileStamps, Needs), String>;
+
+/// What a saved process asks of the machine that restores it.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub struct Needs {
+    /// The lowest limit on open files under which it works.
+    pub descriptors: u64,
+    pub largest_heap: u64,
+    /// Why it runs only on processors like the one that it started on, if that is so.
+    pub tie_to_processor: Option<String>,
+}
 
 /// What a restored process is told by the one that it has replaced.
 #[derive(BorshSerialize, BorshDeserialize)]

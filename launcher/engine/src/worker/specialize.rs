@@ -100,7 +100,7 @@ pub fn for_launch<'local>(
     java_side::apply(env, &launch.per_run)?;
     held_jars::forget_changed(env)?;
     class_path::renew(env)?;
-    restoration::repair(env)?;
+    restoration::repair(env, &invocation.jdk)?;
     if !agents.is_empty() {
         guest::agents::check(env)?;
     }

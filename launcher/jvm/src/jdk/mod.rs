@@ -67,6 +67,19 @@ impl Jdk {
         is_program && magic == *b"\x7fELF" && has_vm && Self::at(home.into()).is_supported()
     }
 
+    /// Whether its VM takes a cgroup's CPU weight for a number of processors. That ended with 11.0.17, 17.0.5 and 19.
+    pub fn counts_processors_by_weight(&self) -> bool {
+        let update = || {
+            let version = release_value(&self.home, "JAVA_VERSION")?;
+            version.split(|c: char| !c.is_ascii_digit()).nth(2)?.parse::<u32>().ok()
+        };
+        match self.version {
+            11 => update() < Some(17),
+            17 => update() < Some(5),
+            other => other < 19,
+        }
+    }
+
     pub fn is_supported(&self) -> bool {
         self.version >= OLDEST_VERSION
     }

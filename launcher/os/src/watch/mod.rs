@@ -135,7 +135,17 @@ fn filter(scope: Scope) -> Vec<sock_filter> {
 
 impl Listener {
     /// From now on the calling thread cannot gain privileges. Once the listener is closed, its watched calls fail.
-    pub fn watch_this_thread(scope: Scope) -> nix::Result<Self> {
+    pub fn watch_this_thread(scope: Scope) -> anyhow::Result<Self> {
+        Self::install(scope).map_err(|errno| match errno {
+            Errno::EBUSY => anyhow::anyhow!(
+                "another seccomp listener watches this process, and the kernel allows only one. WSL 2 has one with \
+                 mirrored networking, so set networkingMode=nat in .wslconfig; some sandboxes have one too"
+            ),
+            other => anyhow::anyhow!("cannot watch system calls with seccomp: {other}"),
+        })
+    }
+
+    fn install(scope: Scope) -> nix::Result<Self> {
         nix::sys::prctl::set_no_new_privs()?;
         let mut instructions = filter(scope);
         let program = libc::sock_fprog { len: instructions.len() as u16, filter: instructions.as_mut_ptr() };

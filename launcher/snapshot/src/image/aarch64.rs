@@ -18,16 +18,18 @@ pub const VDSO_FUNCTIONS: &[(&str, c_long)] = &[
 /// stacks. This applies to the threads that are created later, and ends at `exec`.
 ///
 /// The C library's functions that the caller is inside of must never return, as when a process ends with `exit`.
-pub fn prepare_process() {
+pub fn prepare_process() -> anyhow::Result<()> {
     const PR_PAC_SET_ENABLED_KEYS: usize = 60;
     const INSTRUCTION_KEYS: usize = 0b11;
+    const HAS_KEYS: u64 = 1 << 30;
+    let result: isize;
     // SAFETY: the call takes plain numbers, and fails where there are no keys. It is made here because the C
     // library's `prctl` would have signed its own return address.
     unsafe {
         asm!(
             "svc 0",
             in("x8") libc::SYS_prctl,
-            inout("x0") PR_PAC_SET_ENABLED_KEYS => _,
+            inout("x0") PR_PAC_SET_ENABLED_KEYS => result,
             in("x1") INSTRUCTION_KEYS,
             in("x2") 0usize,
             in("x3") 0usize,
@@ -35,6 +37,13 @@ pub fn prepare_process() {
             options(nostack),
         )
     };
+    // SAFETY: takes no pointer.
+    let has_keys = unsafe { libc::getauxval(libc::AT_HWCAP) } & HAS_KEYS != 0;
+    anyhow::ensure!(
+        result == 0 || !has_keys,
+        "this kernel cannot stop the signing of return addresses; images need Linux 5.13 on this processor"
+    );
+    Ok(())
 }
 
 /// The length of the vector registers, and the sizes of the cache lines that code zeroes and flushes.

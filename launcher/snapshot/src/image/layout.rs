@@ -49,8 +49,6 @@ pub(super) struct MappedFile {
 pub(super) struct Run {
     pub range: Range<u64>,
     pub offset: u64,
-    /// Whether the process would notice if these pages were mapped from the image.
-    pub must_be_copied: bool,
 }
 
 impl Layout {
@@ -64,22 +62,33 @@ impl Layout {
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Processor {
     pub(super) page_size: u64,
-    /// The sizes and the layout of its registers and caches.
-    pub(super) shape: Vec<u64>,
+    /// The sizes and the layout of its registers and caches. `None` for the [baseline](super::baseline).
+    pub(super) shape: Option<Vec<u64>>,
     /// Sets of optional instructions.
     pub(super) features: Vec<u64>,
 }
 
 impl Processor {
     pub fn current() -> Self {
-        Self { page_size: page_size(), shape: super::arch::shape(), features: super::arch::features() }
+        Self { page_size: page_size(), shape: Some(super::arch::shape()), features: super::arch::features() }
+    }
+
+    pub fn baseline() -> Self {
+        Self { page_size: page_size(), shape: None, features: super::baseline::instructions() }
     }
 
     /// Fails if an image from that processor cannot run here.
     pub fn check(&self) -> Result<()> {
         let here = Self::current();
         ensure!(self.page_size == here.page_size, "this kernel has another page size");
-        ensure!(self.shape == here.shape, "this processor has other vector registers or caches");
+        match self.shape {
+            None => {
+                ensure!(super::baseline::is_met(), "this processor lacks AVX2, or an instruction as common")
+            }
+            Some(_) => {
+                ensure!(self.shape == here.shape, "this processor has other vector registers or caches")
+            }
+        }
         let has_all =
             self.features.iter().zip(&here.features).all(|(needed, present)| needed & !present == 0);
         ensure!(has_all, "this processor lacks instructions that the saved code may use");
@@ -99,6 +108,6 @@ mod tests {
         };
         assert!(Processor::current().check().is_ok() && with_features(0).is_ok());
         assert!(with_features(u64::MAX).unwrap_err().to_string().contains("lacks instructions"));
-        assert!(Processor { shape: Vec::new(), ..Processor::current() }.check().is_err());
+        assert!(Processor { shape: Some(Vec::new()), ..Processor::current() }.check().is_err());
     }
 }

@@ -7,6 +7,9 @@
 #[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
 #[cfg_attr(target_arch = "x86_64", path = "x86_64.rs")]
 mod arch;
+#[cfg_attr(target_arch = "aarch64", path = "aarch64_baseline.rs")]
+#[cfg_attr(target_arch = "x86_64", path = "x86_64_baseline.rs")]
+pub mod baseline;
 mod layout;
 mod lend;
 mod restore;
@@ -16,5 +19,5 @@ mod write;
 pub use arch::prepare_process;
 pub use layout::{Layout, Processor};
 pub use lend::lend;
-pub use restore::{Copying, restore};
+pub use restore::restore;
 pub use write::write;

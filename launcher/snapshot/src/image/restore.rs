@@ -2,6 +2,9 @@
 //!
 //! None of this process's own code survives that. So the work is first written down as a list of system calls. A few
 //! instructions that run such a list are copied to an area that neither process uses, and the list with them.
+//!
+//! The saved pages are read, and not mapped. Copying a file over the image truncates it first, and the kernel would
+//! then take even the pages that a run has changed away from it.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -22,8 +25,6 @@ use super::layout::{Layout, Region};
 use super::lend::Parcel;
 use crate::pages::page_size;
 
-/// Shorter runs of pages are quicker to copy than to map and to fault in.
-const SHORTEST_MAPPED_RUN: u64 = 256 << 10;
 /// The kernel reads no more than 2 GiB at once.
 const LONGEST_READ: u64 = 1 << 30;
 /// The restorer's area. The kernel's own mappings are moved to its second half if they are in the way.
@@ -31,14 +32,6 @@ const AREA_SIZE: u64 = 1 << 30;
 const RESTORER_SIZE: usize = 256;
 const FAILURE: &[u8] =
     b"launcher: cannot restore: the kernel did not allow the saved memory to be put back\n";
-
-/// How the pages get from the image into memory.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Copying {
-    /// Most are mapped, which is faster and lets the kernel drop them. The file must then stay as it is.
-    WhereNeeded,
-    Everything,
-}
 
 /// A system call's number, its six arguments, and the result that it must have.
 type Step = [u64; 8];
@@ -60,13 +53,12 @@ fn overlap(first: &Range<u64>, second: &Range<u64>) -> bool {
 /// are closed as by `exec`. It fails only while this process is still whole; later it exits with 125.
 ///
 /// The layout must be what [`write`](super::write) made for this image, and its files must be unchanged.
-pub fn restore(
-    _: &OnlyThread,
-    layout: &Layout,
-    image: File,
-    copying: Copying,
-    message: &[u8],
-) -> Result<Infallible> {
+pub fn restore(_: &OnlyThread, layout: &Layout, image: File, message: &[u8]) -> Result<Infallible> {
+    // The restored process tells the kernel where its heap ends. It could no longer say why that has failed.
+    os::title::MemoryMap::read()?.with_heap_end().install().context(
+        "this kernel does not allow PR_SET_MM_MAP; it lacks CONFIG_CHECKPOINT_RESTORE, or is a sandbox such as gVisor",
+    )?;
+    arch::prepare_process()?;
     let mut files = HashMap::new();
     for path in layout.files() {
         if !files.contains_key(path) {
@@ -74,9 +66,6 @@ pub fn restore(
             files.insert(path, file.with_context(|| format!("cannot open {}", words::path(path).display()))?);
         }
     }
-    let can_execute =
-        !nix::sys::statvfs::fstatvfs(&image)?.flags().contains(nix::sys::statvfs::FsFlags::ST_NOEXEC);
-    let copying = if can_execute { copying } else { Copying::Everything };
 
     let saved: Vec<_> =
         layout.regions.iter().map(|region| region.range.clone()).chain([layout.vdso.range()]).collect();
@@ -95,7 +84,7 @@ pub fn restore(
     steps.move_to(layout.vdso.range().start, &(stand_in_at..data_at));
     for region in &layout.regions {
         let file = region.file.as_ref().map(|file| files[&file.path[..]].as_raw_fd());
-        steps.add_region(region, file, image.as_raw_fd(), copying);
+        steps.add_region(region, file, image.as_raw_fd());
     }
     for number in procfs::descriptors()?
         .into_iter()
@@ -148,7 +137,6 @@ pub fn restore(
         put(message_at, message);
         // The kernel also makes the processor see new code when a page first becomes executable.
         protect(area.start..data_at, PROT_READ | PROT_EXEC).context("this system does not allow new code")?;
-        arch::prepare_process();
         std::mem::transmute::<u64, unsafe extern "C" fn(u64, u64) -> !>(area.start)(steps_at, on_failure)
     }
 }
@@ -228,7 +216,7 @@ impl Steps {
         self.add(libc::SYS_mmap, &arguments, range.start);
     }
 
-    fn add_region(&mut self, region: &Region, file: Option<RawFd>, image: RawFd, copying: Copying) {
+    fn add_region(&mut self, region: &Region, file: Option<RawFd>, image: RawFd) {
         let Region { range, protection, .. } = region;
         let while_filled = if region.runs.is_empty() { *protection } else { PROT_READ | PROT_WRITE };
         match region.file.as_ref().zip(file) {
@@ -249,13 +237,9 @@ impl Steps {
             );
         }
         for run in &region.runs {
-            if copying == Copying::WhereNeeded
-                && !run.must_be_copied
-                && length(&run.range) >= SHORTEST_MAPPED_RUN
-            {
-                self.map(&run.range, while_filled, MAP_PRIVATE, image, run.offset);
-                continue;
-            }
+            // One call for all pages is faster than a fault for each. Linux has it since 5.14.
+            let populate = [run.range.start, length(&run.range), libc::MADV_POPULATE_WRITE as u64];
+            self.add(libc::SYS_madvise, &populate, ANY_RESULT);
             for start in run.range.clone().step_by(LONGEST_READ as usize) {
                 let (size, offset) =
                     (LONGEST_READ.min(run.range.end - start), run.offset + (start - run.range.start));

@@ -28,9 +28,6 @@ struct Writer<'a, Out> {
     out: &'a mut Out,
     /// In the image.
     offset: u64,
-    /// Where the latest large block of `malloc` ends. `realloc` has the kernel extend those, which goes wrong if
-    /// they are mapped from a file.
-    block_end: u64,
 }
 
 fn fetch(mut lender: &UnixStream, start: u64, asked: u64, length: usize) -> Result<Vec<u8>> {
@@ -59,8 +56,7 @@ pub fn write(
     let maps =
         MemoryMaps::from_file(format!("/proc/{pid}/smaps")).context("cannot list the template's memory")?;
     let launcher = std::fs::read_link(format!("/proc/{pid}/exe"))?;
-    let mut writer =
-        Writer { lender, page_map: File::open(format!("/proc/{pid}/pagemap"))?, out, offset, block_end: 0 };
+    let mut writer = Writer { lender, page_map: File::open(format!("/proc/{pid}/pagemap"))?, out, offset };
     let (mut regions, mut vdso, mut kernel_data_end) = (Vec::new(), None, 0);
     for map in maps {
         let name = match &map.pathname {
@@ -102,7 +98,7 @@ impl<Out: Write> Writer<'_, Out> {
         for start in readable.clone().step_by(PIECE as usize) {
             let piece = start..readable.end.min(start + PIECE);
             for pages in if is_carried_file { vec![piece] } else { self.own_pages(piece)? } {
-                self.copy(pages, &mut region, map.pathname != MMapPath::Anonymous)?;
+                self.copy(pages, &mut region)?;
             }
         }
         Ok(region)
@@ -123,28 +119,14 @@ impl<Out: Write> Writer<'_, Out> {
         Ok(found)
     }
 
-    fn copy(&mut self, pages: Range<u64>, region: &mut Region, is_special: bool) -> Result<()> {
-        const IS_MAPPED_BLOCK: u64 = 2;
-        let (size, length) = (page_size(), pages.end - pages.start);
+    fn copy(&mut self, pages: Range<u64>, region: &mut Region) -> Result<()> {
+        let length = pages.end - pages.start;
         let bytes = fetch(self.lender, pages.start, length, length as usize)?;
-        for (page, content) in pages.step_by(size as usize).zip(bytes.chunks(size as usize)) {
-            // Such a block starts with its distance from the page's start, and its length.
-            let header: Vec<_> = numbers(&content[..16]).collect();
-            if header[0] == 0
-                && header[1] % size == IS_MAPPED_BLOCK
-                && header[1] < region.range.end - page + size
-            {
-                self.block_end = self.block_end.max(page + header[1] - IS_MAPPED_BLOCK);
-            }
-            let must_be_copied = is_special || page < self.block_end;
-            match region.runs.last_mut() {
-                Some(last) if last.range.end == page && last.must_be_copied == must_be_copied => {
-                    last.range.end += size
-                }
-                _ => region.runs.push(Run { range: page..page + size, offset: self.offset, must_be_copied }),
-            }
-            self.offset += size;
+        match region.runs.last_mut() {
+            Some(last) if last.range.end == pages.start => last.range.end = pages.end,
+            _ => region.runs.push(Run { range: pages, offset: self.offset }),
         }
+        self.offset += length;
         Ok(self.out.write_all(&bytes)?)
     }
 }

@@ -18,10 +18,12 @@ pub const VDSO_FUNCTIONS: &[(&str, c_long)] = &[
 ];
 
 /// Nothing in a process of this architecture depends on keys that only the kernel has.
-pub fn prepare_process() {}
+pub fn prepare_process() -> anyhow::Result<()> {
+    Ok(())
+}
 
 #[allow(unused_unsafe, reason = "only newer versions of Rust know that this is safe")]
-fn cpuid(leaf: u32, subleaf: u32) -> [u64; 4] {
+pub fn cpuid(leaf: u32, subleaf: u32) -> [u64; 4] {
     // SAFETY: every x86-64 processor has the instruction, and a leaf that it lacks is not asked for.
     unsafe {
         if __cpuid_count(leaf & 0x8000_0000, 0).eax < leaf {
@@ -32,8 +34,8 @@ fn cpuid(leaf: u32, subleaf: u32) -> [u64; 4] {
     }
 }
 
-/// Which kinds of registers the kernel saves, and where each lies in a signal frame.
-pub fn shape() -> Vec<u64> {
+/// A bit for each kind of register that the kernel saves.
+pub fn saved_registers() -> u64 {
     const HAS_XGETBV: u64 = 1 << 27;
     /// Only a program that asks the kernel for them gets these registers.
     const MATRIX_REGISTERS: u32 = 0b11 << 17;
@@ -42,12 +44,13 @@ pub fn shape() -> Vec<u64> {
         // SAFETY: the processor has just said that the kernel allows this instruction.
         unsafe { asm!("xgetbv", in("ecx") 0, out("eax") kinds, out("edx") _, options(nomem, nostack)) };
     }
-    kinds &= !MATRIX_REGISTERS;
-    (2..32)
-        .filter(|kind| kinds & 1 << kind != 0)
-        .map(|kind| cpuid(0xd, kind)[1])
-        .chain([kinds.into()])
-        .collect()
+    (kinds & !MATRIX_REGISTERS).into()
+}
+
+/// Which kinds of registers the kernel saves, and where each lies in a signal frame.
+pub fn shape() -> Vec<u64> {
+    let kinds = saved_registers();
+    (2..32).filter(|kind| kinds & 1 << kind != 0).map(|kind| cpuid(0xd, kind)[1]).chain([kinds]).collect()
 }
 
 /// Only the bits for instructions that a program can use. The others differ between hypervisors.

@@ -12,6 +12,8 @@ public final class Addresses {
   public static void forget() throws ReflectiveOperationException {
     if (Internals.isInitialized(InetAddress.class)) {
       ((Map<?, ?>) Internals.field(InetAddress.class, "cache").get(null)).clear();
+      // A restored program may be on another host within the seconds for which the JDK keeps this.
+      Internals.set(Internals.field(InetAddress.class, "cachedLocalHost"), null, null);
     }
   }
 }

@@ -47,5 +47,13 @@ final class ProcessIdentity {
     }
   }
 
+  /** The JDK adds the machine's boot time, which it reads once, to the start of every process. */
+  static void readBootTime() throws ReflectiveOperationException {
+    if (Internals.isInitialized(HANDLE)) {
+      Internals.method(HANDLE, "initNative").invoke(null);
+      refresh();
+    }
+  }
+
   private static native long startMillis();
 }

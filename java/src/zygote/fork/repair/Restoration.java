@@ -3,6 +3,7 @@ package zygote.fork.repair;
 import java.io.File;
 import java.io.IOException;
 import java.lang.reflect.Field;
+import java.net.InetAddress;
 import java.nio.file.Files;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayList;
@@ -14,7 +15,8 @@ import zygote.fork.Internals;
 final class Restoration {
   private Restoration() {}
 
-  static void repair(String oldKernel, String newKernel, boolean hasCopies) throws ReflectiveOperationException {
+  static void repair(String oldKernel, String newKernel, boolean hasCopies, boolean hasOtherBootTime)
+      throws ReflectiveOperationException {
     if (oldKernel.equals(System.getProperty("os.version")) && !newKernel.equals(oldKernel)) {
       System.setProperty("os.version", newKernel);
       Field copy = Internals.optionalField(Internals.type("jdk.internal.util.StaticProperty"), "OS_VERSION");
@@ -25,6 +27,14 @@ final class Restoration {
     if (hasCopies) {
       refileIndexes();
     }
+    if (hasOtherBootTime) {
+      ProcessIdentity.readBootTime();
+    }
+  }
+
+  /** Whether the JDK's classes have chosen between IPv4 and IPv6. */
+  static boolean hasUsedNetwork() throws ReflectiveOperationException {
+    return Internals.isInitialized(InetAddress.class) || Internals.isInitialized(Internals.type("sun.nio.ch.Net"));
   }
 
   /** The JDK finds the index of an open jar by its inode and its time, which may be another jar's now. */

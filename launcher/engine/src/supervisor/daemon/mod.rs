@@ -176,8 +176,9 @@ impl<'a> Daemon<'a> {
         let accounting = Accounting::open(requirements, directory, &claim, starter.map(|it| it.urgency));
         let templates = Templates::new(requirements, directory, &name);
         let boot_gate = match starter {
-            _ if templates.has_image() => BootGate::at_once(),
+            // The run may be served by a warm template, whose restore the exact one's would only slow down.
             Some(Starter { pid, urgency: Urgency::FromImage }) => BootGate::after_exit_of(pid, 0),
+            _ if templates.has_image() => BootGate::at_once(),
             Some(Starter { pid, urgency: Urgency::WhenIdle { unused } }) => {
                 BootGate::after_exit_of(pid, unused)
             }
@@ -215,6 +216,12 @@ impl<'a> Daemon<'a> {
             housekeeping::tidy(self.directory, &self.name);
             self.shortage = Shortage::watch();
         }
+        // The image was opened before this process had its log.
+        self.templates
+            .succession
+            .unused_image
+            .iter()
+            .for_each(|reason| tracing::info!("the image is not used: {reason}"));
         self.end = self.accounting.make_room().err().map(End::Retired);
         events.run(&mut self)?;
         match self.end.take() {
@@ -347,11 +354,14 @@ impl<'a> Daemon<'a> {
         {
             self.rebuild_or_retire(change)?;
         }
+        if !self.templates.is_ready() && !self.waiting.is_empty() {
+            let is_awaited = self.templates.has_image() || self.waiting.has(|request| request.waits_for_boot);
+            self.boot_gate.on_run_request(is_awaited);
+        }
         if !self.templates.is_ready() && !self.templates.has_image() {
-            if !self.waiting.is_empty() {
-                self.boot_gate.on_run_request(self.waiting.has(|request| request.waits_for_boot));
-            }
-            let reply = Reply::Declined("the zygote is still starting".into());
+            let unused = self.warm.unused_image().or(self.templates.succession.unused_image.as_deref());
+            let cause = unused.map(|reason| format!("; its image is not used: {reason}")).unwrap_or_default();
+            let reply = Reply::Declined(format!("the zygote is still starting{cause}"));
             self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
         }
         self.waiting.send_heartbeat();

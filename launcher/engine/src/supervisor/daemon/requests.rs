@@ -52,6 +52,10 @@ impl Daemon<'_> {
             self.end.get_or_insert(End::Retired(
                 "the zygote had lower limits or priority than its caller".into(),
             ));
+        } else if request.prepares && !self.requirements.plan.spec.prepares && !self.foreground {
+            self.end.get_or_insert(End::Retired(
+                "--prepare needs templates that other processors can run".into(),
+            ));
         }
         self.idle_time = request.idle_seconds.map(Duration::from_secs).or(self.idle_time);
         self.accounting.on_run_request(request.waits_for_boot);
@@ -65,8 +69,9 @@ impl Daemon<'_> {
             self.boot_gate.on_run_request(true);
         }
         // A rehearsal must not get ahead of the exact template, or start in a zygote that is about to retire.
+        let has_exact = self.templates.is_ready() || self.templates.has_image();
         match self.end {
-            None => self.warm.on_run_request(client, request, self.templates.is_ready(), &mut self.waiting),
+            None => self.warm.on_run_request(client, request, has_exact, &mut self.waiting),
             Some(_) => self.waiting.push(client, request),
         }
     }

@@ -46,20 +46,14 @@ impl Saver {
             if let Some(secret) = secrets::unavoidable(plan) {
                 bail!("it holds {secret}, which may be secret");
             }
-            let kind = Kind::of(&subject);
             let (inputs, mut read_files) = (template.inputs.clone(), template.read_files.clone());
             let rules =
                 plan.rehearsal().into_iter().flat_map(|rehearsal| &rehearsal.recipe.description.learn);
             for ending in rules.flat_map(|rules| &rules.public_files) {
                 read_files.retain(|file| !file.ends_with(ending.as_bytes()));
             }
-            let job = Job {
-                subject,
-                inputs,
-                read_files,
-                destination: shelf.path(kind),
-                most_bytes: shelf.most_bytes,
-            };
+            let job =
+                Job { spec: plan.spec.clone(), subject, inputs, read_files, most_bytes: shelf.most_bytes };
             Helper::start(
                 "saver",
                 &plan.spec,
@@ -98,9 +92,12 @@ impl Saver {
 
 fn save(shelf: &Shelf, job: Job, lender: Option<OwnedFd>) -> Result<(String, u64)> {
     let _ = crate::confine::lower_priority();
-    let file = job.destination.to_string_lossy().into_owned();
+    let (kind, is_prepared) = (Kind::of(&job.subject), job.spec.prepares);
     shelf.create()?;
-    let bytes = saving::save(job, lender.context("the template has gone")?)?;
+    let (path, bytes) =
+        saving::save(job, lender.context("the template has gone")?, |machine| shelf.path(kind, machine))?;
+    shelf.replace_older(kind, &path, is_prepared);
+    let file = path.to_string_lossy().into_owned();
     tracing::info!("saved the image {file} ({} MiB)", bytes >> 20);
     shelf.trim();
     Ok((file, bytes))

@@ -25,7 +25,7 @@ const STOP_SIGNALS: [i32; 3] = [libc::SIGHUP, libc::SIGINT, libc::SIGTERM];
 pub enum Urgency {
     /// A run waits for it.
     Now,
-    /// A run waits for its warm template, which is restored from an image. The exact one can come later.
+    /// A run waits for a template that is restored from an image. The exact one boots once a run needs it.
     FromImage,
     /// `unused` other zygotes have yet to serve a run.
     WhenIdle { unused: u32 },

@@ -2,7 +2,7 @@
 //! succession for its exact templates, and one for its warm ones.
 
 use std::os::fd::BorrowedFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use os::Pid;
 use os::file_stamps::FileStamps;
@@ -10,7 +10,7 @@ use os::poll::{Deadline, Readable, earliest};
 use os::process::WaitStatus;
 
 use super::saver::Saver;
-use crate::image::shelf::{self, Kind, Shelf};
+use crate::image::shelf::{Kind, Shelf};
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
 use crate::supervisor::template_handle::{Failure, TemplateHandle};
@@ -36,7 +36,7 @@ impl Member for TemplateHandle {
 
 /// Why the template that serves is of no more use.
 pub enum Loss {
-    /// It could not be restored, and its image is gone too.
+    /// It could not be restored.
     BadImage,
     Failed(Failure),
 }
@@ -46,8 +46,10 @@ pub struct Succession<'a, T> {
     pub serving: Option<T>,
     pub next: Option<T>,
     pub saver: Saver,
-    /// The image files that were tried, so that a useless one in a cache that cannot be changed is tried only once.
+    /// The image files that were tried, so that one that is useless here is tried only once.
     tried: FileStamps,
+    /// Why the latest of them could not be used, unless another has been opened since.
+    pub unused_image: Option<String>,
 }
 
 impl<'a, T: Member> Succession<'a, T> {
@@ -58,6 +60,7 @@ impl<'a, T: Member> Succession<'a, T> {
             next: None,
             saver: Saver::default(),
             tried: FileStamps::default(),
+            unused_image: None,
         }
     }
 
@@ -90,16 +93,32 @@ impl<'a, T: Member> Succession<'a, T> {
         self.templates_mut().for_each(|template| template.on_child(child, status));
     }
 
-    /// The image of this kind in the cache of `run`, unless that very file has been tried.
+    /// The newest image of this kind in the cache of `run` that suits this machine, and has not been tried.
     pub fn open_image(&mut self, run: &Surroundings, kind: Kind) -> Option<Image> {
         let shelf = Shelf::of(self.requirements, run).ok()?;
-        if self.tried.holds_for(&shelf.path(kind)) {
-            return None;
+        self.tried.forget_changed();
+        for file in shelf.files(kind) {
+            if self.tried.contains(&file) {
+                continue;
+            }
+            self.tried.add(&file);
+            match shelf.open(&file) {
+                // Other processors may not be able to run it.
+                Ok(image)
+                    if self.requirements.plan.spec.prepares && !image.description.machine.is_prepared => {}
+                Ok(image) => {
+                    self.unused_image = None;
+                    return Some(image);
+                }
+                Err(error) => self.pass_over(&file, format!("{error:#}")),
+            }
         }
-        let image = shelf.open(kind);
-        self.allow_image_again();
-        self.tried.add(&shelf.path(kind));
-        image
+        None
+    }
+
+    pub fn pass_over(&mut self, image: &Path, reason: String) {
+        tracing::info!("the image {} is not used: {reason}", image.display());
+        self.unused_image = Some(reason);
     }
 
     /// A template that is gone for a reason of its own does not speak against its image.
@@ -126,13 +145,14 @@ impl<'a, T: Member> Succession<'a, T> {
 
     pub fn check(&mut self) -> Result<(), Loss> {
         let Some(template) = self.template() else { return Ok(()) };
-        template.check().map_err(|failure| match &template.image {
+        let Err(failure) = template.check() else { return Ok(()) };
+        match template.image.clone() {
             Some(image) if !(template.is_frozen() && matches!(failure, Failure::Lost(_))) => {
-                shelf::discard(image, &failure.to_string());
-                Loss::BadImage
+                self.pass_over(&image, failure.to_string());
+                Err(Loss::BadImage)
             }
-            _ => Loss::Failed(failure),
-        })
+            _ => Err(Loss::Failed(failure)),
+        }
     }
 
     /// Starts to save the template that serves, to the cache of `run`.
@@ -143,7 +163,7 @@ impl<'a, T: Member> Succession<'a, T> {
     }
 
     /// The file that the serving template was saved to or restored from.
-    pub fn image_file(&self) -> Option<PathBuf> {
+    fn image_file(&self) -> Option<PathBuf> {
         match &self.saver.status {
             Some(ImageStatus::Saved { file, .. }) => Some(file.into()),
             _ => self.template()?.image.clone(),
@@ -152,7 +172,8 @@ impl<'a, T: Member> Succession<'a, T> {
 
     /// Whether that file is the one that `run` would look for, and still exists.
     pub fn is_saved_for(&self, run: &Surroundings, kind: Kind) -> bool {
-        let is_its_file = |shelf: Shelf| shelf.has(kind) && Some(shelf.path(kind)) == self.image_file();
+        let is_its_file =
+            |shelf: Shelf| self.image_file().is_some_and(|file| shelf.files(kind).contains(&file));
         Shelf::of(self.requirements, run).is_ok_and(is_its_file)
     }
 }

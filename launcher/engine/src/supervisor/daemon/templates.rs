@@ -10,7 +10,7 @@ use super::queue::SPARES;
 use super::runs::Report;
 use super::succession::{Loss, Succession};
 use crate::class_path::loaded::{Outdated, Risk};
-use crate::image::shelf::{self, Kind};
+use crate::image::shelf::Kind;
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
 use crate::store::runtime_dir::RuntimeDir;
@@ -40,6 +40,22 @@ pub struct Templates<'a> {
     stale_boots: u32,
 }
 
+/// A template of another program would retire its zygote at once, and so would each that was restored after it.
+fn current_image(
+    succession: &mut Succession<TemplateHandle>,
+    run: &Surroundings,
+    kind: Kind,
+) -> Option<Image> {
+    let image = succession.open_image(run, kind)?;
+    if let Subject::Exact { loaded, .. } = &image.description.subject
+        && let Err(Outdated::Program(reason)) = loaded.clone().check()
+    {
+        succession.pass_over(&image.path, reason);
+        return None;
+    }
+    Some(image)
+}
+
 impl<'a> Templates<'a> {
     pub fn new(requirements: &'a Requirements, directory: &'a RuntimeDir, name: &str) -> Self {
         let (mut succession, run) = (Succession::new(requirements), requirements.surroundings());
@@ -47,7 +63,7 @@ impl<'a> Templates<'a> {
         Self {
             requirements,
             plan: &requirements.plan,
-            image: kinds.find_map(|kind| succession.open_image(&run, kind)),
+            image: kinds.find_map(|kind| current_image(&mut succession, &run, kind)),
             succession,
             prepared_by: None,
             is_worth_saving: false,
@@ -118,11 +134,6 @@ impl<'a> Templates<'a> {
         });
         if let Err(Outdated::Classes(_, Some(jar))) = &outcome {
             self.learning.note_change(jar, &current.loaded);
-        }
-        if let (Err(Outdated::Program(reason) | Outdated::Classes(reason, _)), Some(image)) =
-            (&outcome, self.succession.image_file())
-        {
-            shelf::discard(&image, reason);
         }
         outcome
     }

@@ -3,6 +3,8 @@
 //! What the last round still read is read afresh by every run. What only an earlier round read may be in the
 //! heap, so it must be the same for a real run. If it cannot be the same, the template is refused.
 
+use std::path::Path;
+
 use anyhow::{Result, bail};
 use os::file_stamps::FileStamps;
 use os::words::{self, Word};
@@ -30,6 +32,13 @@ pub fn check_denial(rehearsal: &Rehearsal, denial: Option<Denial>, has_failed: b
     }
 }
 
+/// The C library reads this file again whenever it has changed, unless the file itself says not to. Each container has
+/// its own.
+fn is_reloaded(path: &Path) -> bool {
+    path == Path::new("/etc/resolv.conf")
+        && !std::fs::read_to_string(path).is_ok_and(|text| text.contains("no-reload"))
+}
+
 /// Returns the files that the template depends on.
 pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptions) -> Result<FileStamps> {
     let (mut stamps, is_held) = (FileStamps::default(), held_jars::test());
@@ -38,6 +47,7 @@ pub fn from_files(record: Record, last_round: usize, assumptions: &mut Assumptio
         let is_fresh = used.last_round == last_round;
         match place {
             _ if is_fresh => {}
+            Place::Outside(path) if is_reloaded(&path) => {}
             Place::Outside(path) if !is_held(&path) => stamps.merge(used.stamps),
             Place::Input(_, path) if path.as_os_str().is_empty() => {}
             Place::Input(_, path) if !used.existed => assumptions.absent_files.push(words::of(&path).into()),

@@ -156,6 +156,10 @@ impl<'a> Warm<'a> {
         self.template().map(|_| self.succession.saver.has_image())
     }
 
+    pub fn unused_image(&self) -> Option<&str> {
+        self.succession.unused_image.as_deref()
+    }
+
     pub fn image_status(&self) -> Option<ImageStatus> {
         let is_settled = matches!(self.life.service, Service::Settled | Service::Restored);
         self.succession.saver.status.clone().filter(|_| is_settled)
