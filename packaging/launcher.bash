@@ -8,7 +8,7 @@ _launcher() {
   local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
   local options='--activate --fork --fork=require --warm --no-fork --train --recipes --forget --preload
     --warmup --warmup-runs --key-env --idle-timeout --zygote --workers --checkpoint --ready-timeout --max-age
-    --prepare --clean --save --restore --user --status --json --stop --natives --list-natives --check-natives
+    --prepare --clean --save --restore --user --explain --status --json --stop --natives --list-natives --check-natives
     --api-jar --help --launcher-version -cp -jar -m -p -ea -version --add-exports --add-modules --add-opens --source'
   local -A values=([--fork]=require [--activate]='bash fish sh zsh')
   COMPREPLY=()

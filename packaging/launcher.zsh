@@ -23,6 +23,7 @@ _arguments \
   '--ready-timeout[how long a new worker has to get ready]:seconds' \
   '--max-age[replace workers of this age]:seconds' \
   '--user[run the workers as this user]:user:_users' \
+  '--explain[say why recent runs were not faster]' \
   '--status[list your zygotes]' \
   '--json[print JSON]' \
   '--stop[stop one zygote, or all of yours]::zygote:_pids' \

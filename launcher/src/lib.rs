@@ -91,6 +91,7 @@ impl Runtime {
             Action::Help => failure::print(cli::HELP),
             Action::Version => failure::print(&format!("launcher {}\n", env!("LAUNCHER_VERSION"))),
             Action::Status => fork::print_status(json),
+            Action::Explain => fork::print_explanation(json),
             Action::Recipes => fork::print_recipes(json),
             Action::Forget(name) => fork::forget(&name),
             Action::Clean => fork::clean(),

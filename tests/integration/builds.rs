@@ -59,6 +59,7 @@ impl Day {
     fn learn_and_work(&self) {
         self.warm_up(&format!("{SECRETS} clean install"));
         let listed = self.recipes();
+        assert!(listed.contains("mvn ") && listed.contains("-Dsonar.token=... clean install"), "{listed}");
         assert!(listed.contains("project") && !listed.contains("refused"), "{listed}");
         let images = self.shell(r#"find "$LAUNCHER_CACHE_DIR" -type f -size +10M"#);
         assert!(!images.is_empty(), "there is no image to search: {:#?}", self.maven.zygote());
@@ -74,6 +75,9 @@ impl Day {
         let zygotes = self.maven.installation.sandbox.zygotes();
         let serves_tests = |it: &serde_json::Value| it["warm"].is_null() && it["runs"].as_u64() > Some(0);
         assert!(zygotes.iter().any(serves_tests), "the JVM for tests is not forked: {zygotes:#?}");
+        let explained = self.shell(&format!("{} --explain", harness::built("launcher").display()));
+        let warm = explained.lines().find(|line| line.starts_with("  Warm")).unwrap_or_default();
+        assert!(warm.contains("maven-compiler-plugin") && explained.contains("It started"), "{explained}");
         self.compare(1, "touch forbidden; tool compile");
         assert!(self.maven.is_settled(), "no change has started a rehearsal");
     }

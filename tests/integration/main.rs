@@ -11,6 +11,7 @@ mod discovery;
 mod docs;
 mod drop_in;
 mod eviction;
+mod explain;
 mod faults;
 mod fidelity;
 mod forking;

@@ -20,6 +20,7 @@
 //! | `check` | the process that compares a warm template with a new JVM |
 //! | `supervisor` | the process that owns templates and workers |
 //! | `client` | the process that the user started |
+//! | `explain` | what `--explain` says of recent runs |
 #![cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"), target_env = "gnu"))]
 #![forbid(unsafe_code)]
 
@@ -27,6 +28,7 @@ mod check;
 mod class_path;
 mod client;
 mod confine;
+mod explain;
 mod guest;
 mod helper;
 mod image;
@@ -41,16 +43,19 @@ mod worker;
 mod yielding;
 
 pub use client::admin::{recent_misses, status, stop, stop_all};
+pub use client::direct::record_unforked;
 pub use client::preparing::prepare;
 pub use client::recipes::{RecipeStatus, recipes};
 pub use client::restoring::{restore_alone, saved_program};
 pub use client::training::train;
 pub use client::{Fallback, hooks_for_direct_run, run_in_worker};
+pub use explain::{Advice, Costs, Explanation, PlugIns, Times, explain};
 pub use recipe::library::forget;
 pub use spec::Spec;
 pub use spec::pool::PoolSpec;
 pub use store::cache_dir::clean;
 pub use store::history::Miss;
+pub use store::journal::Served;
 pub use store::pool_record::pools;
 pub use supervisor::{run_pool, save_checkpoint, serve_in_foreground};
 pub use template::{TEMPLATE_OPTION, run_clean_template};

@@ -242,3 +242,9 @@ pub fn entropy() -> nix::Result<i64> {
     // SAFETY: the buffer has the size passed. Reads this small are never cut short.
     Errno::result(unsafe { libc::getrandom((&raw mut bits).cast(), size_of::<i64>(), 0) }).map(|_| bits)
 }
+
+/// Has the C library call `handler` when this process exits normally, whichever code asks for that.
+pub fn at_exit(handler: extern "C" fn()) {
+    // SAFETY: the handler is a part of this program, and so is never unloaded.
+    unsafe { libc::atexit(handler) };
+}

@@ -29,7 +29,12 @@ pub fn check(options: &Options, typed: &[Word], target: Option<&Word>) -> Result
     let (Some(last), Some(target)) = (typed.last(), target) else { return Ok(()) };
     match (words::name(last), words::name(target)) {
         ("--fork", "require") => bail!("write --fork=require; after a space, require names the main class"),
-        ("--status" | "--recipes" | "--list-natives", "json") => bail!("write {} --json", words::name(last)),
+        ("--explain" | "--status" | "--recipes" | "--list-natives", "json") => {
+            bail!("write {} --json", words::name(last))
+        }
+        ("--explain", _) => {
+            bail!("--explain runs no program; run that first, and then launcher --explain alone")
+        }
         ("--activate", shell) => {
             bail!("--activate runs no program; to name a shell, write --activate={shell}")
         }

@@ -39,6 +39,7 @@ pub enum Action {
     Zygote,
     Pool(u16),
     Status,
+    Explain,
     /// The process ids of the zygotes to stop. With none, all are stopped.
     Stop(Vec<i32>),
     Activate(Shell),
@@ -104,8 +105,14 @@ impl Options {
                 others.push(word);
             }
         }
-        let prints_json = matches!(options.action, Action::Status | Action::Recipes | Action::ListNatives);
-        ensure!(!options.json || prints_json, "--json goes with --status, --recipes or --list-natives");
+        let prints_json = matches!(
+            options.action,
+            Action::Status | Action::Explain | Action::Recipes | Action::ListNatives
+        );
+        ensure!(
+            !options.json || prints_json,
+            "--json goes with --explain, --status, --recipes or --list-natives"
+        );
         ensure!(!(options.train && options.prepare), "--train and --prepare need a run each; train first");
         options.pool.check(matches!(options.action, Action::Pool(_)))?;
         Ok((options, others))
@@ -128,6 +135,7 @@ impl Options {
             ("--json", None) => self.json = true,
             ("--zygote", None) => self.choose(name, Action::Zygote)?,
             ("--status", None) => self.choose(name, Action::Status)?,
+            ("--explain", None) => self.choose(name, Action::Explain)?,
             ("--stop", pid) => {
                 let mut pids =
                     if let Action::Stop(earlier) = &self.action { earlier.clone() } else { Vec::new() };
@@ -145,7 +153,7 @@ impl Options {
             ("--check-natives", None) => self.choose(name, Action::CheckNatives)?,
             ("--launcher-version", None) => self.choose(name, Action::Version)?,
             ("--help", None) => self.action = Action::Help,
-            ("--status" | "--recipes" | "--list-natives", Some(_)) => {
+            ("--explain" | "--status" | "--recipes" | "--list-natives", Some(_)) => {
                 bail!("{name} takes no value; for JSON, write {name} --json")
             }
             (

@@ -1,5 +1,6 @@
 //! Turns the command line into calls of the fork engine.
 
+mod explain;
 mod pool;
 mod pool_status;
 mod recipes;
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use engine::{Fallback, Spec};
+pub use explain::print_explanation;
 use jvm::Hooks;
 use os::{Pid, failure};
 pub use pool::{restore, run_pool, save};
@@ -46,6 +48,9 @@ pub fn run_in_worker(command: &Command) -> Result<Option<i32>> {
         Fork::Require => Fallback::Fail,
         Fork::Never => {
             tracing::info!("not forked: --fork was not given");
+            if command.invocation.hooks.is_launcher {
+                engine::record_unforked(&spec_of(command));
+            }
             return Ok(None);
         }
     };

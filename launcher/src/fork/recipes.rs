@@ -35,9 +35,9 @@ fn learning(recipe: &RecipeStatus) -> String {
                 (None, Some(status @ 1..)) => format!(" (in part: a copy of the build exits with {status})"),
                 (None, _) => String::new(),
             };
-            vec![printable(&sample.project), printable(&(sample.arguments.join(" ") + &refusal))]
+            vec![printable(&sample.project), printable(&(sample.commands.join("; ") + &refusal))]
         });
-        text += &table(&["LEARNED FROM", "REHEARSES"], rows);
+        text += &table(&["LEARNED FROM", "COMMAND"], rows);
     }
     text
 }

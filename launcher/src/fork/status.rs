@@ -66,6 +66,10 @@ pub fn print_status(as_json: bool) -> Result<i32> {
         text += "\nRecent runs that were not forked:\n";
         text += &table(&MISS_HEADING, misses.iter().map(miss_row));
     }
+    let mut warm = zygotes.iter().flat_map(|zygote| &zygote.details).flat_map(|details| &details.warm);
+    if warm.any(|it| matches!(it.state, WarmState::Building | WarmState::Checking)) {
+        text += "\nlauncher --explain shows how far the warming is.\n";
+    }
     failure::print(&text)
 }
 

@@ -37,6 +37,14 @@ pub fn print_status(as_json: bool) -> Result<i32> {
     failure::print(if as_json { "[]\n" } else { "No zygote is running.\n" })
 }
 
+pub fn print_explanation(as_json: bool) -> Result<i32> {
+    failure::print(&if as_json {
+        "[]\n".into()
+    } else {
+        format!("Every program runs directly, since {REASON}.\n")
+    })
+}
+
 pub fn print_recipes(_: bool) -> Result<i32> {
     Err(failure::cannot_fork(REASON))
 }

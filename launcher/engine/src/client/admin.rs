@@ -1,5 +1,6 @@
 //! Lists and stops the zygotes of this user.
 
+use std::collections::BTreeMap;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
@@ -24,7 +25,7 @@ pub fn status() -> Result<Vec<Status>> {
     let directory = RuntimeDir::open()?;
     let zygotes = Profile::all(&directory, None);
     let describe = |zygote: &Profile| {
-        ask(&directory, zygote, &zygotes).unwrap_or(Status {
+        ask(&directory, zygote, &zygotes, &Request::Status).unwrap_or(Status {
             pid: zygote.pid,
             state: State::Silent,
             details: None,
@@ -33,16 +34,27 @@ pub fn status() -> Result<Vec<Status>> {
     Ok(zygotes.iter().map(describe).collect())
 }
 
+/// Has each zygote write down what it knows. Returns the memory of those that have answered.
+pub fn update_journals(directory: &RuntimeDir) -> BTreeMap<Pid, u64> {
+    let zygotes = Profile::all(directory, None);
+    let answers = zygotes.iter().filter_map(|zygote| ask(directory, zygote, &[], &Request::Journal));
+    answers.filter_map(|status| Some((status.pid, status.details?.memory_bytes))).collect()
+}
+
 /// What the supervisor itself knows.
 pub(super) fn ask_by_name(directory: &RuntimeDir, name: &str, patience: Duration) -> Option<Status> {
+    request(directory, name, &Request::Status, patience)
+}
+
+fn request(directory: &RuntimeDir, name: &str, request: &Request, patience: Duration) -> Option<Status> {
     let mut supervisor = Channel::new(directory.connect(name).ok()??);
-    supervisor.post(&Request::Status).ok()?;
+    supervisor.post(request).ok()?;
     let Reply::Status(text) = supervisor.receive(after(patience)).ok()?? else { return None };
     serde_json::from_str(&text).ok()
 }
 
-fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile]) -> Option<Status> {
-    let mut status = ask_by_name(directory, &zygote.name, PATIENCE)?;
+fn ask(directory: &RuntimeDir, zygote: &Profile, zygotes: &[Profile], question: &Request) -> Option<Status> {
+    let mut status = request(directory, &zygote.name, question, PATIENCE)?;
     let details = status.details.as_mut()?;
     let pids = [&status.pid]
         .into_iter()

@@ -82,6 +82,8 @@ fn converse(
         key: requirements.key.exact.clone(),
         waits_for_boot: deadline.is_none(),
         prepares: requirements.plan.spec.prepares,
+        is_child: requirements.plan.spec.is_child,
+        directory: os::words::of(&requirements.caller.directory).into(),
         idle_seconds: requirements.plan.spec.idle_timeout.map(|timeout| timeout.as_secs()),
         limits: requirements.caller.limits.clone(),
         oom_score: requirements.caller.oom_score,

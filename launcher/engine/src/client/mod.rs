@@ -5,6 +5,7 @@ mod admission;
 mod attaching;
 mod children;
 mod differences;
+pub mod direct;
 mod handshake;
 mod jps;
 mod miss;
@@ -31,6 +32,7 @@ use crate::recipe::known_builds::{self, KnownBuild};
 use crate::spec::caller::StandIns;
 use crate::spec::key::Key;
 use crate::spec::{Requirements, Spec};
+use crate::store::journal::Served;
 use crate::store::runtime_dir::RuntimeDir;
 use crate::supervisor::Urgency;
 
@@ -84,15 +86,22 @@ fn run_and_locate(spec: &Spec, fallback: Fallback) -> Result<Option<(i32, Option
     }
     if spec.is_child && known_build(spec).is_some_and(|build| build.is_daemon) {
         tracing::info!("not forked: it is a build's own daemon");
+        direct::record(spec, Served::Directly, "it is a build's own daemon");
         return Ok(None);
     }
     let (stand_ins, required) = (StandIns::open()?, fallback == Fallback::Fail);
     match Requirements::of(spec, &stand_ins).and_then(|requirements| find_worker(requirements, required)) {
         Ok(Found::Running(run, met)) => Ok(Some((relay::until_exit(run, spec, &met.caller)?, Some(met.key)))),
         Ok(Found::Failed(status)) => Ok(Some((status, None))),
-        Err(reason) if required => Err(failure::cannot_fork(format!("{reason:#}"))),
+        Err(reason) if required => {
+            // This creates the directory, if the run is the first to need it.
+            let _ = RuntimeDir::open();
+            direct::record(spec, Served::Refused, &format!("{reason:#}"));
+            Err(failure::cannot_fork(format!("{reason:#}")))
+        }
         Err(reason) => {
             miss::record(spec, &reason);
+            direct::record(spec, Served::Directly, &format!("{reason:#}"));
             Ok(None)
         }
     }

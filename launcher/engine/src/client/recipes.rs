@@ -5,6 +5,7 @@ use os::file_stamps::FileStamps;
 use serde::Serialize;
 
 use crate::recipe::Source;
+use crate::recipe::format::LearningRules;
 use crate::recipe::library::{self, Entry};
 use crate::spec::settings::cache_path;
 use crate::store::runtime_dir::{RuntimeDir, VERDICT};
@@ -29,6 +30,9 @@ pub struct RecipeStatus {
 #[derive(Serialize)]
 pub struct LearnedStatus {
     pub project: String,
+    /// As the user has typed them.
+    pub commands: Vec<String>,
+    /// Those that it is rehearsed with.
     pub arguments: Vec<String>,
     pub folder: String,
     /// Why it is not rehearsed.
@@ -72,9 +76,16 @@ fn describe(entry: Entry, verdicts: &[Verdict], learned: &[LearnedSample]) -> Re
         Source::Bundled => None,
     };
     let describe_learned = |learned: &LearnedSample| {
+        let rules = description.learn.as_ref()?;
+        // An earlier release has not kept what was typed.
+        let own = LearningRules { arguments: Vec::new(), ..rules.clone() };
+        let typed = Some(learned.commands.clone()).filter(|commands| !commands.is_empty());
+        let typed = typed.or_else(|| Some(vec![learned.lesson.sample(&own, false)?.arguments.join(" ")]))?;
+        let command = rules.command.as_ref().unwrap_or(&entry.name);
         Some(LearnedStatus {
+            commands: typed.iter().map(|arguments| format!("{command} {arguments}")).collect(),
             project: learned.lesson.project.to_string_lossy().into(),
-            arguments: learned.lesson.sample(description.learn.as_ref()?, learned.is_offline)?.arguments,
+            arguments: learned.lesson.sample(rules, learned.is_offline)?.arguments,
             folder: learned.folder.to_string_lossy().into(),
             reason: learned.refusal.clone(),
             status: learned.status,

@@ -91,6 +91,11 @@ impl Shelf {
         ))
     }
 
+    /// What the paths of all its files start with.
+    pub fn start_of_paths(&self) -> PathBuf {
+        self.cache.join(IMAGES).join(&self.stem)
+    }
+
     /// The newest comes first.
     pub fn files(&self, kind: Kind) -> Vec<PathBuf> {
         let ending = format!("-{}.{IMAGE}", kind.name());

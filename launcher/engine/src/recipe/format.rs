@@ -64,6 +64,10 @@ pub struct Description {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LearningRules {
+    /// What users type to run the tool.
+    pub command: Option<String>,
+    /// The file in a jar that makes it one of the tool's plug-ins.
+    pub plug_in_file: Option<String>,
     /// The file that makes a directory a project, or a part of one.
     pub project_file: String,
     /// Options that name the project's file or directory.

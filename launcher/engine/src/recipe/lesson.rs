@@ -89,6 +89,29 @@ impl Lesson {
         is_storable.then(|| phase.map(Goal::Phase).into_iter().chain(named).map(lesson).collect())
     }
 
+    /// The arguments that have taught it, with dots for each value that it does not keep, since that may be secret.
+    pub fn as_typed(&self, rules: &LearningRules, arguments: &[Word]) -> String {
+        let mut previous = "";
+        let shown = |word| {
+            let word = str::from_utf8(word).unwrap_or("...");
+            let is_in = |list: &[String], word: &str| list.iter().any(|known| known == word);
+            let is_value = is_in(&rules.dropped_options, std::mem::replace(&mut previous, word));
+            let is_kept = is_in(&self.arguments, word) || self.switches.contains_key(word);
+            let is_goal = [&rules.goals, &rules.outside_goals].iter().any(|goals| is_in(goals, word))
+                || (word.contains(rules.plug_in_separator.as_deref().unwrap_or(" "))
+                    && !word.contains(['/', '=']));
+            let is_option = word.starts_with("--") || word.len() <= "-T1C".len();
+            match word.split_once('=') {
+                _ if is_value => "...".into(),
+                _ if is_kept => word.into(),
+                Some((name, _)) if name.starts_with('-') => format!("{name}=..."),
+                None if is_option || (is_goal && !word.starts_with('-')) => word.into(),
+                _ => "...".into(),
+            }
+        };
+        arguments.iter().map(Vec::as_slice).map(shown).collect::<Vec<String>>().join(" ")
+    }
+
     fn phase(&self) -> Option<usize> {
         if let Goal::Phase(index) = self.goal { Some(index) } else { None }
     }
@@ -202,6 +225,18 @@ mod tests {
         ] {
             assert_eq!(lesson(command).map(|(_, text)| text).as_deref(), rehearsed, "{command}");
         }
+    }
+
+    #[test]
+    fn a_command_is_shown_as_typed_without_the_values_that_are_not_kept() {
+        let maven = library::bundled().find(|entry| entry.name == "maven").unwrap().recipe.unwrap();
+        let command =
+            "-q clean install -T 4 -Pa -DskipTests -Dlogin=abc -D pin=12 -ep a:b -epsecret spotless:apply";
+        let arguments: Vec<Word> = command.split(' ').map(Word::from).collect();
+        assert_eq!(
+            lesson(command).unwrap().0.as_typed(&maven.description.learn.unwrap(), &arguments),
+            "-q clean install -T 4 -Pa -DskipTests -Dlogin=... -D ... -ep ... ... spotless:apply"
+        );
     }
 
     #[test]

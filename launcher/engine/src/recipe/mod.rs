@@ -42,6 +42,11 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// What users call its tool.
+    pub fn command(&self) -> &str {
+        self.description.learn.as_ref().and_then(|rules| rules.command.as_deref()).unwrap_or(&self.name)
+    }
+
     pub fn is_bundled(&self) -> bool {
         matches!(self.source, Source::Bundled)
     }

@@ -112,6 +112,33 @@ pub fn password_in_address(text: &[u8]) -> Option<&[u8]> {
     Some(authority.rsplit_once_str("@")?.0.split_once_str(":")?.1)
 }
 
+/// A reason without what it quotes of a program's output or exceptions, and without the values that may be secret.
+pub fn redacted(reason: &str, environment: &[Word], options: &[Word]) -> String {
+    const LONGEST: usize = 400;
+    const SHORTEST_SECRET: usize = 4;
+    let mut text = reason;
+    for (before_quotation, kept) in
+        [("Exception: ", 9), ("Error: ", 5), ("Throwable: ", 9), (", saying ", 0), (": \"", 0)]
+    {
+        // The launcher quotes the name of an agent's jar in this way too.
+        let start = text.find(before_quotation).filter(|&at| !text[..at].ends_with("-javaagent"));
+        text = start.map_or(text, |at| &text[..at + kept]);
+    }
+    let properties = options.iter().filter_map(|option| option.strip_prefix(b"-D"));
+    let mut text = text.to_owned();
+    for setting in environment.iter().map(Vec::as_slice).chain(properties) {
+        if let (name, Some(value)) = words::split_once(setting, b'=')
+            && value.len() >= SHORTEST_SECRET
+            && is_suspect(name, value)
+            && !matches!(name, b"PWD" | b"OLDPWD")
+        {
+            text = text.replace(&*value.to_str_lossy(), "...");
+        }
+    }
+    let hide = |word| if has_form_of_secret(str::as_bytes(word)) { "..." } else { word };
+    text.split(' ').map(hide).collect::<Vec<_>>().join(" ").chars().take(LONGEST).collect()
+}
+
 /// Names something that a template of this plan has been given, cannot do without, and that may be secret.
 pub fn unavoidable(plan: &Plan) -> Option<String> {
     let shown = |name: &[u8]| name.to_str_lossy().escape_debug().to_string();
@@ -181,6 +208,15 @@ mod tests {
         let all: Vec<Word> =
             kept.iter().chain(&withheld).chain(&paths).map(|entry| Word::from(*entry)).collect();
         assert_eq!(plain_environment(&all, &[]), kept.map(Word::from));
+    }
+
+    #[test]
+    fn a_reason_loses_its_quotations_and_secrets() {
+        let shown = |reason| redacted(reason, &["A_TOKEN=hunter2".into()], &["-Dpassword=/tmp/x".into()]);
+        assert_eq!(shown("it failed: a.BadException: its text"), "it failed: a.BadException");
+        assert_eq!(shown("it differs in its output: \"a\" in place of \"b\""), "it differs in its output");
+        assert_eq!(shown("hunter2.jar, /tmp/x and https://a:b@c/ changed"), "....jar, ... and ... changed");
+        assert_eq!(shown("-javaagent: \"a.jar\" is unknown"), "-javaagent: \"a.jar\" is unknown");
     }
 
     #[test]

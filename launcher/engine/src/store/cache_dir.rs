@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use nix::unistd::geteuid;
 
+use super::journal::Journal;
+use super::runtime_dir::RuntimeDir;
 use crate::recipe::{copies, scratch};
 use crate::spec::settings::cache_path;
 
@@ -33,9 +35,10 @@ pub fn create(cache: &Path, name: &str) -> Result<PathBuf> {
     existing(cache, name)
 }
 
-/// Deletes every image and learned sample. Returns how many bytes they had.
+/// Deletes every image and learned sample, and the records of runs. Returns how many bytes they had.
 pub fn clean() -> Result<u64> {
     super::delete_abandoned_scratch();
+    RuntimeDir::open_existing().iter().for_each(Journal::forget_all);
     let mut bytes = 0;
     for folder in cache_path().iter().flat_map(|cache| [IMAGES, SAMPLES].map(|name| cache.join(name))) {
         bytes += copies::measure(&folder).1;

@@ -3,6 +3,7 @@
 pub mod budget;
 pub mod cache_dir;
 pub mod history;
+pub mod journal;
 pub mod learned;
 pub mod pool_record;
 pub mod profile;

@@ -21,6 +21,7 @@ pub const SOCKET: &str = "sock";
 pub const LOG: &str = "log";
 pub const CLASSES: &str = "classes";
 pub const CRASH: &str = "crash";
+pub const JOURNAL: &str = "journal";
 pub const VERDICT: &str = "verdict";
 pub const VERSION: &str = "version";
 /// A directory that earlier releases have.
@@ -46,23 +47,33 @@ pub struct Claim {
 
 impl RuntimeDir {
     pub fn open() -> Result<Self> {
+        let (path, flags) = Self::place();
+        Self::at(&path, flags)
+    }
+
+    /// For a process that is to leave no trace on a machine where nothing is forked.
+    pub fn open_existing() -> Option<Self> {
+        let (path, flags) = Self::place();
+        path.exists().then(|| Self::at(&path, flags).ok())?
+    }
+
+    /// With the flags to open it with.
+    fn place() -> (PathBuf, i32) {
         let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
         if let Some(chosen) = variable("LAUNCHER_RUNTIME_DIR") {
-            return Self::at(&chosen, 0);
+            return (chosen, 0);
         }
         // `su` leaves the variable pointing at another user's directory.
         let is_ours =
             |session: &PathBuf| session.metadata().is_ok_and(|found| found.uid() == geteuid().as_raw());
-        match variable("XDG_RUNTIME_DIR").filter(is_ours) {
-            Some(session) => Self::at(&session.join("launcher"), libc::O_NOFOLLOW),
-            None => {
-                let shared = variable("TMPDIR").unwrap_or_else(|| "/tmp".into());
-                // A container with a read-only root can still write to the second.
-                let is_read_only = nix::unistd::access(&shared, AccessFlags::W_OK) == Err(Errno::EROFS);
-                let shared = if is_read_only { "/dev/shm".into() } else { shared };
-                Self::at(&shared.join(format!("launcher-{}", geteuid())), libc::O_NOFOLLOW)
-            }
+        if let Some(session) = variable("XDG_RUNTIME_DIR").filter(is_ours) {
+            return (session.join("launcher"), libc::O_NOFOLLOW);
         }
+        let shared = variable("TMPDIR").unwrap_or_else(|| "/tmp".into());
+        // A container with a read-only root can still write to the second.
+        let is_read_only = nix::unistd::access(&shared, AccessFlags::W_OK) == Err(Errno::EROFS);
+        let shared = if is_read_only { "/dev/shm".into() } else { shared };
+        (shared.join(format!("launcher-{}", geteuid())), libc::O_NOFOLLOW)
     }
 
     fn at(path: &Path, flags: i32) -> Result<Self> {

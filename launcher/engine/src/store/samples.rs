@@ -21,6 +21,8 @@ const RECORD: &str = "sample.json";
 const MOST_PROJECTS: usize = 4;
 const MOST_SAMPLES: usize = 12;
 const MOST_SAMPLES_OF_A_PROJECT: usize = 8;
+/// How many of the commands that a sample stands for are shown.
+const MOST_COMMANDS: usize = 3;
 /// A sample that was used more recently than this does not make way for another.
 const WORKING_DAY: Duration = Duration::from_secs(8 * 3600);
 const LONGEST_DISUSE: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -40,6 +42,9 @@ pub struct LearnedSample {
     /// Says which zygotes it is for, since each version of a tool needs other plug-ins.
     program: u64,
     pub lesson: Lesson,
+    /// The commands that it was learned from, without the values that it does not keep.
+    #[serde(default)]
+    pub commands: Vec<String>,
     /// Whether it has reached for the network, and so may fare better offline.
     pub can_go_offline: bool,
     /// Whether it runs with the recipe's offline arguments, because it has failed without them.
@@ -80,7 +85,13 @@ fn folders(cache: &Path) -> impl Iterator<Item = PathBuf> {
 
 impl LearnedSample {
     /// It is not in the cache until [`Self::store`].
-    pub fn new(cache: &Path, plan: &Plan, recipe: &str, lesson: Lesson) -> Result<Self> {
+    pub fn new(
+        cache: &Path,
+        plan: &Plan,
+        recipe: &str,
+        lesson: Lesson,
+        commands: Vec<String>,
+    ) -> Result<Self> {
         let id = os::process::entropy()? as u64;
         Ok(Self {
             folder: cache_dir::create(cache, SAMPLES)?.join(format!("{id:016x}")),
@@ -88,6 +99,7 @@ impl LearnedSample {
             recipe: recipe.into(),
             program: program_of(plan),
             lesson,
+            commands,
             can_go_offline: false,
             is_offline: false,
             status: None,
@@ -155,13 +167,21 @@ impl LearnedSample {
         if cold_loaders.iter().all(|loader| self.cold_loaders.contains(loader)) {
             return false;
         }
-        let (files, content) = &self.project_files;
-        if hash_of_files(&self.lesson.project, files) != *content {
+        if self.has_project_changed() {
             return age_of(self.taken) > SHORTEST_LIFE;
         }
         self.cold_loaders.extend(cold_loaders);
         let _ = self.write();
         false
+    }
+
+    pub fn has_project_changed(&self) -> bool {
+        let (files, content) = &self.project_files;
+        hash_of_files(&self.lesson.project, files) != *content
+    }
+
+    pub fn age(&self) -> Duration {
+        age_of(self.taken)
     }
 
     pub fn write(&self) -> Result<()> {
@@ -172,7 +192,7 @@ impl LearnedSample {
     }
 
     /// Makes a new one a sample, in place of those that it covers. Returns false if it is no better than an earlier one.
-    pub fn store(self, cache: &Path, plan: &Plan) -> Result<bool> {
+    pub fn store(mut self, cache: &Path, plan: &Plan) -> Result<bool> {
         let others = Self::of(cache, plan);
         let is_same = |other: &&Self| self.lesson.covers(&other.lesson) && other.lesson.covers(&self.lesson);
         let is_as_good =
@@ -181,11 +201,15 @@ impl LearnedSample {
             Self { taken: self.taken, retries: earlier.retries + 1, ..earlier.clone() }.write()?;
             return Ok(false);
         }
-        self.write()?;
         let is_covered =
             |other: &&Self| is_same(other) || (self.is_whole() && self.lesson.covers(&other.lesson));
+        let covered: Vec<_> = others.iter().filter(is_covered).collect();
+        let mut seen = HashSet::new();
+        self.commands.extend(covered.iter().flat_map(|other| other.commands.clone()));
+        self.commands.retain(|command| seen.insert(command.clone()) && seen.len() <= MOST_COMMANDS);
+        self.write()?;
         let displaced = displaced_by(&self.lesson, &others).unwrap_or_default();
-        others.iter().filter(is_covered).chain(displaced).for_each(|other| scratch::remove(&other.folder));
+        covered.into_iter().chain(displaced).for_each(|other| scratch::remove(&other.folder));
         Ok(true)
     }
 }
@@ -199,7 +223,11 @@ pub fn is_wanted(lesson: &Lesson, known: &[LearnedSample]) -> bool {
     let is_enough = |learned: &&LearnedSample| {
         learned.is_sound() || (lesson.covers(&learned.lesson) && !learned.is_due_for_retry())
     };
-    !covering.iter().any(is_enough) && displaced_by(lesson, known).is_some()
+    !covering.iter().any(is_enough) && has_room_for(lesson, known)
+}
+
+pub fn has_room_for(lesson: &Lesson, known: &[LearnedSample]) -> bool {
+    displaced_by(lesson, known).is_some()
 }
 
 /// The samples that have to go so that there is room for this lesson, or `None` if those are still in use.

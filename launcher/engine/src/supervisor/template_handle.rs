@@ -15,9 +15,11 @@ use os::words::Word;
 
 use super::crash_report::CrashReport;
 use super::spares::Spares;
-use crate::class_path::loaded::LoadedAhead;
+use crate::class_path::left_out;
+use crate::class_path::loaded::{LoadedAhead, Risk};
 use crate::image::Image;
 use crate::spec::{Plan, settings};
+use crate::store::journal::Served;
 use crate::template::{self, Capture};
 use crate::wire::channel::{Channel, send_bytes};
 use crate::wire::learned::Learned;
@@ -77,6 +79,12 @@ pub struct TemplateHandle {
     pub assumptions: Assumptions,
     /// The index of the sample that is being rehearsed.
     pub sample: Option<u32>,
+    /// The percentage of its rehearsal that is over.
+    pub progress: u8,
+    /// How many learned classes it was given.
+    pub learned_classes: usize,
+    /// Whether an agent has kept the application's classes out of it.
+    pub is_hindered_by_agent: bool,
     pub listeners: Vec<(String, OwnedFd)>,
     pub delete_on_exit: Vec<Word>,
     pub socket_requests: Option<OwnedFd>,
@@ -125,6 +133,9 @@ impl TemplateHandle {
             spares: Spares::default(),
             assumptions: Assumptions::default(),
             sample: None,
+            progress: 0,
+            learned_classes: 0,
+            is_hindered_by_agent: false,
             has_failed_sample: false,
             listeners: Vec::new(),
             delete_on_exit: Vec::new(),
@@ -136,6 +147,37 @@ impl TemplateHandle {
             status: None,
             refusal: None,
         })
+    }
+
+    pub fn note_learned(&mut self, learned: &Learned) {
+        self.learned_classes = learned.classes.len();
+        self.is_hindered_by_agent = learned.left_out.iter().any(|part| part == left_out::EVERYTHING);
+    }
+
+    /// How its runs are served, and why they are not compiled further ahead.
+    pub fn service(&self) -> (Served, Option<String>) {
+        let shortfall = match &self.loaded.risk {
+            _ if self.is_hindered_by_agent => {
+                Some("an agent that a run attaches can change classes, so few are loaded ahead".into())
+            }
+            Risk::Avoided(reason) => {
+                Some(format!("only --warm loads all of its classes ahead, since {reason}"))
+            }
+            _ => None,
+        };
+        match self.learned_classes {
+            _ if self.spares.is_warm => (Served::Rehearsed, None),
+            0 => (
+                Served::Forked,
+                Some("no run has shown yet that it needs more code than every JVM has ready".into()),
+            ),
+            _ => (Served::CompiledAhead, shortfall),
+        }
+    }
+
+    /// For how long its rehearsal has made way for other work.
+    pub fn time_paused(&self) -> Duration {
+        self.yielding.as_ref().map_or(Duration::ZERO, |yielding| yielding.time_paused)
     }
 
     pub fn is_frozen(&self) -> bool {
@@ -264,6 +306,7 @@ impl TemplateHandle {
                 Ok(Some(TemplateEvent::Loaded(loaded))) => self.loaded = *loaded,
                 Ok(Some(TemplateEvent::HasRead(files))) => self.read_files = files,
                 Ok(Some(TemplateEvent::Rehearses(sample))) => self.sample = sample,
+                Ok(Some(TemplateEvent::Progress(percent))) => self.progress = percent,
                 Ok(Some(TemplateEvent::SampleFailed)) => self.has_failed_sample = true,
                 Ok(Some(TemplateEvent::Note(note))) => tracing::info!("template {}: {note}", self.pid),
                 Ok(Some(TemplateEvent::DependsOn(inputs))) => self.inputs.merge(inputs),

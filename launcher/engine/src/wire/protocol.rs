@@ -25,6 +25,8 @@ use crate::class_path::loaded::LoadedAhead;
 pub enum Request {
     Status,
     Run(Box<RunRequest>),
+    /// As [`Self::Status`], once the supervisor has brought its journal up to date.
+    Journal,
 }
 
 #[derive(Clone, Debug, PartialEq, BorshSerialize, BorshDeserialize)]
@@ -33,6 +35,9 @@ pub struct RunRequest {
     pub waits_for_boot: bool,
     /// Whether the templates are to be built and saved after this run.
     pub prepares: bool,
+    /// Whether a build has started it.
+    pub is_child: bool,
+    pub directory: Word,
     pub idle_seconds: Option<u64>,
     pub limits: Limits,
     pub oom_score: OomScore,
@@ -159,6 +164,8 @@ pub enum TemplateEvent {
     Note(String),
     /// The index of the sample that is to blame if the template fails now.
     Rehearses(Option<u32>),
+    /// The percentage of the rehearsal that is over.
+    Progress(u8),
     /// That sample has not run to its usual end. Unlike what a sample leaves behind, this can be due to timing.
     SampleFailed,
     /// What a rehearsal has shown the program to keep.
@@ -251,6 +258,8 @@ pub enum WorkerEvent {
     /// A hash for each class loader of a warm run that had only jars, found no twin, and loaded many classes.
     ColdLoaders(Vec<i32>),
     Touched(Pages),
+    /// The run is over. With the first jar of each class loader of a warm run, and whether that had a twin.
+    Ended(Vec<(String, bool)>),
 }
 
 #[derive(Clone, Default, BorshSerialize, BorshDeserialize)]

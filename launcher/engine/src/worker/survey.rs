@@ -27,7 +27,8 @@ pub struct Survey {
 impl Survey {
     /// For the end of the run.
     pub fn report(mut self, supervisor: &Supervisor) {
-        // This comes first, since looking at the methods touches pages too.
+        let _ = supervisor.post(&WorkerEvent::Ended(twins::take_loaders()));
+        // This comes early, since looking at the methods touches pages too.
         let pages = self.reports_pages.then(pages::touched).and_then(Result::ok);
         let cold = twins::take_cold_loaders();
         if !cold.is_empty() {

@@ -234,6 +234,9 @@ public final class Twins {
         candidate.isInUse = true;
         takeOn(loader, candidate.loader);
         Aliases.join(loader, candidate.loader);
+        if (scratch == null) {
+          noteLoader(jars.get(0).getPath(), true);
+        }
         return candidate.loader;
       }
     }
@@ -242,6 +245,7 @@ public final class Twins {
     } else if (scratch == null && directories.isEmpty()) {
       // A loader with a directory has the project's own class path, and so is no plug-in's.
       cold.put(loader, jars.hashCode());
+      noteLoader(jars.get(0).getPath(), false);
     }
     return null;
   }
@@ -461,4 +465,7 @@ public final class Twins {
 
   /** Tells the zygote of a loader that another rehearsal might warm. */
   private static native void noteCold(int hash);
+
+  /** Tells {@code --explain} which plug-ins the run has used. */
+  private static native void noteLoader(String firstJar, boolean isWarm);
 }

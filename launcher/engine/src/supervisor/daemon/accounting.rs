@@ -90,6 +90,11 @@ impl<'a> Accounting<'a> {
         earliest([self.measure_at, self.watch_rehearsal_at])
     }
 
+    /// As last measured.
+    pub fn memory_bytes(&self) -> u64 {
+        self.usage.memory_bytes
+    }
+
     /// Counts this zygote as wasted, so that a key whose zygotes keep running out of memory gets fewer.
     pub fn note_shortage(&mut self) {
         self.has_met_shortage = true;

@@ -2,13 +2,14 @@
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixListener;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use nix::sys::socket::UnixCredentials;
 use os::poll::{Deadline, Readable, after, has_passed, now};
 
 use crate::spec::identity;
+use crate::store::journal::BuildRecord;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Reply, Request};
 
@@ -22,13 +23,25 @@ pub struct Connection {
     pub cgroup_entrances: Vec<os::words::Word>,
     /// Whether the JVMs that its program starts are to be forked too.
     pub forks_java: bool,
+    pub arrived: Instant,
+    /// Why its run cannot be warm.
+    pub not_warm: Option<String>,
+    pub build: Option<BuildRecord>,
 }
 
 impl Connection {
     /// Fails unless the other end is this user's.
     pub fn new(socket: impl Into<OwnedFd>) -> Result<Self> {
         let channel = Channel::new(socket);
-        Ok(Self { peer: identity::peer(&channel)?, channel, cgroup_entrances: Vec::new(), forks_java: false })
+        Ok(Self {
+            peer: identity::peer(&channel)?,
+            channel,
+            cgroup_entrances: Vec::new(),
+            forks_java: false,
+            arrived: Instant::now(),
+            not_warm: None,
+            build: None,
+        })
     }
 
     pub fn pid(&self) -> os::Pid {

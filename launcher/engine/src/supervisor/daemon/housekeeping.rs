@@ -4,7 +4,9 @@ use std::cmp::Reverse;
 use std::os::fd::AsFd;
 
 use crate::recipe::scratch;
-use crate::store::runtime_dir::{CLASSES, CRASH, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT, VERSION};
+use crate::store::runtime_dir::{
+    CLASSES, CRASH, JOURNAL, LOCK, LOG, RuntimeDir, SCRATCH, SOCKET, VERDICT, VERSION,
+};
 use crate::store::verdict::WARM;
 
 const MOST_FILES_OF_A_KIND: usize = 64;
@@ -20,7 +22,7 @@ pub fn tidy(directory: &RuntimeDir, own: &str) {
             }
         }
     }
-    for kind in [LOG, CLASSES, VERDICT, VERSION, CRASH] {
+    for kind in [LOG, CLASSES, VERDICT, VERSION, CRASH, JOURNAL] {
         let mut names = directory.names(kind);
         names.retain(|name| !directory.file(name.split(WARM).next().unwrap_or(name), SOCKET).exists());
         names.sort_by_cached_key(|name| {

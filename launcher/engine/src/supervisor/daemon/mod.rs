@@ -9,6 +9,7 @@ mod learning;
 mod pinning;
 mod placement;
 mod queue;
+mod reporting;
 mod requests;
 mod runs;
 mod saver;
@@ -34,6 +35,7 @@ use os::process::{self, WaitStatus};
 use pinning::Pinning;
 use placement::Placement;
 use queue::Queue;
+use reporting::Reporting;
 use runs::Runs;
 use shortage::Shortage;
 use start::{Starter, Urgency};
@@ -59,7 +61,19 @@ const IDLE_TIME_ON_DISK: Duration = Duration::from_secs(60);
 /// Why the zygote stops serving.
 enum End {
     Retired(String),
+    ShortOfMemory(String),
     Failed(Failure),
+}
+
+impl End {
+    /// The reason, if later runs will be slower for it.
+    fn trouble(&self) -> Option<String> {
+        match self {
+            Self::Failed(failure) => Some(failure.to_string()),
+            Self::Retired(_) => None,
+            Self::ShortOfMemory(reason) => Some(reason.clone()),
+        }
+    }
 }
 
 struct Daemon<'a> {
@@ -81,6 +95,7 @@ struct Daemon<'a> {
     callers: Callers,
     waiting: Queue,
     runs: Runs,
+    reporting: Reporting,
     started: Instant,
     last_used: Instant,
     /// As the latest run that had an opinion has asked.
@@ -108,6 +123,7 @@ impl Handler for Daemon<'_> {
             self.waiting.deadline(),
             self.callers.deadline(),
             self.idle_deadline(),
+            self.reporting.due,
             self.templates.deadline(),
             self.warm.deadline(),
         ])
@@ -135,6 +151,7 @@ impl Handler for Daemon<'_> {
     }
 
     fn on_child(&mut self, child: Pid, status: WaitStatus) {
+        self.reporting.on_child(self.runs.has_worker(child));
         self.runs.on_child(child, status).into_iter().for_each(|report| self.on_report(report));
         self.warm.on_child(child, status);
         self.templates.succession.on_child(child, status);
@@ -148,9 +165,9 @@ impl Handler for Daemon<'_> {
         if self.claim.is_some()
             && let Err(end) = self.end.take().map_or_else(|| self.serve(), Err)
         {
-            self.retire(&end);
-            self.end = Some(end);
+            self.retire(end);
         }
+        self.report_if_due();
         // A retired daemon stays until its workers have finished, to report their status.
         if self.claim.is_some() || process::has_children() {
             ControlFlow::Continue(())
@@ -204,6 +221,7 @@ impl<'a> Daemon<'a> {
             callers: Callers::default(),
             waiting: Queue::default(),
             runs: Runs::default(),
+            reporting: Reporting::new(),
             started: Instant::now(),
             last_used: Instant::now(),
             idle_time: requirements.plan.spec.idle_timeout.or(foreground.then_some(Duration::ZERO)),
@@ -222,8 +240,11 @@ impl<'a> Daemon<'a> {
             .unused_image
             .iter()
             .for_each(|reason| tracing::info!("the image is not used: {reason}"));
-        self.end = self.accounting.make_room().err().map(End::Retired);
+        self.end = self.accounting.make_room().err().map(End::ShortOfMemory);
         events.run(&mut self)?;
+        if self.runs.has_news() {
+            self.report();
+        }
         match self.end.take() {
             Some(End::Failed(failure)) if self.foreground => failure.report(),
             _ => Ok(0),
@@ -275,7 +296,7 @@ impl<'a> Daemon<'a> {
                 Ok(()) => {}
                 Err(Excess::Pages) => self.warm.economize(&mut self.runs),
                 Err(Excess::Warm(reason)) => self.warm.give_way(reason, &mut self.waiting),
-                Err(Excess::Zygote(reason)) => return Err(End::Retired(reason)),
+                Err(Excess::Zygote(reason)) => return Err(End::ShortOfMemory(reason)),
             }
         }
         if !self.foreground {
@@ -287,6 +308,11 @@ impl<'a> Daemon<'a> {
         } else {
             Ok(())
         }
+    }
+
+    /// Why an image in the cache does not serve.
+    fn unused_image(&self) -> Option<&str> {
+        self.warm.unused_image().or(self.templates.succession.unused_image.as_deref())
     }
 
     fn idle_deadline(&self) -> Deadline {
@@ -359,8 +385,10 @@ impl<'a> Daemon<'a> {
             self.boot_gate.on_run_request(is_awaited);
         }
         if !self.templates.is_ready() && !self.templates.has_image() {
-            let unused = self.warm.unused_image().or(self.templates.succession.unused_image.as_deref());
-            let cause = unused.map(|reason| format!("; its image is not used: {reason}")).unwrap_or_default();
+            let cause = self
+                .unused_image()
+                .map(|reason| format!("; its image is not used: {reason}"))
+                .unwrap_or_default();
             let reply = Reply::Declined(format!("the zygote is still starting{cause}"));
             self.waiting.dismiss(&reply, |request| !request.waits_for_boot);
         }
@@ -369,9 +397,11 @@ impl<'a> Daemon<'a> {
     }
 
     /// Gives up the name first, so that the clients who are turned away can start a successor.
-    fn retire(&mut self, end: &End) {
-        let reply = match end {
-            End::Retired(reason) | End::Failed(Failure::Lost(reason)) => Reply::Retired(reason.clone()),
+    fn retire(&mut self, end: End) {
+        let reply = match &end {
+            End::Retired(reason) | End::ShortOfMemory(reason) | End::Failed(Failure::Lost(reason)) => {
+                Reply::Retired(reason.clone())
+            }
             End::Failed(Failure::Boot(transcript, status)) => Reply::BootFailed(transcript.clone(), *status),
             End::Failed(Failure::Refused(reason)) => {
                 if let Some(current) = self.templates.succession.serving.as_mut().filter(|_| !self.foreground)
@@ -384,8 +414,14 @@ impl<'a> Daemon<'a> {
             }
         };
         // An application's exception may quote the environment, which stays out of the log.
-        let logged = if let End::Retired(reason) = end { reason } else { "the template failed" };
+        let logged = if let End::Retired(reason) | End::ShortOfMemory(reason) = &end {
+            reason
+        } else {
+            "the template failed"
+        };
         tracing::info!("retiring: {logged}");
+        self.end = Some(end);
+        self.report();
         // Someone may be deleting the runtime directory, which a new file in it would prevent.
         self.accounting.close(self.claim.as_ref().is_some_and(Claim::is_intact));
         (self.claim, self.socket_watch, self.boot_gate) = (None, None, BootGate::passed());

@@ -18,6 +18,10 @@ impl Daemon<'_> {
     pub(super) fn on_request(&mut self, client: Connection, request: Request) {
         match request {
             Request::Status => self.on_status_request(&client),
+            Request::Journal => {
+                self.report();
+                self.on_status_request(&client);
+            }
             Request::Run(request) => self.on_run_request(client, *request),
         }
     }

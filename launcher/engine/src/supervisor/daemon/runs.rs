@@ -1,6 +1,6 @@
 //! Workers that serve a client. The supervisor reports what a worker cannot report itself.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::os::fd::{AsFd, BorrowedFd};
 
 use os::Pid;
@@ -10,6 +10,8 @@ use os::poll::{Readable, has_hung_up, now};
 use os::process::WaitStatus;
 
 use super::callers::Connection;
+use crate::store::journal::{self, RUNS_KEPT, RunRecord};
+use crate::store::score::Timestamp;
 use crate::supervisor::spares::Spare;
 use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::channel::Channel;
@@ -20,8 +22,10 @@ struct Run {
     /// `None` once the worker has closed its end.
     worker: Option<Channel<SpareOrder, WorkerEvent>>,
     template: Pid,
-    /// Whether it is a run of a warm template's check.
-    is_check: bool,
+    /// `None` for a run of a warm template's check.
+    record: Option<RunRecord>,
+    /// Whether the journal has been told that it has started.
+    is_in_journal: bool,
 }
 
 /// Something that a worker found out, and the template that it was forked from.
@@ -35,6 +39,8 @@ pub struct Report {
 pub struct Runs {
     by_pid: HashMap<Pid, Run>,
     pub total: u64,
+    /// Runs that have ended, and are not in the journal yet.
+    ended: VecDeque<RunRecord>,
 }
 
 impl Runs {
@@ -69,9 +75,49 @@ impl Runs {
         client: Connection,
         request: RunRequest,
     ) {
-        client.tell(&Reply::Worker { pid: spare.pid, is_warm: template.spares.is_warm });
-        self.total +=
-            u64::from(self.assign(spare, template.pid, client, request.limits, Some(request.oom_score)));
+        let worker = spare.pid;
+        client.tell(&Reply::Worker { pid: worker, is_warm: template.spares.is_warm });
+        self.assign(spare, template.pid, client, request.limits, Some(request.oom_score));
+        // The run has its worker, so none of this delays it.
+        let Some(Run { client, record, .. }) = self.by_pid.get_mut(&worker) else { return };
+        let (served, shortfall) = template.service();
+        self.total += 1;
+        *record = Some(RunRecord {
+            started: Timestamp::now(),
+            pids: vec![client.pid(), worker],
+            ancestors: if request.is_child { journal::ancestors_of(client.pid()) } else { Vec::new() },
+            directory: String::from_utf8_lossy(&request.directory).into(),
+            served,
+            reasons: shortfall.into_iter().chain(client.not_warm.take()).collect(),
+            micros: None,
+            zygote: Some(Pid::own()),
+            build: client.build.take(),
+        });
+    }
+
+    /// Whether this is the worker of a user's run.
+    pub fn has_worker(&self, child: Pid) -> bool {
+        self.by_pid.get(&child).is_some_and(|run| run.record.is_some())
+    }
+
+    pub fn has_news(&self) -> bool {
+        !self.ended.is_empty() || self.by_pid.values().any(|run| run.record.is_some() && !run.is_in_journal)
+    }
+
+    /// The runs that have started or ended since the last call.
+    pub fn take_news(&mut self) -> Vec<RunRecord> {
+        let mut news = Vec::from(std::mem::take(&mut self.ended));
+        for Run { client, record, is_in_journal, .. } in self.by_pid.values_mut() {
+            let Some(record) = record.as_mut().filter(|it| !*is_in_journal || it.micros.is_some()) else {
+                continue;
+            };
+            if record.ancestors.is_empty() {
+                record.ancestors = journal::ancestors_of(client.pid());
+            }
+            news.push(record.clone());
+            *is_in_journal = true;
+        }
+        news
     }
 
     /// For a run of a warm template's check, which is not counted.
@@ -79,7 +125,7 @@ impl Runs {
         self.assign(spare, template, checker, limits, None);
     }
 
-    /// False if the spare is gone. The client then sees its connection close, and asks again.
+    /// If the spare is gone, the client sees its connection close, and asks again.
     /// Only the run of a check comes without an OOM score, since it stays the kernel's first victim.
     fn assign(
         &mut self,
@@ -88,7 +134,7 @@ impl Runs {
         client: Connection,
         limits: Limits,
         oom_score: Option<OomScore>,
-    ) -> bool {
+    ) {
         let is_check = oom_score.is_none();
         let (caller_pid, caller_uid) = (client.pid(), client.peer.uid());
         let cgroup_entrances = client.cgroup_entrances.clone();
@@ -102,11 +148,12 @@ impl Runs {
             forks_java: client.forks_java,
         };
         if spare.assign(client.channel.as_fd(), assignment).is_err() {
-            spare.pid.signal(libc::SIGKILL);
-            return false;
+            return spare.pid.signal(libc::SIGKILL);
         }
-        self.by_pid.insert(spare.pid, Run { client, worker: Some(spare.channel), template, is_check });
-        true
+        self.by_pid.insert(
+            spare.pid,
+            Run { client, worker: Some(spare.channel), template, record: None, is_in_journal: false },
+        );
     }
 
     pub fn on_readable(&mut self, readable: &Readable) -> Vec<Report> {
@@ -116,24 +163,36 @@ impl Runs {
 
     pub fn on_child(&mut self, child: Pid, status: WaitStatus) -> Vec<Report> {
         let Some(run) = self.by_pid.get_mut(&child) else { return Vec::new() };
-        if run.is_check && status.has_ended() {
+        if run.record.is_none() && status.has_ended() {
             // A sample must leave no process behind.
             child.signal_group(libc::SIGKILL);
         }
         run.client.tell(&Reply::Changed(status));
         let reports = run.read_reports();
         if status.has_ended() {
-            self.by_pid.remove(&child);
+            run.note_end(Vec::new());
+            self.ended.extend(self.by_pid.remove(&child).and_then(|run| run.record));
+            self.ended.drain(..self.ended.len().saturating_sub(RUNS_KEPT));
         }
         reports
     }
 }
 
 impl Run {
+    fn note_end(&mut self, loaders: Vec<(String, bool)>) {
+        if let Some(record) = self.record.as_mut().filter(|record| record.micros.is_none()) {
+            record.micros = Some(self.client.arrived.elapsed().as_micros() as u64);
+            if let Some(build) = &mut record.build {
+                build.loaders = loaders;
+            }
+        }
+    }
+
     fn read_reports(&mut self) -> Vec<Report> {
         let (mut reports, caller) = (Vec::new(), self.client.pid());
         while let Some(worker) = &mut self.worker {
             match worker.receive(now()) {
+                Ok(Some(WorkerEvent::Ended(loaders))) => self.note_end(loaders),
                 Ok(Some(event)) => reports.push(Report { template: self.template, caller, event }),
                 Ok(None) => break,
                 Err(_) => self.worker = None,

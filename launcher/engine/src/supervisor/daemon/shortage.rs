@@ -68,6 +68,6 @@ impl Daemon<'_> {
                 "memory is short, and the zygote was idle"
             };
         self.accounting.note_shortage();
-        Err(End::Retired(reason.into()))
+        Err(End::ShortOfMemory(reason.into()))
     }
 }

@@ -13,6 +13,7 @@ use crate::class_path::loaded::{Outdated, Risk};
 use crate::image::shelf::Kind;
 use crate::image::{Image, Subject};
 use crate::spec::{Plan, Requirements};
+use crate::store::journal::Activity;
 use crate::store::runtime_dir::RuntimeDir;
 use crate::supervisor::template_handle::{DeleteOnExit, Failure, TemplateHandle};
 use crate::wire::protocol::WorkerEvent;
@@ -158,6 +159,20 @@ impl<'a> Templates<'a> {
         self.succession.next.is_some() || self.learning.rebuild_at.is_some()
     }
 
+    pub fn activity(&self) -> Option<Activity> {
+        let what = match &self.succession.next {
+            _ if !self.is_ready() => "starting a JVM to fork, once the processors are free".into(),
+            Some(next) => format!(
+                "loading {} classes and compiling their code, which takes seconds",
+                next.learned_classes
+            ),
+            None if self.is_learning() => "about to compile the code that the last runs needed".into(),
+            None if self.succession.saver.is_busy() => "saving the JVM to disk".into(),
+            None => return None,
+        };
+        Some(Activity { what, percent: None })
+    }
+
     pub fn learned_classes(&self) -> usize {
         self.learning.in_template.classes
     }
@@ -174,7 +189,10 @@ impl<'a> Templates<'a> {
     fn start(&mut self) -> Result<TemplateHandle, Failure> {
         let learned = self.learning.for_template();
         self.is_worth_saving = self.plan.starts_clean() && learned.classes.len() >= CLASSES_WORTH_SAVING;
-        TemplateHandle::start(self.plan, learned, &[]).map_err(|error| Failure::Refused(format!("{error:#}")))
+        let started = TemplateHandle::start(self.plan, learned.clone(), &[]);
+        let mut template = started.map_err(|error| Failure::Refused(format!("{error:#}")))?;
+        template.note_learned(&learned);
+        Ok(template)
     }
 
     pub fn boot(&mut self) -> Result<(), Failure> {
@@ -183,6 +201,7 @@ impl<'a> Templates<'a> {
             self.learning.adopt(learned);
             let mut template = TemplateHandle::restore(self.plan, &image).ok()?;
             template.loaded = (**loaded).clone();
+            template.note_learned(learned);
             Some(template)
         });
         let template = restored.map_or_else(|| self.start(), Ok)?;

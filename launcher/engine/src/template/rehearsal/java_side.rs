@@ -20,8 +20,22 @@ const REHEARSAL: BootClass = BootClass("zygote.fork.rehearsal.Rehearsal");
 pub const PROC: Proc = Proc::new(
     c"register_zygote_fork_rehearsal_Twins",
     c"zygote.fork.rehearsal.Twins",
-    &[native! { static fn rebind() }, native! { static fn note_cold(hash: jint) }],
+    &[
+        native! { static fn rebind() },
+        native! { static fn note_cold(hash: jint) },
+        native! { static fn note_loader(first_jar: JString, is_warm: jboolean) },
+    ],
 );
+
+fn note_loader(
+    env: &mut Env,
+    _: JClass,
+    first_jar: jni::objects::JString,
+    is_warm: jni::sys::jboolean,
+) -> Result<()> {
+    crate::guest::twins::note_loader(first_jar.try_to_string(env)?, is_warm);
+    Ok(())
+}
 
 fn note_cold(_: &mut Env, _: JClass, hash: jni::sys::jint) -> Result<()> {
     crate::guest::twins::note_cold_loader(hash);

@@ -80,11 +80,21 @@ impl Pace {
         }
     }
 
+    fn budget(&self) -> Duration {
+        LONGEST_TIME.min((self.first_run.unwrap_or_default() + BOOT_TIME) * BUDGET)
+    }
+
+    /// How much is over, unless the rounds level off sooner.
+    pub fn percent(&self) -> u8 {
+        let of_rounds = |count: usize| self.rounds.len() as f64 / count.max(1) as f64;
+        let of_time = self.rounds.iter().sum::<Duration>().div_duration_f64(self.budget());
+        (of_time.max(of_rounds(self.most_rounds)).min(of_rounds(FEWEST_ROUNDS)).min(1.0) * 100.0) as u8
+    }
+
     pub fn wants_another(&self) -> bool {
-        let budget = LONGEST_TIME.min((self.first_run.unwrap_or_default() + BOOT_TIME) * BUDGET);
         self.rounds.len() < FEWEST_ROUNDS
             || (self.rounds.len() < self.most_rounds
-                && self.rounds.iter().sum::<Duration>() < budget
+                && self.rounds.iter().sum::<Duration>() < self.budget()
                 && !self.has_levelled())
     }
 

@@ -64,6 +64,7 @@ pub fn run(env: &mut Env, plan: &Plan, rehearsal: &Rehearsal, trace: &FileTrace)
     };
     while rounds.pace.wants_another() {
         rounds.run_round(env)?;
+        control::report(&TemplateEvent::Progress(rounds.pace.percent()), &[]);
     }
     rounds.conclude(env)?;
     Ok(rounds.findings)

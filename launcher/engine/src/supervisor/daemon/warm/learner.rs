@@ -35,7 +35,8 @@ struct Task {
 
 enum Cause {
     /// This caller's run may still be downloading what the sample needs.
-    Run(Pid),
+    /// It comes with the commands that the lesson stands for.
+    Run(Pid, Vec<String>),
     /// The sample is known, and only its files are missing.
     Rehearsal(Box<LearnedSample>),
 }
@@ -47,6 +48,7 @@ struct Working {
     helper: Helper<LearnerReport>,
     id: u64,
     lesson: Lesson,
+    commands: Vec<String>,
     files: Scratch,
     _scratch: Scratch,
 }
@@ -84,6 +86,10 @@ impl<'a> Learner<'a> {
 
     pub fn is_busy(&self) -> bool {
         self.working.is_some() || !self.pending.is_empty()
+    }
+
+    pub fn tasks(&self) -> usize {
+        self.pending.len() + self.working.iter().count()
     }
 
     fn known(&self, order: &Order) -> Vec<LearnedSample> {
@@ -162,19 +168,26 @@ impl<'a> Learner<'a> {
         if underway.clone().any(|other| other.covers(&lesson)) {
             return;
         }
+        let mut commands = Vec::from_iter(order.as_typed(&lesson));
         let others = known.iter().filter(|learned| learned.is_sound()).map(|learned| &learned.lesson);
         let has_failed = |joined: &Lesson| known.iter().any(|it| it.lesson == *joined && !it.is_sound());
         let lesson = others.chain(underway).fold(lesson, |lesson, other| {
             lesson.join(other).filter(|joined| !has_failed(joined)).unwrap_or(lesson)
         });
         // The new sample would replace these before they were ever rehearsed.
+        for task in self.pending.iter().filter(|task| lesson.covers(&task.lesson)) {
+            if let Cause::Run(_, earlier) = &task.cause {
+                commands.extend_from_slice(earlier);
+            }
+        }
         self.pending.retain(|task| !lesson.covers(&task.lesson));
-        self.working.take_if(|working| lesson.covers(&working.lesson));
-        self.pending.push_back(Task { lesson, order: order.clone(), cause: Cause::Run(caller) });
+        let replaced = self.working.take_if(|working| lesson.covers(&working.lesson));
+        commands.extend(replaced.into_iter().flat_map(|working| working.commands));
+        self.pending.push_back(Task { lesson, order: order.clone(), cause: Cause::Run(caller, commands) });
     }
 
     pub fn start_next(&mut self, directory: &RuntimeDir, runs: &Runs) {
-        let is_due = |task: &Task| !matches!(task.cause, Cause::Run(caller) if runs.serves(caller));
+        let is_due = |task: &Task| !matches!(task.cause, Cause::Run(caller, _) if runs.serves(caller));
         while self.working.is_none()
             && let Some(task) = self.pending.iter().position(is_due).and_then(|at| self.pending.remove(at))
         {
@@ -191,12 +204,13 @@ impl<'a> Learner<'a> {
         let cache = order.learning().context("there is no cache")?.0;
         let (record, is_new) = match cause {
             Cause::Rehearsal(record) => (*record, false),
-            Cause::Run(_) => {
-                (LearnedSample::new(cache, self.plan, &order.recipe.name, lesson.clone())?, true)
+            Cause::Run(_, commands) => {
+                (LearnedSample::new(cache, self.plan, &order.recipe.name, lesson.clone(), commands)?, true)
             }
         };
         let create = || Scratch::create(&directory.root());
         let (id, scratch, files) = (record.id, create()?, create()?);
+        let commands = record.commands.clone();
         let taking = Taking {
             plan: self.plan.clone(),
             order,
@@ -211,7 +225,7 @@ impl<'a> Learner<'a> {
             let sample = taking::take(taking).map_err(|error| format!("{error:#}"))?;
             Ok(sample.map(|sample| (sample, Size::of(&files).bytes)))
         })?;
-        Ok(Working { helper, id, lesson, files, _scratch: scratch })
+        Ok(Working { helper, id, lesson, commands, files, _scratch: scratch })
     }
 
     pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {

@@ -17,7 +17,7 @@ use building::Build;
 use candidates::Candidates;
 use fit::Fit;
 use learner::Learner;
-use life::{Event, Life, Service};
+use life::{Event, Length, Life, Service, Work};
 use order::Order;
 use os::Pid;
 use os::poll::{Deadline, Readable, earliest};
@@ -31,11 +31,14 @@ use super::succession::{Loss, Succession};
 use crate::image::shelf::Kind;
 use crate::recipe::Recipe;
 use crate::spec::{Plan, Requirements};
+use crate::store::journal::{Activity, BuildRecord};
 use crate::store::runtime_dir::RuntimeDir;
 use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::protocol::{RunRequest, WorkerEvent};
 use crate::wire::status::{ImageStatus, WarmState, WarmStatus};
 use crate::wire::warm::Surroundings;
+
+const SHORT_LIVED: &str = "CI is set, so nothing is rehearsed in the background";
 
 /// A run whose program has recipes.
 struct Asked {
@@ -49,6 +52,20 @@ struct Asked {
 impl Asked {
     fn order(&self, recipe: &Recipe) -> Order {
         Order { is_awaited: self.prepares, ..Order::new(recipe.clone(), self.run.clone()) }
+    }
+
+    /// `None` unless the program is a build tool.
+    fn build_record(&self) -> Option<BuildRecord> {
+        let recipe = self.recipes.iter().rfind(|recipe| recipe.description.learn.is_some())?;
+        let obstacle = match () {
+            _ if !self.run.allows_learning() => Some("LAUNCHER_LEARN is 0"),
+            _ if self.run.cache.is_none() => {
+                Some("none of LAUNCHER_CACHE_DIR, XDG_CACHE_HOME and HOME is set")
+            }
+            _ => (!self.may_rehearse).then_some(SHORT_LIVED),
+        };
+        let (lessons, obstacle) = (self.order(recipe).lessons(), obstacle.map(String::from));
+        Some(BuildRecord { recipe: recipe.name.clone(), lessons, obstacle, loaders: Vec::new() })
     }
 }
 
@@ -209,24 +226,57 @@ impl<'a> Warm<'a> {
         has_exact: bool,
         exact: &mut Queue,
     ) {
-        let mut is_warm = false;
-        if let Some(run) = &request.surroundings {
-            let recipes;
-            (recipes, client.forks_java) = self.candidates.for_run(run);
-            if !recipes.is_empty() {
-                let may_rehearse = request.waits_for_boot || !run.is_short_lived();
-                self.last_asked =
-                    Some(Asked { run: run.clone(), recipes, may_rehearse, prepares: request.prepares });
-                if self.no_room.is_none() {
-                    self.look_for_image(run, request.prepares);
-                    // A run that is sent away to start its own JVM could still be downloading what a sample needs.
-                    let is_served = has_exact || request.waits_for_boot || self.template().is_some();
-                    self.last_asked.iter_mut().for_each(|asked| asked.may_rehearse &= is_served);
-                    is_warm = self.consider_run(client.pid());
-                }
-            }
+        let outcome = match &request.surroundings {
+            Some(run) => self.consider(&mut client, &request, run, has_exact),
+            None => Err((!self.plan.runs_code_early()).then(|| "--warm was not given".into())),
+        };
+        client.not_warm = outcome.clone().err().flatten();
+        if outcome.is_ok() { &mut self.waiting } else { exact }.push(client, request);
+    }
+
+    /// Fails unless the run can be warm, with the reason if it is a kind of run that could be.
+    fn consider(
+        &mut self,
+        client: &mut Connection,
+        request: &RunRequest,
+        run: &Surroundings,
+        has_exact: bool,
+    ) -> Result<(), Option<String>> {
+        let recipes;
+        (recipes, client.forks_java) = self.candidates.for_run(run);
+        if recipes.is_empty() {
+            let is_users_own = self.plan.spec.is_child || client.forks_java;
+            let reason = if run.per_run.agents.is_empty() {
+                "no recipe matches it"
+            } else {
+                "a run with an agent is never rehearsed"
+            };
+            return Err((!is_users_own).then(|| reason.into()));
         }
-        if is_warm { &mut self.waiting } else { exact }.push(client, request);
+        let may_rehearse = request.waits_for_boot || !run.is_short_lived();
+        let asked = self.last_asked.insert(Asked {
+            run: run.clone(),
+            recipes,
+            may_rehearse,
+            prepares: request.prepares,
+        });
+        client.build = asked.build_record();
+        if let Some(reason) = &self.no_room {
+            return Err(Some(reason.clone()));
+        }
+        self.look_for_image(run, request.prepares);
+        // A run that is sent away to start its own JVM could still be downloading what a sample needs.
+        let is_served = has_exact || request.waits_for_boot || self.template().is_some();
+        self.last_asked.iter_mut().for_each(|asked| asked.may_rehearse &= is_served);
+        match self.consider_run(client.pid()) {
+            Ok(()) => Ok(()),
+            Err(None) if !may_rehearse => Err(Some(SHORT_LIVED.into())),
+            Err(None) if self.work().is_some() => Err(Some("its rehearsal is not finished".into())),
+            Err(None) => Err(Some(
+                "its rehearsal is postponed, since the last one was lost or soon out of date".into(),
+            )),
+            reason => reason,
+        }
     }
 
     fn look_for_image(&mut self, run: &Surroundings, prepares: bool) {
@@ -238,15 +288,16 @@ impl<'a> Warm<'a> {
         }
     }
 
-    /// Whether the latest run can be warm. This may start a rehearsal for later ones.
-    fn consider_run(&mut self, caller: Pid) -> bool {
+    /// Fails unless the latest run can be warm, with the reason unless a template is all that is missing. This may start
+    /// a rehearsal for later runs.
+    fn consider_run(&mut self, caller: Pid) -> Result<(), Option<String>> {
         let Some(asked @ Asked { run, recipes, may_rehearse, prepares }) = &self.last_asked else {
-            return false;
+            return Err(None);
         };
-        let Some(best) = self.refusals.best(recipes) else { return false };
+        let best = self.refusals.best(recipes).ok_or_else(|| self.obstacle())?;
         if let Some(argument) = best.exact_argument(&run.arguments) {
             tracing::info!("not warm: the recipe has runs with {argument:?} served exactly");
-            return false;
+            return Err(Some(format!("runs with {argument:?} are served exactly")));
         }
         if *may_rehearse {
             self.learner.note(&asked.order(best), caller);
@@ -256,12 +307,14 @@ impl<'a> Warm<'a> {
             true => Fit::of(&build.attempt, run),
             false => Fit::Differs("its recipe".into()),
         });
-        match &fit {
-            Some(Fit::Unsuited(reason)) => tracing::info!("not warm: {reason}"),
-            Some(Fit::Differs(part)) => {
-                tracing::info!("not warm: the run differs from the rehearsal in {part}")
-            }
-            Some(Fit::Serves) | None => {}
+        let outcome = match &fit {
+            Some(Fit::Serves) => Ok(()),
+            Some(Fit::Unsuited(reason)) => Err(Some(reason.clone())),
+            Some(Fit::Differs(part)) => Err(Some(format!("the run differs from the rehearsal in {part}"))),
+            None => Err(None),
+        };
+        if let Err(Some(reason)) = &outcome {
+            tracing::info!("not warm: {reason}");
         }
         let latest = self.order.as_ref().or(serving.map(|build| &build.order)).map(|order| &order.recipe);
         self.handle(Event::Run {
@@ -270,7 +323,7 @@ impl<'a> Warm<'a> {
             may_rehearse: *may_rehearse,
             prepares: *prepares,
         });
-        matches!(fit, Some(Fit::Serves))
+        outcome
     }
 
     /// Moves the building on, and starts the runs that wait. Those that cannot be warm after all go to `exact`.
@@ -316,6 +369,41 @@ impl<'a> Warm<'a> {
         self.succession.discard();
         self.handle(Event::Discarded);
         self.waiting.move_to(exact);
+    }
+
+    /// Why there is no warm template, if that will stay so.
+    pub fn obstacle(&self) -> Option<String> {
+        let refusal = self.last_asked.as_ref().and_then(|asked| self.refusals.of(asked.recipes.first()?));
+        refusal.map(|reason| format!("its rehearsal was refused: {reason}")).or_else(|| self.no_room.clone())
+    }
+
+    pub fn activity(&self) -> Option<Activity> {
+        let (what, percent) = match self.rehearsal() {
+            Some(template) if template.is_frozen() => {
+                ("comparing rehearsed runs with a new JVM's".into(), None)
+            }
+            Some(template) => {
+                let is_brief = self.life.work == Work::Rehearsing(Length::Brief);
+                let kind =
+                    if is_brief { "rehearsing briefly, before a longer rehearsal" } else { "rehearsing" };
+                let pause = match template.time_paused().as_secs() {
+                    0 => String::new(),
+                    seconds => format!(" (paused for {seconds} s so far, while the machine was busy)"),
+                };
+                (format!("{kind}{pause}"), Some(template.progress))
+            }
+            None if self.learner.is_busy() => (
+                format!(
+                    "learning from builds by repeating them in a sandbox, {} to go",
+                    self.learner.tasks()
+                ),
+                None,
+            ),
+            None if self.life.work.is_ordered() => ("about to rehearse".into(), Some(0)),
+            None if self.succession.saver.is_busy() => ("saving the rehearsed JVM to disk".into(), None),
+            None => return None,
+        };
+        Some(Activity { what, percent })
     }
 
     pub fn status(&self) -> Option<WarmStatus> {

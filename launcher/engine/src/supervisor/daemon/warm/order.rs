@@ -51,6 +51,14 @@ impl Order {
         Lesson::all_of(rules, arguments, words::path(&self.run.directory))
     }
 
+    /// The run's arguments, as they may be shown for one of its lessons.
+    pub fn as_typed(&self, lesson: &Lesson) -> Option<String> {
+        Some(lesson.as_typed(
+            self.learning()?.1,
+            &self.run.arguments[self.recipe.description.wrapper_arguments.len()..],
+        ))
+    }
+
     pub fn yields(&self) -> bool {
         settings::yields() && !self.is_awaited
     }
