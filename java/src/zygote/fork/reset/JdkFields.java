@@ -52,6 +52,8 @@ final class JdkFields {
           "jdk.internal.misc.VM.peakFinalRefCount", "jdk.internal.perf.", "jdk.internal.platform.", "jdk.internal.ref.",
           "java.util.concurrent.ScheduledThreadPoolExecutor.sequencer", "jdk.internal.misc.ThreadTracker.",
           "jdk.internal.vm.", "com.sun.jmx.", "com.sun.management.", "javax.management.", "sun.management.",
+          // The source of hash codes, which like identity hash codes have no fixed sequence.
+          "java.lang.ScopedValue.nextKey",
           // Open files.
           "java.io.FileDescriptor.", "java.util.zip.ZipFile$Source.", "sun.nio.ch.File", "sun.nio.ch.NativeObject.",
           "sun.nio.ch.Util.", "sun.nio.fs.",

@@ -35,8 +35,11 @@ public final class NativeCode {
       loaded = JdkState.staticValue("java.lang.ClassLoader.loadedLibraryNames");
       ofBootLoader = (Map<String, Object>) Internals.method(ClassLoader.class, "systemNativeLibraries").invoke(null);
     } else {
-      loaded = JdkState.staticValue("jdk.internal.loader.NativeLibraries.loadedLibraryNames");
-      Object libraries = JdkState.staticValue("jdk.internal.loader.BootLoader.NATIVE_LIBS");
+      // JDK 26 moved the names into a nested class.
+      String owner = "jdk.internal.loader.NativeLibraries";
+      String holder = Internals.optionalBootType(owner + "$Holder") == null ? owner : owner + "$Holder";
+      loaded = JdkState.staticValue(holder + ".loadedLibraryNames");
+      Object libraries = Internals.method(Internals.type("jdk.internal.loader.BootLoader"), "getNativeLibraries").invoke(null);
       ofBootLoader = (Map<String, Object>) Internals.field(libraries.getClass(), "libraries").get(libraries);
     }
   }

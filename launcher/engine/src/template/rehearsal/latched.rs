@@ -105,6 +105,8 @@ pub fn first_harmful(
                 assumptions.variables.push(Word::from(DISPLAY));
                 is_headless_before_main(plan, rehearsal)
             }
+            // JDK 26 reads it as it boots, and later ones only warn that they ignore it.
+            "java.locale.useOldISOCodes" => plan.spec.invocation.jdk.version >= 26,
             name => read.source == Source::Properties && HARMLESS.iter().any(|start| name.starts_with(start)),
         };
         if !is_harmless {
