@@ -1,4 +1,10 @@
 //! The soaks: `cargo bench --bench soak -- [--short | --shortest] [steady | chaos | boots | restores | pool]...`.
+//!
+//! - `steady`: in many runs at once, each result is right, no zombie is left, and descriptors and memory do not grow.
+//! - `chaos`: while supervisors and templates are being killed, no program runs twice or reports a false result.
+//! - `boots`: zygotes with busy Java threads start and serve a run on a loaded machine.
+//! - `restores`: with kills and damaged images, no result is wrong.
+//! - `pool`: through reloads, log rotations and kills, only the requests that a killed worker had accepted fail.
 
 #[path = "servers/soak.rs"]
 mod pool;

@@ -126,3 +126,18 @@ fn a_saved_vm_keeps_to_avx2_unless_it_is_asked_for_more_and_the_program_cannot_t
         assert!(said.out() == "null\n" && said.err().contains("any x86-64 processor"), "{said:?}");
     });
 }
+
+#[test]
+fn a_system_call_that_the_machine_lacks_is_named_with_its_likely_cause() {
+    let sandbox = Sandbox::default();
+    if !available("strace", std::path::Path::new("/usr/bin/strace").exists()) {
+        return;
+    }
+    let run = |text: &str| script(&sandbox, Way::Direct, &[], text).run();
+    let failing = |call: &str| format!("strace -f -o /dev/null -e inject={call}");
+    run("\"$@\" --checkpoint --save app.image fixture.Whereabouts size save").ok();
+    run(&format!("{} \"$1\" --restore app.image", failing("prctl:error=EPERM")))
+        .fails(125, &["PR_SET_MM_MAP", "gVisor"]);
+    let said = run(&format!("{} \"$@\" --train fixture.Greeter", failing("seccomp:error=EBUSY"))).err();
+    assert!(said.contains("another seccomp listener") && said.contains("WSL 2"), "{said}");
+}

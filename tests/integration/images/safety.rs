@@ -45,6 +45,13 @@ fn a_template_that_cannot_do_without_a_secret_is_not_saved() {
         &format!("set -- \"$@\" -Dorg.openjdk.java.util.stream.tripwire=word-from-property; {run}"),
     );
     assert!(ran.err().contains("the warm template is not saved"), "{ran:?}");
+    with_recipe(
+        &sandbox,
+        "fresh",
+        "[[sample]]\narguments = ['fresh', 'in', '--password', '/tmp/word-from-sample']",
+    );
+    let said = prepare(&sandbox, "\"$@\" fixture.Tool fresh in").err();
+    assert!(said.contains("an argument of a sample, which may be secret"), "{said}");
     for setting in [
         "-XX:OnError=https://me:word-from-flag@host/",
         "-Djavax.net.ssl.keyStorePassword=/tmp/word-from-path",

@@ -35,11 +35,12 @@ const TABLE: &[Entry] = &[
     (&["another user name"], None, "Run --prepare as the user that runs the program."),
     (&["PR_SET_MM_MAP", "signing of return addresses", "CONFIG_CHECKPOINT_RESTORE"],
         None, "Use another kernel or container runtime. Until then, runs are right but not faster."),
+    (&["open files or more"], None, "Raise that limit, or run --prepare under it."),
     (&["its image is not used"], None, "Run --prepare again as this says, and give the runs the same options."),
     (&["may be secret", "may be a secret"],
         None, "It stays fast while it is in memory. To keep it on disk, have the program read that value from a variable or a file."),
     (&["LAUNCHER_MAX_CACHE"], None, "Set LAUNCHER_MAX_CACHE to a larger size, such as 4G."),
-    (&["LAUNCHER_CACHE_DIR", "it is not saved to disk"], None, "Set LAUNCHER_CACHE_DIR to a folder of your own that has room."),
+    (&["may have kept a secret"], None, "Leave out --preload, --warmup and --natives, or use --train instead."),
 
     // The command line.
     (&["neither --fork nor --warm"], None, CHOSEN),
@@ -74,6 +75,7 @@ const TABLE: &[Entry] = &[
     (&["this JDK lacks", "this VM does not", "this VM is not", "this VM reads"], None, "Use a HotSpot JDK from 11 to 27, or upgrade the launcher."),
     (&["another seccomp listener"], None, "Change that setting, or run it outside that sandbox. Its code is still compiled ahead."),
     (&["lacks Landlock", "with seccomp"], None, "Use Linux 5.13 or later with Landlock and seccomp turned on. Its code is still compiled ahead."),
+    (&["LAUNCHER_CACHE_DIR", "it is not saved to disk"], None, "Set LAUNCHER_CACHE_DIR to a folder of your own that has room."),
 
     // Memory and time.
     (&["lack of memory", "memory is short"], None, "Free some memory, or stop the programs that you no longer need with launcher --stop PID."),

@@ -179,7 +179,13 @@ pub fn unavoidable(plan: &Plan) -> Option<String> {
             has_form_of_secret(word) || value.is_some_and(|value| is_suspect(name, value))
         })
     };
-    let mut samples = rehearsal.samples().map(|(_, sample)| rehearsal.arguments(sample, &rehearsal.scratch));
+    // An image has the whole recipe, even the samples that were left out.
+    let mut samples = rehearsal
+        .recipe
+        .description
+        .samples
+        .iter()
+        .map(|sample| rehearsal.arguments(sample, &rehearsal.scratch));
     samples.any(has_secret).then(|| "an argument of a sample".into())
 }
 

@@ -1,4 +1,8 @@
 //! The private directory that holds sockets, locks, logs and learned data. All of it is a cache.
+//!
+//! Most files are named for a zygote's key, and end in one of the kinds below: its learned classes, the verdicts on its
+//! templates, its remembered answer to `-version`, and a program's journal for `--explain`. `history.v1` has the scores
+//! of keys, `boot.turn` lets zygotes boot one at a time, and samples run in `scratch-*`.
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{ErrorKind, Read};
