@@ -17,13 +17,13 @@ const ARGUMENTS: &str = "-J-XX:ActiveProcessorCount=1 -J-Xmx512m -d out Routes.j
 
 /// Runs its arguments with one processor, 1 GiB, a pod's weight, and a host name and a resolver of its own.
 const CONTAINER: &str = r#"set -e
-    group() { grep -q ":$1[:,]" /proc/self/cgroup && echo "/sys/fs/cgroup/$1$(sed -n "s/.*:$1[^:]*://p" /proc/self/cgroup)" ||
+    group() { grep -q ":$1[:,]" /proc/self/cgroup && echo "/sys/fs/cgroup/$1$(sed -n "s/.*:$1\(,[^:]*\)\?://p" /proc/self/cgroup)" ||
         echo "/sys/fs/cgroup$(sed -n 's/^0:://p' /proc/self/cgroup)"; }
     memory=$(group memory)/launcher-$$ cpu=$(group cpu)/launcher-$$
     mkdir -p "$memory" "$cpu"; trap 'rmdir "$memory"; [ ! -d "$cpu" ] || rmdir "$cpu"' EXIT
     echo 1G >"$(ls "$memory"/memory.{max,limit_in_bytes} 2>/dev/null)"; echo 2 >"$(ls "$cpu"/cpu.{weight,shares} 2>/dev/null)"
     echo nameserver 127.0.0.9 >resolv.conf; rm -rf "$LAUNCHER_RUNTIME_DIR" "$LAUNCHER_CACHE_DIR"/images/*.stamps
-    (echo $BASHPID | tee "$memory/cgroup.procs" >"$cpu/cgroup.procs"
+    (own=$BASHPID; echo $own | tee "$memory/cgroup.procs" >"$cpu/cgroup.procs"
         exec unshare --mount --uts --pid --fork --mount-proc taskset -c 0 \
             sh -c 'hostname pod && mount --bind resolv.conf /etc/resolv.conf && exec "$@"' sh "$@")"#;
 
