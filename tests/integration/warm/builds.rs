@@ -16,7 +16,7 @@ const RECIPE: &str = r#"
     project_file = "build.txt"
     goals = ["build"]
     outputs = ["out"]
-    test_outputs = ["tests"]
+    program_outputs = ["out/main"]
     plug_in_separator = ":"
     unrehearsed_goals = ["serve"]
     arguments = ["--rehearsed"]
@@ -75,6 +75,7 @@ fn large_files_and_the_network_do_not_cut_learning_short_and_no_file_is_kept() {
 #[test]
 fn no_test_runs_and_a_goal_that_is_named_runs_none_of_the_projects_classes() {
     let steps = "build compile out/tests/Own.class\nbuild run out/tests/Own\nbuild compile out/main/Own.class\n\
+                 build compile elsewhere/main/Own.class\nbuild run elsewhere/main/Own\n\
                  tool:check run out/main/Own\ntool:serve run out/main/Own";
     let sandbox = project(steps);
     // Under confinement, each of the two would fail the sample.
@@ -85,12 +86,24 @@ fn no_test_runs_and_a_goal_that_is_named_runs_none_of_the_projects_classes() {
            @Deprecated public static void check() throws Exception {{ {mark} }} }}"
     );
     sandbox.compile("project", &[], &[("Own.java", &own)]);
-    let class = fs::read(sandbox.path("project/Own.class")).unwrap();
+    fs::rename(sandbox.path("project/Own.class"), sandbox.path("project/Own.class.source")).unwrap();
+    let class = fs::read(sandbox.path("project/Own.class.source")).unwrap();
     build(&sandbox, "", "build tool:check tool:serve");
     assert_eq!(learned(&sandbox), ["build 0", "tool:check 0"]);
-    assert_eq!(sandbox.read("mark"), "xxxxxx");
+    assert_eq!(sandbox.read("mark"), "xxxxxxxx");
     assert_eq!(fs::read(sandbox.path("project/out/main/Own.class")).unwrap(), class);
     assert!(runs_as_java(&sandbox, &format!("{BUILD} build tool:check")));
+}
+
+#[test]
+fn a_build_can_run_the_programs_own_classes_as_it_would_a_processor() {
+    let sandbox = project("build compile out/main/Own.class\nbuild run out/main/Own\nbuild end out/made");
+    let own = r#"public class Own { @Deprecated public static void check() throws Exception {
+        java.nio.file.Files.writeString(java.nio.file.Path.of("out/made"), "42 "); } }"#;
+    sandbox.compile("project", &[], &[("Own.java", own)]);
+    fs::rename(sandbox.path("project/Own.class"), sandbox.path("project/Own.class.source")).unwrap();
+    build(&sandbox, "", "build");
+    assert_eq!(learned(&sandbox), ["build 0"]);
 }
 
 #[test]

@@ -74,8 +74,8 @@ pub struct LearningRules {
     pub project_options: Vec<String>,
     /// Folders beside a project file that hold the results of earlier builds.
     pub outputs: Vec<String>,
-    /// Folders in those that hold the classes of tests.
-    pub test_outputs: Vec<String>,
+    /// Endings of the paths of the folders that hold the program's classes. No other class of a project can run.
+    pub program_outputs: Vec<String>,
     /// Files of a project that no rehearsal sees.
     pub private_files: Vec<String>,
     /// Endings of the names of files that are published, and so are not searched for secrets.

@@ -1,8 +1,9 @@
 //! Keeps a learned sample from running the project's tests, whichever framework and settings it has.
 //!
-//! Before any process reads a class of a test, the guard replaces it with one that has the same members and no code.
-//! A compiler or a packager can still use that. If a sample's goal is one that the user has named, nothing is known
-//! about it, and so this is done to all of the project's classes.
+//! Before any process reads a class file in the scratch directory, the guard replaces it with one that has the same
+//! members and no code. A compiler or a packager can still use that. A project can put its tests anywhere, so the recipe
+//! names the folders that are spared: those of the program itself, which may be a processor that the build needs.
+//! If a sample's goal is one that the user has named, nothing is known about it, and so no folder is spared.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -28,15 +29,15 @@ pub fn announce(scratch: &Path, sample: &Sample) -> Result<()> {
 
 pub struct Hollowing {
     scratch: PathBuf,
-    outputs: Vec<String>,
-    test_outputs: Vec<String>,
+    /// If there are none, nothing is hollowed.
+    program_outputs: Vec<String>,
 }
 
 impl Hollowing {
     pub fn new(description: &Description, scratch: &Path) -> Self {
         let has_learned = description.samples.iter().any(|sample| sample.learned.is_some());
         let rules = description.learn.clone().filter(|_| has_learned).unwrap_or_default();
-        Self { scratch: scratch.into(), outputs: rules.outputs, test_outputs: rules.test_outputs }
+        Self { scratch: scratch.into(), program_outputs: rules.program_outputs }
     }
 
     /// For a call that is about to go on.
@@ -49,10 +50,10 @@ impl Hollowing {
 
     fn applies_to(&self, path: &Path) -> bool {
         let Ok(inside) = path.strip_prefix(&self.scratch) else { return false };
-        let is_in =
-            |folders: &[String]| inside.iter().any(|part| folders.iter().any(|folder| part == &**folder));
-        inside.extension().is_some_and(|ending| ending == "class")
-            && (is_in(&self.test_outputs) || (is_in(&self.outputs) && self.scratch.join(MARK).exists()))
+        let is_in = |folder: &String| inside.ancestors().any(|ancestor| ancestor.ends_with(folder));
+        !self.program_outputs.is_empty()
+            && inside.extension().is_some_and(|ending| ending == "class")
+            && (!self.program_outputs.iter().any(is_in) || self.scratch.join(MARK).exists())
             // The guard is not confined, so neither `..` nor a link may lead it elsewhere.
             && path.parent().and_then(|it| it.canonicalize().ok()).is_some_and(|it| it.starts_with(&self.scratch))
     }
