@@ -141,7 +141,7 @@ impl Warm<'_> {
             is_learning: self.learner.is_busy(),
             is_quiet: runs.is_empty() && !has_waiting,
             is_awaited: self.order.as_ref().is_some_and(|order| order.is_awaited),
-            can_be_brief: self.order.as_ref().is_some_and(|order| order.most_rounds() > BRIEF_ROUNDS),
+            can_be_brief: self.order.as_ref().is_some_and(|order| order.most_rounds > BRIEF_ROUNDS),
         });
         is_replaced
     }

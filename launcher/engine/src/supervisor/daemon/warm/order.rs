@@ -31,11 +31,13 @@ pub struct Order {
     pub secrets: Secrets,
     /// The indexes of the samples on which earlier attempts failed.
     pub left_out: Vec<u32>,
+    pub most_rounds: u32,
 }
 
 impl Order {
     pub fn new(recipe: Recipe, run: Surroundings) -> Self {
-        Self { recipe, run, is_awaited: false, secrets: Secrets::Withheld, left_out: Vec::new() }
+        let most_rounds = Rehearsal::most_rounds_of(&recipe);
+        Self { recipe, run, is_awaited: false, secrets: Secrets::Withheld, left_out: Vec::new(), most_rounds }
     }
 
     /// The cache and the recipe's rules, if the run may teach samples and be served with them.
@@ -61,10 +63,6 @@ impl Order {
 
     pub fn yields(&self) -> bool {
         settings::yields() && !self.is_awaited
-    }
-
-    pub fn most_rounds(&self) -> u32 {
-        Rehearsal::most_rounds_of(&self.recipe)
     }
 
     pub fn rehearsal(&self, plan: &Plan, learned: Vec<Sample>, scratch: &Path) -> Rehearsal {
