@@ -183,6 +183,9 @@ fn even_cases_match_java() {
 
 #[test]
 fn odd_cases_match_java() {
+    if !thorough("the other half of the table") {
+        return;
+    }
     check_table(1, 2);
 }
 

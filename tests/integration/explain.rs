@@ -1,6 +1,6 @@
 //! `--explain` says how each recent program was served, and what would make it faster.
 
-use harness::{Run, Sandbox, Way, eventually};
+use harness::{Run, Sandbox, Way, eventually, thorough};
 use serde_json::Value;
 
 use crate::warm::rehearsal::with_recipe;
@@ -66,6 +66,9 @@ fn a_rehearsed_tool_is_explained_after_its_zygote_has_left() {
 
 #[test]
 fn a_rehearsal_shows_how_far_it_is_and_a_refusal_why() {
+    if !thorough("another rehearsal") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "fresh", "");
     script(&sandbox, Way::Require, &["--warm"], &run).env("LAUNCHER_MAX_ROUNDS", "1000").run().ok();

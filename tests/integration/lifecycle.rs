@@ -3,7 +3,9 @@
 use std::fs;
 use std::time::Duration;
 
-use harness::{Run, Sandbox, Way, children_of, classes, cpu_and_wakeups, eventually, is_alive, signal};
+use harness::{
+    Run, Sandbox, Way, children_of, classes, cpu_and_wakeups, eventually, is_alive, signal, thorough,
+};
 use nix::sys::signal::Signal::{SIGSTOP, SIGTERM};
 
 use crate::pid_of;
@@ -76,6 +78,9 @@ fn mistakes_get_a_message() {
 
 #[test]
 fn an_idle_zygote_sleeps_and_then_exits() {
+    if !thorough("waiting for a timeout") {
+        return;
+    }
     let sandbox = Sandbox::default();
     sandbox.run(Way::Require, &["fixture.Greeter"]).ok();
     let supervisor = pid_of(&sandbox.settled_zygote(), "pid");

@@ -1,6 +1,6 @@
 //! `--warmup`, `--warmup-runs` and `--key-env`.
 
-use harness::{JAVAC, Run, Sandbox, Way, each_jdk};
+use harness::{JAVAC, Run, Sandbox, Way, each_jdk, thorough};
 
 #[test]
 fn each_line_runs_as_often_as_asked_and_only_in_the_zygote() {
@@ -35,6 +35,9 @@ fn every_way_to_end_a_warm_up_run_leaves_workers_as_fresh() {
 
 #[test]
 fn a_run_that_throws_or_hangs_is_reported_with_its_line() {
+    if !thorough("waiting for a timeout") {
+        return;
+    }
     each_jdk(|sandbox| {
         sandbox.write("throws.txt", "statics\n\nbogus\n");
         let arguments = ["--warmup", "throws.txt", "fixture.Probe", "statics"];

@@ -1,6 +1,6 @@
 //! Code that is compiled ahead behaves as the interpreter does, and gives way to better code.
 
-use harness::{Run, Sandbox, each_jdk, each_jdk_with, eventually};
+use harness::{Run, Sandbox, each_jdk, each_jdk_with, eventually, thorough};
 
 use super::*;
 
@@ -38,6 +38,9 @@ fn classes_are_initialized_and_fail_in_the_same_order_as_under_java() {
 
 #[test]
 fn a_vm_without_c1_does_without_and_one_with_only_c1_does_not() {
+    if !thorough("several zygotes") {
+        return;
+    }
     let sandbox = Sandbox::default();
     write_steps(&sandbox);
     for (option, compiles) in [("-XX:-TieredCompilation", false), ("-XX:TieredStopAtLevel=1", true)] {
@@ -84,6 +87,9 @@ fn write_tiers(sandbox: &Sandbox) {
 
 #[test]
 fn a_hot_method_has_code_before_its_first_call_and_still_reaches_c2() {
+    if !thorough("waiting for C2") {
+        return;
+    }
     each_jdk_with(
         "the module jdk.management",
         |jdk| jdk.has_module("jdk.management"),

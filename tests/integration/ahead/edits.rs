@@ -36,6 +36,9 @@ fn a_class_directory_may_change_before_its_dependencies() {
 
 #[test]
 fn a_rebuilt_jar_keeps_its_template() {
+    if !thorough("several builds of a jar") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_project(sandbox);
         for (manifest, dependencies) in [("Class-Path: lib.jar", &[][..]), ("", &["-C", "v1", "lib"])] {
@@ -65,6 +68,9 @@ fn a_rebuilt_jar_keeps_its_template() {
 
 #[test]
 fn a_changed_dependency_costs_one_template() {
+    if !thorough("several templates") {
+        return;
+    }
     let sandbox = Sandbox::default();
     write_project(&sandbox);
     sandbox.jar("app.jar", "", &["-C", "v1", "app"]);
@@ -89,6 +95,9 @@ fn a_changed_dependency_costs_one_template() {
 
 #[test]
 fn a_dependency_with_a_new_name_needs_no_new_learning() {
+    if !thorough("several zygotes") {
+        return;
+    }
     let sandbox = Sandbox::default();
     write_project(&sandbox);
     sandbox.jar("app.jar", "", &["-C", "v1", "app"]);
@@ -120,6 +129,9 @@ fn a_jar_that_becomes_another_program_or_none_is_started_as_java_would() {
 
 #[test]
 fn a_costly_template_is_kept_and_follows_edits_after_its_restore() {
+    if !thorough("a large template and its image") {
+        return;
+    }
     let sandbox = Sandbox::default();
     write_project(&sandbox);
     let many = r#"public class Many { public Many(String[] a) throws Exception {
@@ -153,6 +165,9 @@ fn a_costly_template_is_kept_and_follows_edits_after_its_restore() {
 
 #[test]
 fn a_dependencys_class_that_extends_one_of_the_projects_costs_no_rebuild() {
+    if !thorough("several templates") {
+        return;
+    }
     let sandbox = &Sandbox::default();
     write_project(sandbox);
     let derived = "package lib; public class Derived extends app.web.Own { public Derived(String[] a) {} }";

@@ -33,6 +33,9 @@ fn plain_fork_is_never_served_by_a_template_that_takes_a_risk() {
 
 #[test]
 fn an_edit_that_brings_a_risk_ends_a_plain_template() {
+    if !thorough("several templates") {
+        return;
+    }
     let sandbox = project_with("Patch.java", PATCH, "");
     shell(&sandbox, "mkdir classes; cp -r v1/app classes");
     learn(&sandbox, PLAIN, "-cp lib.jar:classes app.Main");
@@ -43,6 +46,9 @@ fn an_edit_that_brings_a_risk_ends_a_plain_template() {
 
 #[test]
 fn a_class_that_runs_define_or_write_is_left_to_them() {
+    if !thorough("several templates") {
+        return;
+    }
     let write = r#"import java.nio.file.*; public class Write { public Write(String[] a) throws Exception {
         Path file = Files.copy(Path.of("v2/lib/C1.class"), Path.of("gen/lib/C1.class"));
         Class.forName("lib.C1"); Files.delete(file); } }"#;
@@ -59,6 +65,9 @@ fn a_class_that_runs_define_or_write_is_left_to_them() {
 
 #[test]
 fn a_program_that_attaches_an_agent_loads_its_own_classes() {
+    if !thorough("several templates") {
+        return;
+    }
     let agent = r#"import java.lang.instrument.*; import java.nio.file.*;
         public class Agent implements ClassFileTransformer {
           public Agent() {}
@@ -117,6 +126,9 @@ fn a_signed_main_jar_is_loaded_ahead_only_under_warm_and_with_its_newest_signatu
 
 #[test]
 fn a_run_from_an_earlier_template_does_not_contest_the_classes_that_it_loads() {
+    if !thorough("several templates") {
+        return;
+    }
     let wait = r#"public class Wait { public Wait(String[] a) throws Exception {
         System.out.println("waiting"); System.in.read(); } }"#;
     let sandbox = &Sandbox::default();

@@ -1,6 +1,6 @@
 //! The JVMs that a build starts are forked with their dependencies loaded, while the project's own classes change.
 
-use harness::{Ran, Run, Sandbox, built, each_jdk, each_jdk_with, eventually};
+use harness::{Ran, Run, Sandbox, built, each_jdk, each_jdk_with, eventually, thorough};
 
 use super::*;
 
@@ -68,6 +68,9 @@ fn modules_with_the_same_dependencies_share_a_zygote_however_they_pass_their_cla
 
 #[test]
 fn a_modules_own_class_hides_a_dependencys_at_once_and_is_forked_after_one_rebuild() {
+    if !thorough("several templates") {
+        return;
+    }
     let sandbox = &Sandbox::default();
     write_modules(sandbox);
     let [first, second] = ["m1", "m2"].map(|module| write_pointer(sandbox, module));
@@ -84,6 +87,9 @@ fn a_modules_own_class_hides_a_dependencys_at_once_and_is_forked_after_one_rebui
 
 #[test]
 fn a_module_and_its_patch_are_edited_without_a_new_template_until_a_package_is_added() {
+    if !thorough("several templates") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_project(sandbox);
         let descriptor = [("module-info.java", "module app { requires lib; }")];
@@ -108,6 +114,9 @@ fn a_module_and_its_patch_are_edited_without_a_new_template_until_a_package_is_a
 /// It stands for a build tool, whose names are in `recipes/builds.toml`.
 #[test]
 fn a_builds_daemon_runs_directly_and_its_jvms_are_forked() {
+    if !thorough("several zygotes") {
+        return;
+    }
     each_jdk(|sandbox| {
         write_modules(sandbox);
         let starter = |package: &str, name: &str, arguments: &str| {

@@ -61,6 +61,9 @@ fn a_run_that_cannot_use_an_image_says_why_and_leaves_it() {
 
 #[test]
 fn an_image_follows_the_network_and_the_boot_time_of_its_new_machine() {
+    if !thorough("another image") {
+        return;
+    }
     each_jdk(|sandbox| {
         if !can_go_elsewhere(sandbox) {
             return;
@@ -111,6 +114,9 @@ fn a_run_outlasts_a_copy_over_its_image() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn a_saved_vm_keeps_to_avx2_unless_it_is_asked_for_more_and_the_program_cannot_tell() {
+    if !thorough("several images") {
+        return;
+    }
     if !available("a processor with AVX2", is_x86_feature_detected!("avx2")) {
         return;
     }

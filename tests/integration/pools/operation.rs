@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use harness::{Run, Sandbox, Way, children_of, eventually, is_alive, signal};
+use harness::{Run, Sandbox, Way, children_of, eventually, is_alive, signal, thorough};
 use nix::sys::signal::Signal::{SIGKILL, SIGQUIT, SIGSTOP, SIGTERM, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
 
 use super::http::{get, own_address};
@@ -64,6 +64,9 @@ fn max_age_replaces_one_worker_at_a_time() {
 
 #[test]
 fn a_worker_that_stops_answering_is_replaced() {
+    if !thorough("waiting for a timeout") {
+        return;
+    }
     let (sandbox, address) = (Sandbox::default(), own_address());
     sandbox.write("release", "one");
     let words = plain_server(&sandbox, &["--workers", "1"], "selector", address);

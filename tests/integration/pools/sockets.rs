@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use harness::{Run, Sandbox, each_jdk, eventually, is_alive, signal};
+use harness::{Run, Sandbox, each_jdk, eventually, is_alive, signal, thorough};
 use nix::sys::signal::Signal::{SIGHUP, SIGKILL, SIGTERM};
 
 use super::http::own_address;
@@ -54,6 +54,9 @@ fn a_server_with_its_own_port_loses_nothing_to_a_reload_and_refuses_nothing_in_a
 
 #[test]
 fn a_release_that_does_not_get_ready_leaves_the_old_workers_serving() {
+    if !thorough("waiting for a timeout") {
+        return;
+    }
     let (sandbox, address) = (Sandbox::default(), own_address());
     sandbox.write("release", "one");
     let words = plain_server(&sandbox, &["--workers", "1", "--ready-timeout", "3"], "blocking", address);

@@ -57,6 +57,9 @@ fn find_scratch(sandbox: &Sandbox, name: &str) -> String {
 
 #[test]
 fn large_files_and_the_network_do_not_cut_learning_short_and_no_file_is_kept() {
+    if !thorough("a rehearsal of a build with large files") {
+        return;
+    }
     let sandbox =
         project("build end pack\nbuild resource model.bin\nbuild resource local.properties\nbuild online 9");
     sandbox.write("project/local.properties", "password=word-from-the-project");
@@ -97,6 +100,9 @@ fn no_test_runs_and_a_goal_that_is_named_runs_none_of_the_projects_classes() {
 
 #[test]
 fn a_build_can_run_the_programs_own_classes_as_it_would_a_processor() {
+    if !thorough("another rehearsal of a build") {
+        return;
+    }
     let sandbox = project("build compile out/main/Own.class\nbuild run out/main/Own\nbuild end out/made");
     let own = r#"public class Own { @Deprecated public static void check() throws Exception {
         java.nio.file.Files.writeString(java.nio.file.Path.of("out/made"), "42 "); } }"#;

@@ -41,6 +41,9 @@ fn a_warm_run_has_its_own_surroundings_and_is_not_confined() {
 
 #[test]
 fn a_run_that_differs_in_what_the_jdk_read_once_is_exact() {
+    if !thorough("another rehearsal") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let run = with_recipe(&sandbox, "switch", "exact_arguments = ['--debug']\nfixed_options = ['-q']");
     warm_up(&sandbox, &run);
@@ -129,6 +132,9 @@ fn a_refusal_is_remembered_until_all_zygotes_are_stopped() {
 
 #[test]
 fn no_child_process_of_a_sample_takes_a_pipes_data_changes_a_mode_or_stays() {
+    if !thorough("another rehearsal") {
+        return;
+    }
     let sandbox = Sandbox::default();
     let (victim, queue) = (sandbox.write("user/file", ""), sandbox.path("user/file.queue"));
     sandbox.script("mkfifo user/file.queue; cp \"$(command -v sleep)\" user/file.daemon", &[]).run().ok();
