@@ -1,5 +1,7 @@
 //! `--recipes` and `--forget`.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use engine::RecipeStatus;
 use os::failure;
@@ -37,7 +39,8 @@ fn learning(recipe: &RecipeStatus) -> String {
             };
             vec![printable(&sample.project), printable(&(sample.commands.join("; ") + &refusal))]
         });
-        text += &table(&["LEARNED FROM", "COMMAND"], rows);
+        // One command can teach several samples.
+        text += &table(&["LEARNED FROM", "COMMAND"], rows.collect::<BTreeSet<_>>().into_iter());
     }
     text
 }
