@@ -13,13 +13,16 @@ struct Day {
     maven: Maven,
     /// Shell lines that come before each build.
     settings: String,
+    /// How the row of `--explain` that lists the plug-ins begins, and the reason that it gives.
+    plug_ins: [&'static str; 2],
 }
 
 impl Day {
     fn new(release: &Tool, settings: &str) -> Option<Self> {
         let jdk = release.suitable_jdk();
         available("a JDK 17 or later with a compiler", jdk.is_some());
-        let day = Self { maven: Maven::new(release, jdk?), settings: settings.into() };
+        let day =
+            Self { maven: Maven::new(release, jdk?), settings: settings.into(), plug_ins: ["  Warm", ""] };
         day.maven.installation.lay_out("project");
         // This downloads the plug-ins.
         assert_eq!(day.build(false, "tool clean install").status, Some(0));
@@ -76,8 +79,10 @@ impl Day {
         let serves_tests = |it: &serde_json::Value| it["warm"].is_null() && it["runs"].as_u64() > Some(0);
         assert!(zygotes.iter().any(serves_tests), "the JVM for tests is not forked: {zygotes:#?}");
         let explained = self.shell(&format!("{} --explain", harness::built("launcher").display()));
-        let warm = explained.lines().find(|line| line.starts_with("  Warm")).unwrap_or_default();
-        assert!(warm.contains("maven-compiler-plugin") && explained.contains("It started"), "{explained}");
+        let [label, reason] = self.plug_ins;
+        let row = explained.lines().find(|line| line.starts_with(label)).unwrap_or_default();
+        assert!(row.contains("maven-compiler-plugin") && explained.contains("It started"), "{explained}");
+        assert!(explained.split_whitespace().collect::<Vec<_>>().join(" ").contains(reason), "{explained}");
         self.compare(1, "touch forbidden; tool compile");
         assert!(self.maven.is_settled(), "no change has started a rehearsal");
     }
@@ -101,9 +106,11 @@ fn maven_3_8() {
 }
 
 #[test]
-#[ignore = "a rehearsal of the default length, which .ci/extended runs"]
+#[ignore = "slow"]
 fn maven_4() {
-    Day::new(&MAVEN_4, "").inspect(|day| day.learn_and_work());
+    // Its dependency injection generates classes in each loader, under names that differ between runs.
+    let plug_ins = ["  Cold", "class loaders cannot be kept"];
+    Day::new(&MAVEN_4, &briefly()).map(|day| Day { plug_ins, ..day }).inspect(|day| day.learn_and_work());
 }
 
 #[test]
@@ -186,5 +193,8 @@ fn no_test_is_rehearsed() {
     day.warm_up("tool verify surefire:test");
     assert!(tests.iter().all(|(name, ..)| sandbox.path(name).exists()), "the real build has run each test");
     let listed = day.recipes();
-    assert!(listed.contains(" verify\n") && listed.contains(" surefire:test\n"), "{listed}");
+    // A sample that fails would have a row of its own, with a remark.
+    let rows: Vec<_> = listed.lines().filter(|line| line.contains("/project ")).collect();
+    assert!(matches!(rows[..], [row] if row.ends_with(" mvn verify surefire:test")), "{listed}");
+    assert_eq!(sandbox.logs().matches("which exits with 0").count(), 2);
 }

@@ -99,6 +99,8 @@ const TABLE: &[Entry] = &[
     (&["has not been learned yet"], None, "Leave the machine idle for a few minutes, and run the command again."),
     (&["this run did not gain from it"], None, "Run it again. If they stay cold, see why the whole run was not rehearsed."),
     (&["has changed since it was learned"], None, "Keep building: a changed plug-in is learned again within half an hour."),
+    (&["class loaders cannot be kept"],
+        None, "Maven 4 does that for every plug-in, so Maven 3.9 is much faster here. Otherwise there is nothing to do."),
     (&["too many other builds"], None, "A build makes way after 8 hours without use. launcher --clean makes room now."),
     (&["names no goal that is safe", "do not run when the build is repeated"],
         None, "Nothing to do: steps that install, publish or run your code are never run ahead of time."),

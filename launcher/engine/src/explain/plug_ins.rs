@@ -12,6 +12,7 @@ use crate::spec::secrets;
 use crate::spec::settings::cache_path;
 use crate::store::journal::{BuildRecord, RunRecord, Served};
 use crate::store::samples::{self, LearnedSample};
+use crate::wire::warm::UsedLoader;
 
 #[derive(Serialize)]
 pub struct PlugIns {
@@ -41,14 +42,20 @@ impl PlugIns {
         let build = run.build.as_ref()?;
         let rules = recipes.iter().find(|recipe| recipe.name == build.recipe)?.description.learn.as_ref()?;
         let marker = rules.plug_in_file.as_deref()?;
-        let named = |wanted: bool| -> BTreeSet<_> {
-            let jars = build.loaders.iter().filter(|(_, is_warm)| *is_warm == wanted);
-            jars.filter_map(|(jar, _)| plug_in_name(Path::new(jar), marker)).collect()
+        let named = |is_wanted: fn(&UsedLoader) -> bool| -> BTreeSet<_> {
+            let loaders = build.loaders.iter().filter(|loader| is_wanted(loader));
+            loaders.filter_map(|loader| plug_in_name(Path::new(&loader.first_jar), marker)).collect()
         };
-        let (cold, mut warm) = (named(false), named(true));
+        let (cold, mut warm) = (named(|it| !it.has_twin), named(|it| it.has_twin));
         warm.retain(|name| !cold.contains(name));
         let is_all_warm = cold.is_empty() && run.served == Served::Rehearsed;
-        let why = (!is_all_warm).then(|| Advice::on(&why_cold(build, run, is_busy), Served::CompiledAhead));
+        let reason = || match !cold.is_empty() && named(|it| it.was_dropped) == cold {
+            true => {
+                "their class loaders cannot be kept, since they generate classes or load the project's".into()
+            }
+            false => why_cold(build, run, is_busy),
+        };
+        let why = (!is_all_warm).then(|| Advice::on(&reason(), Served::CompiledAhead));
         Some(Self { warm, cold, why })
     }
 }

@@ -10,6 +10,7 @@ use jvm::static_method::StaticMethod;
 use registry::{BootClass, Loader, Proc, native};
 
 use super::overrides::originals;
+use crate::wire::warm::UsedLoader;
 
 const TABLE: &[Proc] = &[Proc::new(
     c"override_java_lang_ClassLoader",
@@ -25,7 +26,7 @@ struct Twins {
 static TWINS: OnceLock<Twins> = OnceLock::new();
 
 static COLD_LOADERS: Mutex<Vec<i32>> = Mutex::new(Vec::new());
-static LOADERS: Mutex<Vec<(String, bool)>> = Mutex::new(Vec::new());
+static LOADERS: Mutex<Vec<UsedLoader>> = Mutex::new(Vec::new());
 
 pub fn note_cold_loader(hash: i32) {
     COLD_LOADERS.lock().iter_mut().for_each(|all| all.push(hash));
@@ -35,17 +36,16 @@ pub fn take_cold_loaders() -> Vec<i32> {
     COLD_LOADERS.lock().map(|mut all| std::mem::take(&mut *all)).unwrap_or_default()
 }
 
-pub fn note_loader(first_jar: String, is_warm: bool) {
+pub fn note_loader(entry: UsedLoader) {
     /// A program may create loaders without end, and their list has to fit into one message.
     const MOST_LISTED: usize = 200;
-    let entry = (first_jar, is_warm);
     if let Some(mut all) = LOADERS.lock().ok().filter(|all| all.len() < MOST_LISTED && !all.contains(&entry))
     {
         all.push(entry);
     }
 }
 
-pub fn take_loaders() -> Vec<(String, bool)> {
+pub fn take_loaders() -> Vec<UsedLoader> {
     LOADERS.lock().map(|mut all| std::mem::take(&mut *all)).unwrap_or_default()
 }
 

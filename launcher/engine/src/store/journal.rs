@@ -19,6 +19,7 @@ use super::score::Timestamp;
 use crate::recipe::lesson::Lesson;
 use crate::spec::Spec;
 use crate::spec::key::hash;
+use crate::wire::warm::UsedLoader;
 
 /// A larger file is cut down to its latest records.
 const LARGEST_FILE: u64 = 256 << 10;
@@ -71,8 +72,7 @@ pub struct BuildRecord {
     pub lessons: Vec<Lesson>,
     /// Why the run could teach nothing, whatever its goals.
     pub obstacle: Option<String>,
-    /// The first jar of each class loader that it has created, and whether that loader was warm.
-    pub loaders: Vec<(String, bool)>,
+    pub loaders: Vec<UsedLoader>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

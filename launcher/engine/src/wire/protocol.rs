@@ -16,7 +16,7 @@ use os::terminal::Terminals;
 use os::words::Word;
 
 use super::learned::Usage;
-use super::warm::{Assumptions, Surroundings};
+use super::warm::{Assumptions, Surroundings, UsedLoader};
 use crate::class_path::ClassPath;
 use crate::class_path::loaded::LoadedAhead;
 
@@ -258,8 +258,8 @@ pub enum WorkerEvent {
     /// A hash for each class loader of a warm run that had only jars, found no twin, and loaded many classes.
     ColdLoaders(Vec<i32>),
     Touched(Pages),
-    /// The run is over. With the first jar of each class loader of a warm run, and whether that had a twin.
-    Ended(Vec<(String, bool)>),
+    /// The run is over. Only a warm run lists its class loaders.
+    Ended(Vec<UsedLoader>),
 }
 
 #[derive(Clone, Default, BorshSerialize, BorshDeserialize)]

@@ -117,3 +117,12 @@ pub enum CheckEvent {
     /// A run has not ended in time, which may be due to a busy machine.
     TimedOut(String),
 }
+
+/// A class loader that a warm run has created.
+#[derive(Clone, PartialEq, BorshSerialize, BorshDeserialize, serde::Serialize, serde::Deserialize)]
+pub struct UsedLoader {
+    pub first_jar: String,
+    pub has_twin: bool,
+    /// The rehearsal had an equal loader and could not keep it, so another rehearsal would not help.
+    pub was_dropped: bool,
+}

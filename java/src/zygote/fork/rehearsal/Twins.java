@@ -59,6 +59,9 @@ public final class Twins {
   /** This run's loaders that have only jars and no twin, each with a hash of its jars. */
   private static final Map<ClassLoader, Integer> cold = new WeakHashMap<>();
 
+  /** The jars of each rehearsed loader that had other classes too, and so could not be kept. */
+  private static final Set<List<File>> dropped = new HashSet<>();
+
   /** The class that this thread is asking a twin for. The twin's code may ask the new loader in turn. */
   private static final ThreadLocal<String> delegated = new ThreadLocal<>();
 
@@ -235,7 +238,7 @@ public final class Twins {
         takeOn(loader, candidate.loader);
         Aliases.join(loader, candidate.loader);
         if (scratch == null) {
-          noteLoader(jars.get(0).getPath(), true);
+          noteLoader(jars.get(0).getPath(), true, false);
         }
         return candidate.loader;
       }
@@ -245,7 +248,7 @@ public final class Twins {
     } else if (scratch == null && directories.isEmpty()) {
       // A loader with a directory has the project's own class path, and so is no plug-in's.
       cold.put(loader, jars.hashCode());
-      noteLoader(jars.get(0).getPath(), false);
+      noteLoader(jars.get(0).getPath(), false, dropped.contains(jars));
     }
     return null;
   }
@@ -330,6 +333,7 @@ public final class Twins {
       // The run may have closed its class path, or added to it.
       Internals.set(ENTRIES, each.loader, ENTRIES.get(new URLClassLoader(urls, null)));
       if (!hasOnlyClassesOfItsJars(each, added)) {
+        dropped.add(each.jars);
         drop(each);
       }
     }
@@ -467,5 +471,5 @@ public final class Twins {
   private static native void noteCold(int hash);
 
   /** Tells {@code --explain} which plug-ins the run has used. */
-  private static native void noteLoader(String firstJar, boolean isWarm);
+  private static native void noteLoader(String firstJar, boolean hasTwin, boolean wasDropped);
 }

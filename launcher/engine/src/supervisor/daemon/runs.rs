@@ -16,6 +16,7 @@ use crate::supervisor::spares::Spare;
 use crate::supervisor::template_handle::TemplateHandle;
 use crate::wire::channel::Channel;
 use crate::wire::protocol::{Assignment, Reply, RunRequest, SpareOrder, WorkerEvent};
+use crate::wire::warm::UsedLoader;
 
 struct Run {
     client: Connection,
@@ -179,7 +180,7 @@ impl Runs {
 }
 
 impl Run {
-    fn note_end(&mut self, loaders: Vec<(String, bool)>) {
+    fn note_end(&mut self, loaders: Vec<UsedLoader>) {
         if let Some(record) = self.record.as_mut().filter(|record| record.micros.is_none()) {
             record.micros = Some(self.client.arrived.elapsed().as_micros() as u64);
             if let Some(build) = &mut record.build {

@@ -14,6 +14,7 @@ use crate::guest::java::{self, call, call_static, optional_string};
 use crate::guest::twins;
 use crate::spec::vm_inputs::VmInputs;
 use crate::spec::{Plan, Rehearsal};
+use crate::wire::warm::UsedLoader;
 
 const REHEARSAL: BootClass = BootClass("zygote.fork.rehearsal.Rehearsal");
 
@@ -23,7 +24,7 @@ pub const PROC: Proc = Proc::new(
     &[
         native! { static fn rebind() },
         native! { static fn note_cold(hash: jint) },
-        native! { static fn note_loader(first_jar: JString, is_warm: jboolean) },
+        native! { static fn note_loader(first_jar: JString, has_twin: jboolean, was_dropped: jboolean) },
     ],
 );
 
@@ -31,9 +32,10 @@ fn note_loader(
     env: &mut Env,
     _: JClass,
     first_jar: jni::objects::JString,
-    is_warm: jni::sys::jboolean,
+    has_twin: jni::sys::jboolean,
+    was_dropped: jni::sys::jboolean,
 ) -> Result<()> {
-    crate::guest::twins::note_loader(first_jar.try_to_string(env)?, is_warm);
+    twins::note_loader(UsedLoader { first_jar: first_jar.try_to_string(env)?, has_twin, was_dropped });
     Ok(())
 }
 
