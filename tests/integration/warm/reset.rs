@@ -202,6 +202,57 @@ fn only_a_loader_that_the_recipe_names_gets_a_twin_which_follows_its_settings() 
 }
 
 #[test]
+fn a_loader_gets_no_twin_if_it_imports_other_classes_than_in_the_rehearsal() {
+    if !thorough("rehearsing twin loaders") {
+        return;
+    }
+    // As in Maven, the plug-in reaches the core through a loader that has only imports.
+    let main = r#"import java.net.*; import java.util.*;
+        public class Main {
+          static class Import { String prefix; ClassLoader from; Import(String p, ClassLoader f) { prefix = p; from = f; } }
+          static class Realm extends URLClassLoader {
+            final List<Import> imports = new ArrayList<>();
+            Realm(String... jars) throws Exception {
+              super(new URL[0]);
+              for (String jar : jars) addURL(new java.io.File(jar).toURI().toURL()); }
+            protected Class<?> findClass(String name) throws ClassNotFoundException {
+              for (Import each : imports) if (name.startsWith(each.prefix)) return each.from.loadClass(name);
+              return super.findClass(name); } }
+          public static void main(String[] arguments) throws Exception {
+            String jars = System.getenv("VICTIM");
+            Realm core = arguments[0].equals("extended") ? new Realm(jars + "-core", jars + "-extra") : new Realm(jars + "-core");
+            Realm api = new Realm(), plugin = new Realm(jars);
+            api.imports.add(new Import("Api", core));
+            plugin.imports.add(new Import(arguments[0].equals("isolated") ? "Other" : "Api", api));
+            System.out.println(core.loadClass("Api").isAssignableFrom(plugin.loadClass("Plugin")));
+            if (arguments.length > 1) System.err.print(plugin.getDefinedPackage("used") != null);
+            plugin.loadClass("used.Used"); } }"#;
+    let sandbox = Sandbox::default();
+    sandbox.compile("classes", &[], &[("Main.java", main)]);
+    let sources = [
+        ("Api.java", "public class Api {}"),
+        ("Plugin.java", "public class Plugin extends Api {}"),
+        ("Used.java", "package used; public class Used {}"),
+    ];
+    sandbox.compile("plugin", &[], &sources);
+    for (jar, content) in [("user/file", "."), ("user/file-core", "Api.class"), ("user/file-extra", "used")] {
+        sandbox.jar(jar, "", &["-C", "plugin", content]);
+    }
+    let recipe = "format = 1\nmain_classes = ['Main']\nplain_loaders = ['Main$Realm']";
+    sandbox.write(
+        "config/launcher/recipes/own/recipe.toml",
+        format!("{recipe}\n[[sample]]\narguments = ['same']"),
+    );
+    let run = format!("\"$@\" -cp {} Main", sandbox.path("classes").display());
+    warm_up(&sandbox, &format!("{run} same"));
+    let told = script(&sandbox, Way::Require, &["--warm"], &format!("{run} same tell")).run();
+    assert_eq!(told.err(), "true", "with the same imports it has a twin");
+    for other in ["extended", "isolated"] {
+        assert!(runs_as_java(&sandbox, &format!("{run} {other}")));
+    }
+}
+
+#[test]
 fn a_program_cannot_tell_a_loader_from_its_twin() {
     if !thorough("rehearsing twin loaders") {
         return;

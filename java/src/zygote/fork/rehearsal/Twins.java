@@ -26,7 +26,7 @@ import zygote.fork.repair.ClassPath;
 /**
  * Keeps the class loaders that rehearsed runs create, so that their warm classes are not thrown away.
  *
- * <p>A new {@link URLClassLoader} of the same class, with the same parent and jars as a kept one,
+ * <p>A new {@link URLClassLoader} of the same class, with the same jars and {@link Relatives} as a kept one,
  * answers with the classes of that twin. The twin in turn takes on the new loader's class path and
  * fields, so it sees directories, settings, later additions and closing just as the new loader would.
  *
@@ -91,6 +91,7 @@ public final class Twins {
   private static final class Kept {
     final URLClassLoader loader;
     final List<File> jars;
+    final List<Object> relatives;
 
     /** The jars, and those that their manifests have added and that it has classes from. */
     final Set<File> sources = new HashSet<>();
@@ -110,9 +111,10 @@ public final class Twins {
     int lastRound;
     int checkedClasses;
 
-    Kept(URLClassLoader loader, List<File> jars) {
+    Kept(URLClassLoader loader, List<File> jars, List<Object> relatives) {
       this.loader = loader;
       this.jars = jars;
+      this.relatives = relatives;
       jars.forEach(this::addSource);
     }
 
@@ -204,7 +206,7 @@ public final class Twins {
         || kept.stream().anyMatch(each -> each.loader == loader);
   }
 
-  private static synchronized URLClassLoader twinOf(URLClassLoader loader) throws ReflectiveOperationException {
+  static synchronized URLClassLoader twinOf(URLClassLoader loader) throws ReflectiveOperationException {
     Optional<URLClassLoader> known = twins.get(loader);
     if (known == null) {
       // Some loaders are asked for a class of the JDK's in their constructor, and get their jars afterwards.
@@ -231,8 +233,9 @@ public final class Twins {
     if (jars.isEmpty() || !plainLoaders.contains(loader.getClass().getName()) || !classesOf(loader).isEmpty()) {
       return null;
     }
+    List<Object> relatives = Relatives.of(loader);
     for (Kept candidate : new ArrayList<>(kept)) {
-      if (!candidate.isInUse && candidate.jars.equals(jars) && hasSameRelatives(loader, candidate.loader)
+      if (!candidate.isInUse && candidate.jars.equals(jars) && candidate.relatives.equals(relatives)
           && !hidesAnyClass(directories, candidate) && candidate.isCurrent()) {
         candidate.isInUse = true;
         takeOn(loader, candidate.loader);
@@ -244,7 +247,7 @@ public final class Twins {
       }
     }
     if (scratch != null && kept.size() < MOST_KEPT && jars.stream().noneMatch(Twins::isInScratch)) {
-      kept.add(new Kept(loader, jars));
+      kept.add(new Kept(loader, jars, relatives));
     } else if (scratch == null && directories.isEmpty()) {
       // A loader with a directory has the project's own class path, and so is no plug-in's.
       cold.put(loader, jars.hashCode());
@@ -263,40 +266,12 @@ public final class Twins {
   }
 
   /** Those that subclasses of {@link URLClassLoader} declare. */
-  private static List<Field> ownFields(URLClassLoader loader) {
+  static List<Field> ownFields(URLClassLoader loader) {
     List<Field> fields = new ArrayList<>();
     for (Class<?> type = loader.getClass(); type != URLClassLoader.class; type = type.getSuperclass()) {
       fields.addAll(Internals.fields(type, false));
     }
     return fields;
-  }
-
-  /** Compares the parents, and every other loader that the two have in a field. */
-  private static boolean hasSameRelatives(URLClassLoader loader, URLClassLoader other)
-      throws ReflectiveOperationException {
-    if (loader.getClass() != other.getClass() || !isSame(loader.getParent(), other.getParent())) {
-      return false;
-    }
-    for (Field field : ownFields(loader)) {
-      if (ClassLoader.class.isAssignableFrom(field.getType())
-          && !isSame((ClassLoader) field.get(loader), (ClassLoader) field.get(other))) {
-        return false;
-      }
-    }
-    return true;
-  }
-
-  private static boolean isSame(ClassLoader loader, ClassLoader other) throws ReflectiveOperationException {
-    if (loader == other || !(loader instanceof URLClassLoader && other instanceof URLClassLoader)) {
-      return loader == other;
-    }
-    URLClassLoader first = (URLClassLoader) loader;
-    URLClassLoader second = (URLClassLoader) other;
-    if (urlsOf(first).isEmpty() && urlsOf(second).isEmpty()) {
-      return first.getClass() == second.getClass() && isSame(first.getParent(), second.getParent());
-    }
-    URLClassLoader twin = twinOf(first);
-    return twin != null && twin == Optional.ofNullable(twinOf(second)).orElse(second);
   }
 
   private static boolean hidesAnyClass(List<File> directories, Kept candidate) {
@@ -429,7 +404,7 @@ public final class Twins {
   }
 
   /** Subclasses may override {@link URLClassLoader#getURLs}, so this asks the class path itself. */
-  private static List<URL> urlsOf(URLClassLoader loader) throws ReflectiveOperationException {
+  static List<URL> urlsOf(URLClassLoader loader) throws ReflectiveOperationException {
     return Arrays.asList((URL[]) GET_URLS.invoke(ENTRIES.get(loader)));
   }
 
