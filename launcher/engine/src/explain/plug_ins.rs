@@ -95,7 +95,7 @@ fn why_cold(build: &BuildRecord, run: &RunRecord, is_busy: bool) -> String {
         _ if is_newly_learned || run.served != Served::Rehearsed => {
             "the build was learned, but this run did not gain from it"
         }
-        _ => "they do not run when the build is repeated",
+        _ => "they do not run when the build is repeated, or this run has other extensions",
     }
     .into()
 }
